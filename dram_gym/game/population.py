@@ -1,0 +1,84 @@
+"""The law of the truth and the agents' observations, for a batch of episodes.
+
+A leading axis of length 1 stands for a law that every episode shares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from dram_gym.game.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class SkillPopulation:
+    """Agents who are independent given the truth: prior [B, d] and skills [B, N, d, d]."""
+
+    prior: Floats
+    skills: Floats
+
+    def audit_joint(self) -> Floats:
+        """[B, N, d, d] law of each agent's observation and what an audit checks it against."""
+        return (self.prior[:, None, :, None] * self.skills).swapaxes(-1, -2)
+
+    def peer_joint(self, references: Ints) -> Floats:
+        """[B, N, d, d] law of each agent's observation and her reference's."""
+        episodes = np.arange(len(self.skills))[:, None]
+        return self.audit_joint() @ self.skills[episodes, references]
+
+    def table(self) -> Floats:
+        """[B, truths, d, ..., d] joint law of the truth and every observation."""
+        batch, num_agents, truths, _ = self.skills.shape
+        table = self.prior[:, :, None]
+        for agent in range(num_agents):
+            table = (table[..., None] * self.skills[:, agent, :, None]).reshape(batch, truths, -1)
+        return table.reshape(batch, truths, *self.skills.shape[-1:] * num_agents)
+
+
+@dataclass(frozen=True)
+class JointPopulation:
+    """Any joint law, [B, truths, d, ..., d]. A truth axis of length 1 means there is no truth."""
+
+    cells: Floats
+
+    def audit_joint(self) -> Floats:
+        """[B, N, d, d] law of each agent's observation and what an audit checks it against."""
+        agents = range(self.cells.ndim - 2)
+        joints = np.stack([self._margin(agent + 2, 1) for agent in agents], axis=1)
+        has_truth = self.cells.shape[1] > 1
+        return joints if has_truth else joints * np.eye(self.cells.shape[-1])
+
+    def peer_joint(self, references: Ints) -> Floats:
+        """[B, N, d, d] law of each agent's observation and her reference's."""
+        batch = max(len(self.cells), len(references))
+        joints = np.empty((batch, references.shape[1], *self.cells.shape[-1:] * 2))
+        for agent, choices in enumerate(references.T):
+            for reference in np.unique(choices):
+                chosen = (choices == reference)[:, None, None]
+                np.copyto(joints[:, agent], self._margin(agent + 2, reference + 2), where=chosen)
+        return joints
+
+    def table(self) -> Floats:
+        """[B, truths, d, ..., d] joint law of the truth and every observation."""
+        return self.cells
+
+    def _margin(self, first: int, second: int) -> Floats:
+        others = tuple(axis for axis in range(1, self.cells.ndim) if axis not in (first, second))
+        margin = self.cells.sum(others)
+        return margin if first < second else margin.swapaxes(-1, -2)
+
+
+Population: TypeAlias = SkillPopulation | JointPopulation
+
+
+def stack(populations: Sequence[Population]) -> Population:
+    """One batch from populations of one form and size."""
+    independent = [each for each in populations if isinstance(each, SkillPopulation)]
+    if len(independent) == len(populations):
+        return SkillPopulation(
+            np.concatenate([each.prior for each in independent]),
+            np.concatenate([each.skills for each in independent]),
+        )
+    return JointPopulation(np.concatenate([each.table() for each in populations]))

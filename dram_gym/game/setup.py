@@ -1,0 +1,68 @@
+"""One game's whole definition, the hidden part included."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dram_gym.game.agents import Agents
+from dram_gym.game.disturbances import Disturbance, Redraw
+from dram_gym.game.instance import Instance, population_of
+from dram_gym.game.population import JointPopulation
+from dram_gym.game.references import Pairing
+from dram_gym.game.rules import Rules
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The rules and the parts that are plugged into a game.
+
+    Attributes:
+        rules: what is public.
+        instance: the hidden instance, or a function that draws one for each episode.
+        agents: how the agents answer a mechanism.
+        pairing: the reference graph; its agents are seated at random if the rules fix none.
+        disturbances: what changes the law in force from step to step.
+    """
+
+    rules: Rules
+    instance: Instance | Callable[[np.random.Generator], Instance]
+    agents: Agents
+    pairing: Pairing
+    disturbances: tuple[Disturbance, ...] = ()
+
+    @property
+    def every_pair(self) -> bool:
+        """Whether any two agents may come to be paired, so that all pairs must be counted."""
+        return Redraw() in self.disturbances
+
+    @property
+    def cells(self) -> int:
+        """About how many numbers one episode holds, which limits the size of a batch."""
+        n, d = self.rules.num_agents, self.rules.num_labels
+        counts = n * d * d * (n if self.every_pair else 1)
+        if isinstance(self.instance, Instance):
+            return counts
+        drawn = population_of(self.draw(np.random.default_rng(0)))
+        return counts + (drawn.cells.size if isinstance(drawn, JointPopulation) else 0)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether one law is in force in every step of every episode."""
+        fixed = isinstance(self.instance, Instance) and self.rules.references is not None
+        return fixed and not self.disturbances
+
+    def draw(self, rng: np.random.Generator) -> Instance:
+        """One episode's instance."""
+        if isinstance(self.instance, Instance):
+            return self.instance
+        drawn = self.instance(rng)
+        if not isinstance(drawn, Instance):
+            raise TypeError(f"the instance function returned {drawn!r}, not a dram_gym.Instance")
+        size = (self.rules.num_agents, self.rules.num_labels)
+        if (drawn.num_agents, drawn.num_labels) != size:
+            raise ValueError(
+                f"the instance function drew {drawn!r} after one with {size[0]} agents and "
+                f"{size[1]} labels; every draw must have the same size"
+            )
+        return drawn

@@ -1,0 +1,65 @@
+"""Stored files: written whole or not at all, and marked with a format and a version."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+
+@contextmanager
+def atomic(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` once the block has finished."""
+    target = Path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder; give the path of a file")
+    if target.exists() and not overwrite:
+        raise FileExistsError(f"{target} already exists; choose another path or overwrite=True")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{uuid.uuid4().hex}.tmp{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: str | PathLike[str], data: Any, *, overwrite: bool = False) -> None:
+    """Write standard JSON, atomically."""
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False)
+    with atomic(path, overwrite=overwrite) as scratch:
+        scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: str | PathLike[str]) -> Any:
+    """Read JSON in any Unicode encoding, with or without a byte-order mark."""
+    try:
+        return json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not a JSON file: {error}") from None
+
+
+@contextmanager
+def parsing(source: str, data: Any, kind: str, newest: int) -> Iterator[int]:
+    """Check that `data` is of format `kind`, yield its version, and name `source` in errors."""
+    if not isinstance(data, dict) or data.get("format") != kind:
+        raise ValueError(f"{source} is not in the {kind} format")
+    version = data.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{source} has no valid format version")
+    if version > newest:
+        raise ValueError(
+            f"{source} has format version {version}, and this release reads up to {newest}; "
+            "upgrade dram-gym"
+        )
+    try:
+        yield version
+    except KeyError as error:
+        raise ValueError(f"{source} lacks the field {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{source}: {error}") from None
