@@ -1,0 +1,65 @@
+"""How truthful a given mechanism is."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dram_gym.design.laws import DesignError, as_joint, as_matrices
+from dram_gym.game.arrays import Bools, Floats, diagonal
+from dram_gym.game.checks import as_number
+from dram_gym.game.incentives import Incentives, incentives, report_values
+from dram_gym.game.instance import Instance
+
+
+def ic_gap(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Floats:
+    """Truthful utility minus that of the best lie or shirk, against a truthful reference."""
+    return _incentives(joint, rewards, cost).ic_gap
+
+
+def ir_gap(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Floats:
+    """Truthful utility, against a truthful reference."""
+    return _incentives(joint, rewards, cost).ir_gap
+
+
+def is_feasible(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Bools:
+    """Whether, on each observation, truth pays at least c and a lie at most c, and shirking 0."""
+    return _incentives(joint, rewards, cost).feasible
+
+
+def fact_check_scale(instance: Instance, cost: float) -> float:
+    """The least pay for matching the audit's label that makes every agent truthful.
+
+    It is c / (accuracy - the likeliest label's share), provided that each observation's likeliest
+    truth is itself.
+
+    Raises:
+        DesignError: if no pay works for some agent.
+    """
+    cost = as_number("cost", cost, strict=True)
+    joints = instance.audit_joint()
+    correct = diagonal(joints)
+    failure = "no fact-checking scale works on this instance"
+    if (misled := np.argwhere(joints.max(-1) > correct * (1 + 1e-12))).size:
+        agent, label = misled[0]
+        likelier = instance.labels[joints[agent, label].argmax()]
+        raise DesignError(
+            f"{failure}: when agent {instance.agents[agent]} observes "
+            f"{instance.labels[label]!r}, the truth is more likely {likelier!r}"
+        )
+    advantage = correct.sum(-1) - joints.sum(-2).max(-1)
+    if advantage.min() <= 1e-12:
+        raise DesignError(
+            f"{failure}: agent {instance.agents[advantage.argmin()]} is no more accurate "
+            "than always reporting the likeliest label"
+        )
+    return float(cost / advantage.min())
+
+
+def _incentives(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Incentives:
+    laws, matrices = as_joint(joint), as_matrices("rewards", rewards)
+    if laws.shape[-1] != matrices.shape[-1]:
+        raise ValueError(f"joint has {laws.shape[-1]} labels but rewards has {matrices.shape[-1]}")
+    values = report_values(laws, matrices)
+    d = values.shape[-1]
+    marginal = np.broadcast_to(laws.sum(-1), values.shape[:-1]).reshape(-1, d).T
+    flat = incentives(values.reshape(-1, d, d), marginal, as_number("cost", cost, strict=True))
+    return Incentives._make(part.reshape(values.shape[:-2])[()] for part in flat)

@@ -1,0 +1,110 @@
+"""The paper's mechanisms for a known law: two linear programs and a closed form.
+
+The public functions raise where there is no mechanism. The `solve_` ones, which principals call on
+many estimates at once, give NaN there.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dram_gym.design.laws import DesignError, as_joint, belief, conditionals, inverse_norm
+from dram_gym.design.solver import least_largest
+from dram_gym.game.arrays import Floats, normalized
+from dram_gym.game.checks import as_number
+from dram_gym.game.incentives import TIE
+
+
+def min_payment(joint: ArrayLike, cost: float) -> Floats:
+    """The feasible matrix of least expected pay, c; among those, of least largest payment.
+
+    Raises:
+        DesignError: if there is none, or B is too ill-conditioned to find one.
+    """
+    # Without a margin, a row that pays truth more than c can be scaled down and stay feasible.
+    # So rows of least largest payment pay exactly c, which is the optimum of Theorem 1.
+    return min_kappa(joint, cost)
+
+
+def min_kappa(joint: ArrayLike, cost: float, margin: float = 0.0) -> Floats:
+    """The matrix of least largest payment (kappa) that is feasible with `margin` (delta) to spare.
+
+    Raises:
+        DesignError: if there is none, or B is too ill-conditioned to find one.
+    """
+    cost, margin = as_number("cost", cost, strict=True), as_number("margin", margin)
+    beliefs = belief(joint)
+    return _trusted(solve_min_kappa(conditionals(as_joint(joint)), cost, margin), beliefs)
+
+
+def closed_form(joint: ArrayLike, cost: float, margin: float = 0.0) -> Floats:
+    """The matrix of the paper's proofs: feasible with `margin` to spare, and pays c + margin.
+
+    Raises:
+        DesignError: if B is singular or too ill-conditioned to invert.
+    """
+    cost, margin = as_number("cost", cost, strict=True), as_number("margin", margin)
+    beliefs, gamma = belief(joint), as_joint(joint).sum(-1).max(-1)
+    return _trusted(solve_closed_form(beliefs, gamma, cost, margin), beliefs)
+
+
+def solve_min_kappa(laws: Floats, cost: float, margin: Floats | float) -> Floats:
+    """[..., d, d] `min_kappa` from [..., d + 1, d] `conditionals` and [...] margins.
+
+    Each constraint concerns one report, so each row of the matrix is a program of its own.
+    """
+    d = laws.shape[-1]
+    signs = 2 * np.eye(d, d + 1) - 1  # Truth is bounded below; lies and shirking above.
+    margin = np.asarray(margin)[..., None, None]
+    # HiGHS's tolerances are absolute, so solve in units of c + margin and rescale.
+    unit = cost + margin
+    bounds = (signs * np.append(np.full(d, cost), 0) + margin) / unit
+    return unit * least_largest(signs[:, :, None] * laws[..., None, :, :], bounds, TIE / 2)
+
+
+def solve_closed_form(
+    beliefs: Floats, gamma: Floats | float, cost: float, margin: Floats | float
+) -> Floats:
+    """[..., d, d] R = (B^-1 M)^T, where M holds the expected pay by (observation, report).
+
+    Args:
+        beliefs: [..., d, d] the matrix B.
+        gamma: [...] a bound below 1 on the probability of any one observation.
+        cost: the observation cost c.
+        margin: [...] delta.
+    """
+    identity = np.eye(beliefs.shape[-1])
+    gamma, margin = np.asarray(gamma)[..., None, None], np.asarray(margin)[..., None, None]
+    lie = -(cost * gamma + margin * (1 + gamma)) / (1 - gamma)
+    target = np.where(identity, cost + margin, lie)
+    singular = (np.linalg.det(beliefs) == 0)[..., None, None]
+    solved = np.linalg.solve(np.where(singular, identity, beliefs), target)
+    error = np.abs(beliefs @ solved - target).max((-1, -2), keepdims=True)
+    rounding = np.abs(solved).max((-1, -2), keepdims=True) * np.finfo(float).eps
+    trusted = ~singular & (error + rounding <= TIE / 2 * (cost + margin))
+    return np.where(trusted, solved, np.nan).swapaxes(-1, -2)
+
+
+def solve_truthful(joint: Floats, cost: float, margin: Floats | float) -> Floats:
+    """[..., d, d] the matrix of least largest payment with both gaps >= 0 that pays c + margin.
+
+    It asks less than feasibility, so it fits a payment limit more often.
+    """
+    d = joint.shape[-1]
+    identity, batch = np.eye(d), joint.shape[:-2]
+    switch = identity[:, None] - identity  # [x, z]: +1 on row x of the matrix, -1 on row z.
+    lies = (switch[..., None] * normalized(joint)[..., :, None, None, :]).reshape(*batch, -1, d * d)
+    shirks = -(identity[:, :, None] * joint.sum(-2)[..., None, None, :]).reshape(*batch, d, d * d)
+    pay = joint.reshape(*batch, 1, d * d)
+    rows = np.concatenate([lies, shirks, pay, -pay], axis=-2)
+    spare = np.asarray(margin)[..., None] / cost * np.abs(rows).any(-1)
+    bounds = np.concatenate([spare[..., :-2], (1 + spare[..., -2:]) * [1, -1]], axis=-1)
+    return cost * least_largest(rows, bounds, TIE / 2).reshape(joint.shape)
+
+
+def _trusted(rewards: Floats, beliefs: Floats) -> Floats:
+    failed = np.isnan(rewards).any((-1, -2))
+    if failed.any():
+        norm = inverse_norm(beliefs[failed]).max()
+        cause = "singular" if np.isinf(norm) else f"too ill-conditioned (|B^-1| = {norm:.3g})"
+        raise DesignError(f"no feasible mechanism was found: the belief matrix B is {cause}")
+    return rewards
