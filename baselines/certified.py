@@ -1,0 +1,120 @@
+"""DRAM's guarantee from the data alone. docs/certified.md gives the proof."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines.fact_checking import FactChecking
+from dram_gym import History, Mechanism, Rules
+from dram_gym.design.certify import BUDGETS, ROUNDING, Terms, certify_all
+from dram_gym.design.confidence import proportion_floor
+from dram_gym.game import checks
+from dram_gym.game.arrays import Bools, Floats, Ints, diagonal
+
+_LOOK_GROWTH = 1.1
+_FIRST_LOOK = 30
+_REBATE_SHARE = 0.01
+_RECOVERY_DRIFT = 0.02
+_EVEN_SHARE = 0.3
+
+
+class Certified(FactChecking):
+    """Deploy the cheapest matrix that is truthful for every law the counts leave plausible.
+
+    With probability at least 1 - epsilon every agent is truthful in every round, on any instance
+    where the public fact-checking rule is truthful. It fact-checks while nothing cheaper can be
+    certified.
+
+    Args:
+        env: the environment.
+        epsilon: the failure tolerance, for the whole episode.
+        guarantee: "truthful" for both gaps >= 0, or "feasible" for all the paper's constraints in
+            every step that is not fact-checked.
+        drift: also cover laws whose joint and beliefs are within this total-variation distance of
+            the law that was counted.
+    """
+
+    def __init__(
+        self, env: Any, *, epsilon: float = 1e-3, guarantee: str = "truthful", drift: float = 0.0
+    ) -> None:
+        super().__init__(env)
+        rules = self.rules
+        checks.check_choice("guarantee", guarantee, BUDGETS)
+        self.epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
+        self.drift = checks.as_number("drift", drift, 0, 1)
+        self._terms = Terms(rules.cost, rules.max_payment, guarantee)
+        self._looks, shares = plan_looks(rules)
+        self._levels = self.epsilon * shares / rules.num_agents
+
+    def epoch(self, history: History) -> Ints:
+        # A matrix certified against one reference says nothing about the next.
+        if self.rules.references is None:
+            return np.asarray(history.round)
+        return self._look(history)
+
+    def design(self, history: History) -> Mechanism:
+        counts, look = history.pair_counts, self._look(history)
+        if (look < 0).all():
+            return self._fact_checking
+        # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
+        # away, so the same matrix would keep them away: add to the margin, then give up on peers.
+        lapsed = (history.participation < 1).any(-1)
+        drift = self.drift + _RECOVERY_DRIFT * lapsed
+        levels = self._levels[look]
+
+        n, d = self.rules.num_agents, self.rules.num_labels
+        rewards, pay = certify_all(
+            counts.reshape(-1, d, d),
+            (1 - _REBATE_SHARE) * levels.repeat(n),
+            drift.repeat(n),
+            self._terms,
+        )
+        rebated, audit_pay = self._rebated(history, _REBATE_SHARE * levels, drift)
+        cheaper = pay.reshape(-1, n).sum(-1) < self.rules.audit_cost + audit_pay.sum(-1)
+        relapsed = self._relapsed(history)
+        cheaper &= ~relapsed
+        rewards = np.where(cheaper[:, None, None, None], rewards.reshape(counts.shape), rebated)
+        return self._or_fact_checking(rewards, (look >= 0) & ~relapsed, 1.0 - cheaper)
+
+    def _look(self, history: History) -> Ints:
+        """[B] the latest look, or -1 before the first."""
+        return self._looks.searchsorted(history.arrived, side="right") - 1
+
+    def _relapsed(self, history: History) -> Bools:
+        """[B] whether reports went missing both in the last step and before it."""
+        schedule, delay = self.rules.schedule, self.rules.delay
+        began = schedule.played(schedule.nearest_step(history.round) - 1)
+        last_share = 1 - np.maximum(began - delay, 0) / np.maximum(history.arrived, 1)
+        missed_last = (1 - history.last_participation).max(-1) * last_share
+        missed = (1 - history.participation).max(-1)
+        return (missed_last > 0) & (missed > missed_last + 1e-6)
+
+    def _rebated(self, history: History, levels: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        """Fact-checking less a constant that leaves every agent c, and its [B, N] estimated pay.
+
+        A constant changes no agent's choice of report, so only her accuracy needs a bound.
+        """
+        scale = self.rules.fact_check_scale
+        audited = history.audit_counts.sum((-1, -2))
+        correct = diagonal(history.audit_counts).sum(-1)
+        # The number of audits depends on the data, so the bound must hold for every number.
+        each_number = (levels / np.maximum(history.arrived, 1))[:, None]
+        accuracy = proportion_floor(correct, audited - correct, each_number)
+        rebate = np.maximum(scale * (accuracy - ROUNDING - drift[:, None]) - self.rules.cost, 0)
+        rewards = self._fact_checking.rewards - rebate[..., None, None]
+        return rewards, scale * correct / np.maximum(audited, 1) - rebate
+
+
+def plan_looks(rules: Rules) -> tuple[Ints, Floats]:
+    """The amounts of data at which to certify, and each look's share of the failure tolerance."""
+    looks, step_end = [], 0
+    while True:
+        wanted = math.ceil(looks[-1] * _LOOK_GROWTH) if looks else _FIRST_LOOK
+        step_end = rules.schedule.end_after(wanted + rules.delay - 1)
+        if step_end >= rules.horizon:
+            break
+        looks.append(step_end - rules.delay)
+    sizes = np.array(looks, dtype=np.int64)
+    regret = np.diff(sizes, append=rules.horizon - rules.delay) / np.sqrt(sizes)
+    return sizes, (1 - _EVEN_SHARE) * regret / regret.sum() + _EVEN_SHARE / max(len(looks), 1)

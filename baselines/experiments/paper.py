@@ -1,0 +1,98 @@
+"""The paper's experiment: DRAM on its own epochs, with agents who are always honest."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.dram import DRAM
+from baselines.epochs import epoch_starts
+from baselines.robust import true_bounds
+from dram_gym.design import warm_start_length
+from dram_gym.envs import families
+from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.plots import figure_at, thousands
+from dram_gym.game.arrays import Bools, Floats, Ints
+
+EPISODES, HORIZON = 1000, 10**6
+READINGS = {"log-horizon": "m = ln T", "epochs": "m = number of epochs"}
+PUBLISHED = {"episodes": 1000, "warm_start": "about 100,000", "violations": 0, "min_ic_gap": 0.0743}
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """The experiment under one reading of m, in E episodes of K steps: the warm start and epochs.
+
+    Attributes:
+        ends: [K] the round at which each step ends.
+        ic_gaps: [E, K] the least IC gap of any agent.
+        regret: [E, K] the regret so far.
+        violated: [E] whether any IC or IR gap was ever negative.
+    """
+
+    ends: Ints
+    ic_gaps: Floats
+    regret: Floats
+    violated: Bools
+
+    @property
+    def least_gaps(self) -> Floats:
+        """[E] over the adaptive epochs, as published."""
+        return self.ic_gaps[:, 1:].min(1)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures to set beside the published ones."""
+        return {
+            "episodes": len(self.regret),
+            "warm_start": int(self.ends[0]),
+            "violations": int(self.violated.sum()),
+            "min_ic_gap": float(self.least_gaps.min()),
+            "mean_min_ic_gap": float(self.least_gaps.mean()),
+            "warm_start_ic_gap": float(self.ic_gaps[:, 0].min()),
+            "regret": float(self.regret[:, -1].mean()),
+            "regret_std": float(self.regret[:, -1].std(ddof=1)),
+            "warm_start_regret": float(self.regret[:, 0].mean()),
+        }
+
+
+def run(m: str, seed: int = 0) -> Reproduction:
+    """Play the experiment through the environment and the DRAM class."""
+    bounds = true_bounds(families.paper().peer_joint())
+    warm_start = warm_start_length(
+        bounds["threshold"], bounds["rho"], num_agents=3, num_labels=3, horizon=HORIZON
+    )
+    ends = [*epoch_starts("doubling", warm_start, HORIZON), HORIZON]
+    # The paper does not limit payments, and its first epoch can pay more than the default of 10.
+    keywords = {"schedule": ends, "agents": "truthful", "max_payment": 100.0}
+    plan = Plan.of("DRAM-v0", EPISODES, seed, keywords)
+    gaps, regret, violated = [], [], []
+    for part in plan.parts:
+        env = plan.make_env(len(part))
+        infos = list(plan.steps(DRAM(env, m=m, **bounds), env, part))
+        gaps.append(np.stack([info["ic_gap"].min(-1) for info in infos], axis=1))
+        regret.append(np.stack([info["total_regret"] for info in infos], axis=1))
+        violated.append(infos[-1]["violated"])
+    return Reproduction(np.array(ends), *map(np.concatenate, (gaps, regret, violated)))
+
+
+def plot(runs: dict[str, Reproduction], folder: Path) -> None:
+    """The paper's two figures."""
+    with figure_at(folder / "ic_gap.png") as figure:
+        axes = figure.subplots()
+        for m, result in runs.items():
+            axes.hist(result.least_gaps, bins=40, alpha=0.7, label=READINGS[m])
+        axes.axvline(PUBLISHED["min_ic_gap"], color="black", ls="--", label="published minimum")
+        axes.set(xlabel="least IC gap in an episode's adaptive epochs", ylabel="episodes")
+        axes.legend()
+
+    with figure_at(folder / "regret.png") as figure:
+        axes = figure.subplots()
+        for m, result in runs.items():
+            rounds, regret = np.append(0, result.ends), np.pad(result.regret, [(0, 0), (1, 0)])
+            mean, spread = regret.mean(0), regret.std(0)
+            axes.plot(rounds, mean, marker=".", label=READINGS[m])
+            axes.fill_between(rounds, mean - spread, mean + spread, alpha=0.25)
+        axes.set(xlabel="round", ylabel="cumulative regret (mean and one standard deviation)")
+        thousands(axes.xaxis, axes.yaxis)
+        axes.legend()

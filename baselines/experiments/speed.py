@@ -1,0 +1,170 @@
+"""Speed and memory, each as a ratio to a yardstick timed in the same run."""
+
+import itertools
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+import dram_gym
+from baselines.experiments import paper
+from dram_gym import DRAMEnv, Mechanism
+from dram_gym.envs import families
+from dram_gym.game.arrays import Floats
+
+_REPEATS = 7
+
+
+class Ratio(NamedTuple):
+    """One line of the benchmark: `ours / yardstick` should be at most `target`, if there is one."""
+
+    name: str
+    ours: float
+    yardstick: float
+    unit: str
+    target: float | None = None
+
+    @property
+    def ratio(self) -> float:
+        return self.ours / self.yardstick
+
+
+def measure() -> Iterator[Ratio]:
+    """Every line of the benchmark."""
+    for kind in ("peer", "fact-checking", "random"):
+        yield _single_step(kind)
+    for kind in ("peer", "fact-checking", "random"):
+        yield _vector_step(kind)
+    yield _long_step()
+    yield _paper_experiment()
+    yield from _crowd(cascade=False)
+    yield from _crowd(cascade=True)
+    yield _flat_memory()
+    yield from _training_share()
+
+
+def _race(*contenders: tuple[Callable[[], Any], int]) -> list[float]:
+    """Median seconds per call for each (function, calls), taking turns so that load hits all."""
+    times: list[list[float]] = [[] for _ in contenders]
+    for _ in range(_REPEATS):
+        for samples, (function, calls) in zip(times, contenders, strict=True):
+            start = time.perf_counter()
+            for _ in range(calls):
+                function()
+            samples.append((time.perf_counter() - start) / calls)
+    return [float(np.median(samples)) for samples in times]
+
+
+def _actions(rules: dram_gym.Rules, kind: str, batch: tuple[int, ...] = ()) -> list[Floats]:
+    """A few different actions. Those of kind "peer" and "fact-checking" are truthful."""
+    rng = np.random.default_rng(0)
+    actions = rng.uniform(-1, 1, (7, *batch, rules.action_size)).astype(np.float32)
+    if kind == "random":
+        return list(actions)
+    actions *= 1e-3
+    actions[..., -1] = 0
+    return list(
+        actions + rules.encode(Mechanism(3 * np.eye(rules.num_labels), int(kind != "peer")))
+    )
+
+
+def _stepper(env: Any, actions: list[Any]) -> Callable[[], None]:
+    """Steps an environment on and on. Its resets are part of the time."""
+    env.reset(seed=0)
+    cycle = itertools.cycle(actions)
+
+    def step() -> None:
+        _, _, terminated, truncated, _ = env.step(next(cycle))
+        if terminated[0] if isinstance(terminated, np.ndarray) else terminated or truncated:
+            env.reset()
+
+    return step
+
+
+def _single_step(kind: str) -> Ratio:
+    env: Any = gym.make("DRAM-v0")
+    ours = _stepper(env, _actions(env.unwrapped.rules, kind))
+    times = _race((ours, 1160), (_stepper(gym.make("CartPole-v1"), [0, 1]), 10_000))
+    target = None if kind == "random" else 12
+    return Ratio(f"one step, {kind} actions / a CartPole-v1 step", *times, "s", target)
+
+
+def _vector_step(kind: str) -> Ratio:
+    env: Any = gym.make_vec("DRAM-v0", num_envs=1024)
+    ours = _stepper(env, _actions(env.unwrapped.rules, kind, (1024,)))
+    rng, table = np.random.default_rng(0), np.full((1024, 27), 1 / 27)
+    times = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58))
+    target = 3 if kind == "peer" else None
+    return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", *times, "s", target)
+
+
+def _long_step() -> Ratio:
+    envs = [DRAMEnv(horizon=1000 * rounds, schedule=rounds) for rounds in (10**9, 10**3)]
+    times = _race(*((_stepper(env, _actions(env.rules, "peer")), 1000) for env in envs))
+    return Ratio("a step of 10^9 rounds / one of 10^3", *times, "s", 2)
+
+
+def _paper_experiment() -> Ratio:
+    """The yardstick only draws and counts one episode's rounds; it is scaled to all of them."""
+    instance, rng = families.paper(), np.random.default_rng(0)
+    assert instance.skills is not None
+    thresholds = instance.skills.cumsum(-1)
+
+    def draw_rounds() -> None:
+        truth = rng.integers(3, size=10**6)
+        seen = []
+        for limits in thresholds:
+            uniform = rng.random(len(truth))
+            seen.append((uniform > limits[truth, 0]).astype(np.int8) + (uniform > limits[truth, 1]))
+        for own, peer in zip(seen, np.roll(seen, -1, axis=0), strict=True):
+            np.bincount(3 * own + peer, minlength=9)
+
+    ours, one_episode = _race((lambda: paper.run("log-horizon"), 1), (draw_rounds, 2))
+    name = "the paper's experiment / drawing its rounds with NumPy"
+    return Ratio(name, ours, paper.EPISODES * one_episode, "s", 1 / 50)
+
+
+def _crowd(cascade: bool) -> Iterator[Ratio]:
+    times, memory = [], []
+    for size in (1000, 100):
+        env = DRAMEnv(num_agents=size, horizon=10**8, schedule=10**5)
+        rewards = np.tile(3 * np.eye(3), (size, 1, 1))
+        rewards[size // 2] *= not cascade  # One unpaid agent leaves, and then all the others do.
+        step = _stepper(env, [env.rules.encode(Mechanism(rewards))])
+        times += _race((step, 3))
+        memory.append(_peak_memory(step))
+    name = f"a step of 1000 agents / of 100{', all leaving in a cascade' * cascade}"
+    yield Ratio(name, times[0], times[1], "s", 15)
+    yield Ratio("the same, in peak memory", memory[0], memory[1], "B", 15)
+
+
+def _peak_memory(function: Callable[[], None]) -> int:
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _flat_memory() -> Ratio:
+    import resource  # Unix only. Tracing a million steps would take minutes.
+
+    env = DRAMEnv(schedule=1)
+    step = _stepper(env, _actions(env.rules, "peer"))
+    peaks = []
+    for steps in (10**4, 10**6 - 10**4):
+        for _ in range(steps):
+            step()
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    return Ratio("memory after 10^6 one-round steps / after 10^4", peaks[1], peaks[0], "kB", 1.01)
+
+
+def _training_share() -> Iterator[Ratio]:
+    from baselines.learned.timing import environment_share
+
+    for action in ("margin", "matrix"):
+        name = f"the environment / all of PPO's training, {action} action"
+        yield Ratio(name, *environment_share(action), "s", 0.15)

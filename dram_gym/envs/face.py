@@ -1,0 +1,75 @@
+"""What the single and the vector environment have in common."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from dram_gym.envs import rendering
+from dram_gym.envs.privilege import Revealed, reveal
+from dram_gym.envs.settings import make_setup
+from dram_gym.game.arrays import Floats
+from dram_gym.game.checks import check_choice
+from dram_gym.game.collusion import collusion_gain
+from dram_gym.game.game import Game
+from dram_gym.game.rules import Rules
+
+METADATA = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+
+
+class Face:
+    """Holds a game's setup and its episodes in progress.
+
+    Attributes:
+        rules: the public constants, and the codecs for actions and observations.
+    """
+
+    def __init__(self, render_mode: str | None, keywords: dict[str, Any]) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, ("ansi", "rgb_array"))
+        self.render_mode = render_mode
+        self._setup = make_setup(keywords)
+        self._game: Game | None = None
+        self.rules: Rules = self._setup.rules
+
+    def reveal(self) -> Revealed:
+        """The hidden law in force. A principal that calls this is privileged."""
+        return reveal(self._setup, self._game)
+
+    def _spaces(self) -> tuple[spaces.Box, spaces.Box]:
+        """One episode's observation space and action space."""
+        return (
+            spaces.Box(0, 1, (self.rules.observation_size,), np.float32),
+            spaces.Box(-1, 1, (self.rules.action_size,), np.float32),
+        )
+
+    def _started(self, method: str) -> Game:
+        if self._game is None:
+            raise ResetNeeded(f"{method}() was called before reset()")
+        return self._game
+
+    def _running(self) -> Game:
+        game = self._started("step")
+        if game.over:
+            raise ResetNeeded("step() was called after the episode's end; call reset()")
+        return game
+
+    def _collusion_gain(self) -> Floats:
+        last = self._started("collusion_gain").last
+        if last is None:
+            raise RuntimeError("collusion_gain() was called before any mechanism was announced")
+        offer = last.offer
+        return collusion_gain(offer._stage, offer.rewards, offer.audit_rate, offer.cost)
+
+    def _frame(self, episode: int) -> Any:
+        if self.render_mode is None:
+            return None
+        draw = rendering.as_text if self.render_mode == "ansi" else rendering.as_image
+        return draw(self._started("render"), episode)
+
+
+def refuse_options(options: dict[str, Any] | None) -> None:
+    """Refuse options to `reset`, which would otherwise be ignored in silence."""
+    if options:
+        raise ValueError(f"reset() takes no options, not {list(options)}; pass keywords to make()")

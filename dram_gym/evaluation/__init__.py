@@ -1,0 +1,1 @@
+"""Running principals, and their results, tables and plots. Internal: import from `dram_gym`."""

@@ -1,0 +1,93 @@
+"""Playing the parts of many evaluations, in this process, on local cores or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import joblib
+
+from dram_gym.evaluation import players
+from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.results import Results, join
+from dram_gym.game.checks import as_count
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
+
+
+class Entry(NamedTuple):
+    """A principal to evaluate, and the folder that keeps its finished parts, if any."""
+
+    principal: Any
+    plan: Plan
+    folder: Path | None = None
+
+
+def run_entries(
+    entries: Sequence[Entry],
+    jobs: int = 1,
+    scheduler: str | None = None,
+    advance: Callable[[int], None] = lambda episodes: None,
+) -> list[Results]:
+    """Each entry's results. Parts already in an entry's folder are read, not played again.
+
+    Args:
+        entries: what to evaluate.
+        jobs: the number of local processes; -1 for one per core.
+        scheduler: the address of a Dask scheduler, to use in place of local processes.
+        advance: called with the number of episodes in each finished part.
+    """
+    if jobs != -1:
+        jobs = as_count("jobs (or -1 for every core)", jobs)
+    done: dict[tuple[int, range], Results] = {}
+    tasks = []
+    for index, (principal, plan, folder) in enumerate(entries):
+        players.build(principal, plan.make_env(1))  # Fail before any work is done.
+        for part in plan.parts:
+            if folder is not None and _file(folder, part).exists():
+                done[index, part] = Results.load(_file(folder, part))
+                advance(len(part))
+            else:
+                tasks.append(joblib.delayed(_play)(index, principal, plan, part))
+
+    with _backend(jobs, scheduler):
+        for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
+            if (folder := entries[index].folder) is not None:
+                results.save(_file(folder, part), overwrite=True)
+            done[index, part] = results
+            advance(len(part))
+    return [join([done[k, part] for part in each.plan.parts]) for k, each in enumerate(entries)]
+
+
+def _play(index: int, principal: Any, plan: Plan, part: range) -> tuple[int, range, Results]:
+    return index, part, plan.play(principal, part)
+
+
+def _file(folder: Path, part: range) -> Path:
+    return folder / f"{part.start}-{part.stop}.npz"
+
+
+@contextmanager
+def _backend(jobs: int, scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        with joblib.parallel_config(n_jobs=jobs):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModuleNotFoundError(
+            'a Dask scheduler needs the `cluster` extra: pip install ".[cluster]" in a checkout'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise ConnectionError(f"the Dask scheduler at {scheduler} has no workers") from None
+        with joblib.parallel_config(backend="dask", n_jobs=-1):
+            yield

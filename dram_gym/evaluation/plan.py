@@ -1,0 +1,121 @@
+"""An evaluation, cut into parts that can be played in any order and anywhere."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+
+from dram_gym.envs.families import BUILT_IN
+from dram_gym.envs.scenarios import keywords_of
+from dram_gym.envs.vector import DRAMVectorEnv
+from dram_gym.evaluation import players, records
+from dram_gym.evaluation.results import Results
+from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
+from dram_gym.game.checks import as_count
+from dram_gym.game.instance import Instance
+from dram_gym.game.rules import Rules
+
+# A part's episodes share one stream of random reports, so changing these changes results.
+_PART_EPISODES, _PART_CELLS = 250, 2**16
+_CURVE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which episodes of which game to play. Every principal meets the same ones.
+
+    Attributes:
+        env_id: the registered id.
+        keywords: the environment's keywords, the id's own included.
+        rules: that game's public rules.
+        stream: the stream of seeds.
+        seed: the seed within it.
+        parts: the episodes of each part; they depend on the game, never on the workers.
+    """
+
+    env_id: str
+    keywords: dict[str, Any]
+    rules: Rules
+    stream: str
+    seed: int
+    parts: tuple[range, ...]
+
+    @classmethod
+    def of(
+        cls,
+        env_id: str,
+        episodes: int,
+        seed: int,
+        keywords: Mapping[str, Any] | None = None,
+        stream: str = "evaluation",
+    ) -> Self:
+        """Check the settings and cut the episodes into parts."""
+        episodes = as_count("episodes", episodes, 1, MAX_EPISODES)
+        first_seed(stream, seed)
+        keywords = keywords_of(env_id, keywords or {})
+        keywords.pop("render_mode", None)
+        env = DRAMVectorEnv(1, **keywords)
+        source = keywords.get("instance")
+        if isinstance(source, str | PathLike) and source not in BUILT_IN:
+            # Workers may not see the file, and the results should outlive it.
+            keywords["instance"] = Instance.load(source)
+        size = min(_PART_EPISODES, max(1, _PART_CELLS // env._setup.cells))
+        parts = tuple(range(at, min(at + size, episodes)) for at in range(0, episodes, size))
+        return cls(env_id, keywords, env.rules, stream, int(seed), parts)
+
+    def make_env(self, episodes: int) -> DRAMVectorEnv:
+        """The game, unwrapped."""
+        return DRAMVectorEnv(episodes, **self.keywords)
+
+    def settings(self) -> dict[str, Any]:
+        """The plan as plain data."""
+        return {
+            "env": self.env_id,
+            "keywords": records.plain(self.keywords),
+            "episodes": self.parts[-1].stop,
+            "stream": self.stream,
+            "seed": self.seed,
+            "first_seed": first_seed(self.stream, self.seed),
+        }
+
+    def steps(self, player: Any, env: DRAMVectorEnv, part: range) -> Iterator[dict[str, Any]]:
+        """Play one part to its end, yielding each step's info."""
+        observation, _ = env.reset(seed=first_seed(self.stream, self.seed) + part.start)
+        state = None
+        for step in range(len(self.rules.schedule)):
+            starts = np.full(len(part), step == 0)
+            actions, state = player.predict(
+                observation, state=state, episode_start=starts, deterministic=True
+            )
+            observation, _, _, _, info = env.step(actions)
+            yield info
+
+    def play(self, principal: Any, part: range) -> Results:
+        """One part's results."""
+        env = self.make_env(len(part))
+        player = players.build(principal, env)
+        schedule = self.rules.schedule
+        kept = np.unique(np.linspace(1, len(schedule), _CURVE_POINTS).round().astype(np.int64))
+        wanted = set(kept.tolist())
+        infos = [info for k, info in enumerate(self.steps(player, env, part), 1) if k in wanted]
+        final = infos[-1]
+        return Results(
+            principal=players.name_of(principal),
+            told=getattr(player, "told", None),
+            settings=self.settings()
+            | {"arguments": records.plain(players.arguments_of(principal))},
+            versions=records.versions(),
+            penalized_regret=final["penalized_regret"],
+            regret=final["total_regret"],
+            violated=final["violated"],
+            min_ic_gap=final["min_ic_gap"],
+            untruthful_share=final["untruthful_share"],
+            audits=final["audits"],
+            adversary_regret=final["adversary_regret"],
+            collusion_gain=env.collusion_gain(),
+            rounds=schedule.played(kept),
+            regret_curve=np.stack([info["total_regret"] for info in infos], axis=1),
+            penalized_curve=np.stack([info["penalized_regret"] for info in infos], axis=1),
+        )

@@ -1,0 +1,42 @@
+"""Settings and versions as plain data, for results to carry."""
+
+import dataclasses
+import platform
+import sys
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from dram_gym.game.instance import Instance
+
+_PACKAGES = ("dram_gym", "gymnasium", "numpy", "scipy", "stable_baselines3", "torch")
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python, and of those packages that affect results and are in use."""
+    loaded = {name: str(sys.modules[name].__version__) for name in _PACKAGES if name in sys.modules}
+    return {"python": platform.python_version(), **loaded}
+
+
+def plain(value: Any) -> Any:
+    """A JSON value that describes `value`. Code is recorded by name only."""
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Instance):
+        return value.to_dict()
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    named = value if hasattr(value, "__qualname__") else type(value)
+    record = {"code": f"{named.__module__}:{named.__qualname__}"}
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        given = (field.name for field in dataclasses.fields(value) if field.init)
+        record |= {name: plain(getattr(value, name)) for name in given}
+    return record

@@ -1,0 +1,124 @@
+"""One principal's results, and their file format."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+
+from dram_gym.evaluation.statistics import Estimate, mean_estimate, rate_estimate
+from dram_gym.game import storage
+from dram_gym.game.arrays import Bools, Floats, Ints
+
+_FORMAT, _VERSION = "dram-gym-results", 1
+_MEANS = (
+    "penalized_regret",
+    "regret",
+    "untruthful_share",
+    "audits",
+    "adversary_regret",
+    "collusion_gain",
+)
+_PER_EPISODE = (*_MEANS, "min_ic_gap", "violated", "regret_curve", "penalized_curve")
+_HEADER = ("principal", "told", "settings", "versions")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What `evaluate` measured in E episodes; docs/metrics.md defines each figure.
+
+    Attributes:
+        principal: the principal's name.
+        told: what it knew of the hidden instance; None if nothing.
+        settings: the environment's id and keywords, the principal's arguments, and the seeds.
+        versions: the versions of the packages that ran.
+        penalized_regret: [E] the figure that tables rank by.
+        regret: [E] the paper's regret, as realised.
+        violated: [E] whether any agent's IC or IR gap was ever negative.
+        min_ic_gap: [E] the least IC gap of any agent in any step.
+        untruthful_share: [E] the share of agent-rounds in which an agent chose not to be truthful.
+        audits: [E] the number of audited rounds.
+        adversary_regret: [E] the cost of the adversaries' forced lies.
+        collusion_gain: [E] an agent's gain from the last mechanism's best uninformative
+            equilibrium; NaN where it has none.
+        rounds: [K] the rounds at which the curves are recorded.
+        regret_curve: [E, K] the regret so far.
+        penalized_curve: [E, K] the penalized regret so far.
+    """
+
+    principal: str
+    told: str | None
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    penalized_regret: Floats
+    regret: Floats
+    violated: Bools
+    min_ic_gap: Floats
+    untruthful_share: Floats
+    audits: Ints
+    adversary_regret: Floats
+    collusion_gain: Floats
+    rounds: Ints
+    regret_curve: Floats
+    penalized_curve: Floats
+
+    @property
+    def episodes(self) -> int:
+        """E."""
+        return len(self.regret)
+
+    def summary(self) -> dict[str, Estimate]:
+        """The figures' means, `mean_min_ic_gap` and `violation_rate`, with 95% intervals."""
+        means = {name: mean_estimate(getattr(self, name).astype(float)) for name in _MEANS}
+        return means | {
+            "mean_min_ic_gap": mean_estimate(self.min_ic_gap),
+            "violation_rate": rate_estimate(self.violated),
+        }
+
+    def difference(self, other: "Results") -> Estimate:
+        """Penalized regret minus another principal's, paired by episode."""
+        for key in ("keywords", "stream", "seed", "episodes"):
+            if self.settings[key] != other.settings[key]:
+                raise ValueError(f"these results cannot be paired: their {key} differ")
+        return mean_estimate(self.penalized_regret - other.penalized_regret)
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a NumPy .npz archive that holds no pickles."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        header = {"format": _FORMAT, "version": _VERSION} | {k: parts.pop(k) for k in _HEADER}
+        with storage.atomic(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, header=json.dumps(header), **parts)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a file that `save` wrote."""
+        try:
+            with open(path, "rb") as file:
+                arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+            header = json.loads(str(arrays["header"]))
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+            raise ValueError(f"{path} is not a dram-gym results file, or is damaged") from None
+        with storage.parsing(str(path), header, _FORMAT, _VERSION):
+            parts = header | arrays
+            return cls(**{field.name: parts[field.name] for field in fields(cls)})
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        mean, _, high = summary["penalized_regret"]
+        reach = f" +- {high - mean:,.0f}" if self.episodes > 1 else ""
+        return (
+            f"<{self.principal} on {self.settings['env']}, {self.episodes} episodes: penalized "
+            f"regret {mean:,.0f}{reach}, violation rate {summary['violation_rate'].mean:.1%}>"
+        )
+
+
+def join(parts: Sequence[Results]) -> Results:
+    """The results of consecutive parts of one evaluation, as one."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_EPISODE
+    }
+    return replace(parts[0], **arrays)

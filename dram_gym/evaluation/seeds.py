@@ -1,0 +1,16 @@
+"""Seeds for episodes, in streams that cannot overlap."""
+
+from dram_gym.game.checks import as_count, check_choice
+
+STREAMS = ("evaluation", "training", "validation", "benchmark")
+MAX_EPISODES = 10**7
+
+
+def first_seed(stream: str, seed: int) -> int:
+    """The `reset` seed of a stream's first episode; episode k has this seed plus k.
+
+    The stream, the seed and the episode each have their own 32 bits. Seeds below 2^64, such as
+    those that users pass to `reset` themselves, belong to no stream.
+    """
+    check_choice("seed stream", stream, STREAMS)
+    return (STREAMS.index(stream) + 1) << 64 | as_count("seed", seed, 0, 2**32 - 1) << 32

@@ -1,0 +1,133 @@
+"""Tables of results as CSV, Markdown and LaTeX. Names in them stay text."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from dram_gym.evaluation.results import Results
+from dram_gym.evaluation.statistics import Estimate
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # After \\ or \midrule, a bare [ or * would be read as an argument.
+    "*": "{*}",
+    "±": r"$\pm$",
+} | {special: "\\" + special for special in "&%$#_{}"}
+
+
+class Table(NamedTuple):
+    """Cells of plain text. The first `text_columns` are aligned left and the others right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+
+    def markdown(self) -> str:
+        """A pipe table."""
+        rule = ["---" if k < self.text_columns else "---:" for k in range(len(self.header))]
+        head, *body = (map(_markdown_text, row) for row in (self.header, *self.rows))
+        return "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *body))
+
+    def latex(self) -> str:
+        """A tabular that needs the booktabs package."""
+        columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
+        head, *body = (
+            " & ".join(map(_latex_text, row)) + r" \\" for row in (self.header, *self.rows)
+        )
+        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def printable(text: object) -> str:
+    """Text on one line, with its control characters spelt out."""
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") else char
+        for char in str(text)
+    )
+
+
+def as_csv(records: Iterable[Mapping[str, Any]]) -> str:
+    """One row for each record. Text that a spreadsheet would run gets a leading apostrophe."""
+    rows = list(records)
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_csv_cell, rows[0]))
+    writer.writerows(map(_csv_cell, row.values()) for row in rows)
+    return buffer.getvalue()
+
+
+def ranked(results: Mapping[str, Results]) -> dict[str, Results]:
+    """By penalized regret, least first."""
+    return dict(sorted(results.items(), key=lambda item: item[1].penalized_regret.mean()))
+
+
+def record(results: Results) -> dict[str, Any]:
+    """One principal's figures as a flat JSON object, with null for NaN."""
+    flat: dict[str, Any] = {"told": results.told or "nothing", "episodes": results.episodes}
+    for name, estimate in results.summary().items():
+        flat |= flatten(name, estimate)
+    return flat | {"min_ic_gap": float(results.min_ic_gap.min())}
+
+
+def flatten(name: str, estimate: Estimate) -> dict[str, float | None]:
+    """An estimate as the JSON fields `name`, `name_low` and `name_high`."""
+    values = (None if math.isnan(value) else value for value in estimate)
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
+def comparison(results: Mapping[str, Results]) -> Table:
+    """The table that `compare` prints."""
+    rows = []
+    for name, each in ranked(results).items():
+        summary = each.summary()
+        rows.append(
+            [
+                name,
+                each.told or "nothing",
+                amount(summary["penalized_regret"]),
+                amount(summary["regret"]),
+                rate(summary["violation_rate"]),
+                f"{each.min_ic_gap.min():.3g}",
+                f"{summary['audits'].mean:,.0f}",
+            ]
+        )
+    header = ["principal", "told", "penalized regret", "regret", "violations", "least IC gap"]
+    return Table([*header, "audits"], rows, text_columns=2)
+
+
+def amount(estimate: Estimate) -> str:
+    """A mean and half its interval, such as "799,000 ± 500"."""
+    reach = estimate.high - estimate.mean
+    form = ",.0f" if abs(estimate.mean) >= 100 or reach >= 100 else ".3g"
+    if math.isnan(reach) or reach <= 1e-9 * abs(estimate.mean):
+        return format(estimate.mean, form)
+    return f"{estimate.mean:{form}} ± {reach:{form}}"
+
+
+def rate(estimate: Estimate) -> str:
+    """A share and its interval, such as "0.0% (0.0-0.4)"."""
+    return f"{estimate.mean:.1%} ({100 * estimate.low:.1f}-{100 * estimate.high:.1f})"
+
+
+def _csv_cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", printable(text))
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in printable(text))

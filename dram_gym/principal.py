@@ -1,0 +1,164 @@
+"""The base class of principals: history in, mechanism out."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dram_gym.envs.privilege import Revealed
+from dram_gym.game.arrays import Bools, Floats, Ints
+from dram_gym.game.history import History
+from dram_gym.game.mechanism import Mechanism
+from dram_gym.game.rules import Rules
+
+State = tuple[NDArray[Any], ...]
+
+
+class Principal(ABC):
+    """A principal with stable-baselines3's `predict`. Subclass it and write `design`.
+
+    Args:
+        env: a dram-gym environment, single or vector, of Gymnasium or stable-baselines3.
+
+    Attributes:
+        rules: the game's public rules.
+        told: what the principal knows of the hidden instance, for tables; None if nothing. Only a
+            principal that sets it may call `reveal`.
+        batched: set it to True if `design` takes and returns a batch of episodes at once.
+    """
+
+    told: str | None = None
+    batched: ClassVar[bool] = False
+
+    def __init__(self, env: Any) -> None:
+        self.rules, self._reveal = _connect(env, privileged=self.told is not None)
+        self._latest: _Call | None = None
+        self._planning: tuple[Ints, Bools] | None = None
+
+    @abstractmethod
+    def design(self, history: History) -> Mechanism:
+        """The mechanism to announce, given the public history."""
+
+    def epoch(self, history: History) -> Ints:
+        """[B] a number for each episode of a batch. `design` is called only when it changes."""
+        return np.asarray(history.round)
+
+    def reveal(self) -> Revealed:
+        """The hidden law in force, for the episodes that `design` or `epoch` has been given."""
+        if self._reveal is None or self._planning is None:
+            raise RuntimeError(
+                "reveal() is for privileged principals, inside design() or epoch(); "
+                "set the class attribute `told` to say what this one is told"
+            )
+        rounds, chosen = self._planning
+        hidden = self._reveal()
+        if (hidden.round >= 0).any() and not np.array_equal(hidden.round, rounds):
+            raise RuntimeError(
+                f"{type(self).__name__} is privileged, so it must play the very environment that "
+                "it was built with, one step at a time"
+            )
+        episodes = np.flatnonzero(chosen) % len(hidden.round)
+        return Revealed._make(part[episodes if self.batched else episodes[0]] for part in hidden)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: State | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], State]:
+        """The action for an observation, or the actions for a batch, and the state to pass back.
+
+        Args:
+            observation: from the unwrapped game.
+            state: from the previous call. Without it the principal uses its own latest state, for
+                the episodes that continue that call's.
+            episode_start: which episodes have just begun.
+            deterministic: ignored, for compatibility.
+        """
+        single = np.ndim(observation) == 1
+        history = self.rules.decode(np.asarray(observation)[None] if single else observation)
+        batch = len(history.round)
+        self._planning = history.round, np.ones(batch, dtype=bool)
+        epochs = np.asarray(self.epoch(history))
+        actions, held_epochs = self._recall(history, state)
+        stale = (epochs != held_epochs) | (history.round == 0)
+        if episode_start is not None:
+            stale |= np.asarray(episode_start, dtype=bool).reshape(-1)
+        if stale.any():
+            actions[stale] = self._plan(history, stale)
+        state = actions.copy(), epochs
+        self._latest = _Call(history.round, _evidence(history.pair_counts), state)
+        return actions[0] if single else actions, state
+
+    def bound_to(self, env: Any) -> Self:
+        """A copy of this principal that plays another environment with the same rules."""
+        other = copy.copy(self)
+        other.rules, other._reveal = _connect(env, privileged=self.told is not None)
+        if other.rules != self.rules:
+            raise ValueError(
+                f"this {type(self).__name__} was built for other rules; pass its class, or a "
+                "functools.partial of it, to have it built for this environment"
+            )
+        other._latest = None
+        return other
+
+    def _recall(self, history: History, state: State | None) -> tuple[NDArray[np.float32], Floats]:
+        """The actions in force and their epochs, which are NaN where nothing is known."""
+        batch, latest = len(history.round), self._latest
+        if state is not None:
+            if len(state) != 2 or np.shape(state[0]) != (batch, self.rules.action_size):
+                raise ValueError("state is not what predict() returned for these episodes")
+            return state[0].copy(), state[1]
+        if latest is None or len(latest.round) != batch:
+            return np.empty((batch, self.rules.action_size), np.float32), np.full(batch, np.nan)
+        advanced = (history.round > latest.round)[:, None, None, None]
+        before = _evidence(history.pair_counts - advanced * history.last_pair_counts)
+        continues = history.round >= latest.round
+        if self.rules.references is not None:
+            continues &= np.isclose(before, latest.evidence, rtol=1e-5, atol=0).all(-1)
+        return latest.state[0].copy(), np.where(continues, latest.state[1], np.nan)
+
+    def _plan(self, history: History, stale: Bools) -> Floats:
+        if self.batched:
+            self._planning = history.round, stale
+            return self.rules.encode(self.design(history[stale]))
+        actions = []
+        for episode in np.flatnonzero(stale):
+            self._planning = history.round, np.arange(len(stale)) == episode
+            actions.append(self.rules.encode(self.design(history[episode])))
+        return np.stack(actions)
+
+
+@dataclass(frozen=True)
+class _Call:
+    """The latest call of `predict`, with enough of its history to recognise what follows it."""
+
+    round: Ints
+    evidence: Floats
+    state: State
+
+
+def _evidence(pair_counts: Floats) -> Floats:
+    return pair_counts.sum(1).reshape(len(pair_counts), -1)
+
+
+def _connect(env: Any, privileged: bool) -> tuple[Rules, Callable[[], Revealed] | None]:
+    """An environment's rules and, only for the privileged, its route to the hidden law."""
+    if hasattr(env, "env_method"):
+        return env.get_attr("rules", 0)[0], partial(_gather, env.env_method) if privileged else None
+    core: Any = getattr(env, "unwrapped", None)
+    if isinstance(getattr(core, "rules", None), Rules):
+        return core.rules, core.reveal if privileged else None
+    if hasattr(core, "call"):
+        return core.get_attr("rules")[0], partial(_gather, core.call) if privileged else None
+    raise TypeError(f"a principal needs a dram-gym environment, such as gym.make's, not {env!r}")
+
+
+def _gather(call_each: Callable[[str], list[Revealed]]) -> Revealed:
+    return Revealed._make(map(np.concatenate, zip(*call_each("reveal"), strict=True)))
