@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from dram_gym.design.laws import DesignError, as_joint, as_matrices
 from dram_gym.game.arrays import Bools, Floats, diagonal
 from dram_gym.game.checks import as_number
-from dram_gym.game.incentives import Incentives, incentives, report_values
+from dram_gym.game.incentives import Incentives, dues_of, incentives, report_values
 from dram_gym.game.instance import Instance
 
 
@@ -58,8 +58,7 @@ def _incentives(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Incentives
     laws, matrices = as_joint(joint), as_matrices("rewards", rewards)
     if laws.shape[-1] != matrices.shape[-1]:
         raise ValueError(f"joint has {laws.shape[-1]} labels but rewards has {matrices.shape[-1]}")
-    values = report_values(laws, matrices)
-    d = values.shape[-1]
-    marginal = np.broadcast_to(laws.sum(-1), values.shape[:-1]).reshape(-1, d).T
-    flat = incentives(values.reshape(-1, d, d), marginal, as_number("cost", cost, strict=True))
-    return Incentives._make(part.reshape(values.shape[:-2])[()] for part in flat)
+    values, cost = report_values(laws, matrices), as_number("cost", cost, strict=True)
+    dues, shape = np.broadcast_to(dues_of(laws, cost), values.shape), (1, -1, *values.shape[-2:])
+    *gaps, _ = incentives(values.reshape(shape), dues.reshape(shape), cost)
+    return Incentives._make([*(np.reshape(part, values.shape[:-2])[()] for part in gaps), None])

@@ -39,8 +39,13 @@ class DRAMEnv(Face, gym.Env[Vector, Any]):
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Announce a mechanism and play the step's rounds."""
         game = self._running()
-        reward, info = game.step(*read_action(self.rules, action, ()), self.np_random)
-        info = {key: value.item() if value.ndim == 1 else value[0] for key, value in info.items()}
+        reward, rounds, per_agent, per_episode = game.step(
+            *read_action(self.rules, action, ()), self.np_random
+        )
+        info: dict[str, Any] = {key: value.item() for key, value in per_episode.items()}
+        info["rounds"] = rounds
+        for key, value in per_agent.items():
+            info[key] = value[0]
         return game.observe()[0], reward.item(), game.over, False, info
 
     def render(self) -> Any:

@@ -70,7 +70,11 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         if self._started("step").over and mode is AutoresetMode.NEXT_STEP:
             return self.reset()[0], np.zeros(self.num_envs), never, never.copy(), {}
         game = self._running()
-        reward, info = game.step(*read_action(self.rules, actions, never.shape), self.np_random)
+        reward, rounds, per_agent, per_episode = game.step(
+            *read_action(self.rules, actions, never.shape), self.np_random
+        )
+        info = {key: value.copy() for key, value in per_episode.items()} | per_agent
+        info["rounds"] = np.full(self.num_envs, rounds)
         observation, info = game.observe(), _with_masks(info, never)
         if game.over and mode is AutoresetMode.SAME_STEP:
             final = np.fromiter(observation, dtype=object)

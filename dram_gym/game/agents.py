@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dram_gym.game.arrays import Floats
+from dram_gym.game.arrays import Bools, Floats
 from dram_gym.game.incentives import best_response, report_values
 from dram_gym.game.stage import Stage
 
@@ -41,14 +41,14 @@ class Offer:
         audit_rate: [B] the announced audit rates.
         cost: the observation cost c.
         rounds: the step's length.
-        worst_gap: [B, N] the smaller of each agent's IC and IR gaps, against truthful peers.
+        tempted: [B, N] whose IC or IR gap is negative against truthful peers; None if nobody's.
     """
 
     rewards: Floats
     audit_rate: Floats
     cost: float
     rounds: int
-    worst_gap: Floats
+    tempted: Bools | None
     _stage: Stage
 
     def values(self, reports: Floats) -> Floats:
@@ -97,13 +97,12 @@ class RationalAgents(Agents):
     """
 
     def respond(self, offer: Offer) -> Play | None:
-        unhappy = offer.worst_gap < 0
-        if not np.count_nonzero(unhappy):
+        if offer.tempted is None:
             return None
         pairing = offer._stage.pairing
         batch, num_agents, d, _ = offer.rewards.shape
         pending, rewards, given, responsive = map(
-            pairing.by_seat, (unhappy, offer.rewards, *_signals(offer))
+            pairing.by_seat, (offer.tempted, offer.rewards, *_signals(offer))
         )
         as_matrix = np.eye(d + 1, d)  # Row d, no report, is all zeros.
         maps = np.tile(np.arange(d), (batch, num_agents, 1))

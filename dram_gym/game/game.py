@@ -1,7 +1,6 @@
 """A batch of episodes, played in lockstep."""
 
 import copy
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,13 +9,13 @@ from numpy.typing import NDArray
 
 from dram_gym.game.accounts import check_play, settle
 from dram_gym.game.agents import Offer, Play, TruthfulAgents
-from dram_gym.game.arrays import Floats, Ints
-from dram_gym.game.incentives import incentives, report_values, settle_ties
+from dram_gym.game.arrays import Floats
+from dram_gym.game.incentives import dues_of, incentives, report_values
 from dram_gym.game.instance import Instance, population_of
 from dram_gym.game.ledger import Ledger, against_references
 from dram_gym.game.population import stack
 from dram_gym.game.rules import observe
-from dram_gym.game.sampling import Reporter
+from dram_gym.game.sampling import Reporter, split_by_audit
 from dram_gym.game.setup import Setup
 from dram_gym.game.stage import Stage
 
@@ -26,6 +25,22 @@ class Move(NamedTuple):
 
     offer: Offer
     play: Play | None
+
+
+class Outcome(NamedTuple):
+    """A step's results in B episodes.
+
+    Attributes:
+        reward: [B] the environment's reward.
+        rounds: the step's length.
+        per_agent: the [B, N] values of the environment's info.
+        per_episode: its [B] values. The game goes on using these arrays, so copy them to keep them.
+    """
+
+    reward: Floats
+    rounds: int
+    per_agent: dict[str, NDArray[Any]]
+    per_episode: dict[str, NDArray[Any]]
 
 
 class Game:
@@ -54,10 +69,11 @@ class Game:
         slots = rules.num_agents + 1 if setup.every_pair else 2
         shape = (self.batch, rules.num_agents, slots, rules.num_labels, rules.num_labels)
         self._ledger = Ledger(shape, rules.schedule, rules.delay)
-        self._reporter = Reporter(self._base, setup.every_pair)
+        self._everybody, self._nobody = np.ones(shape[:2], dtype=bool), np.zeros(self.batch)
         self.round = 0
         self.last: Move | None = None
         self.totals = Totals(self.batch)
+        self._enter(self._base)
         self._prepare()
         self.first_stage = self.stage
 
@@ -71,38 +87,26 @@ class Game:
         references = self.stage.pairing.references
         return observe(self.rules, self._ledger, references, self.round, self._end - self.round)
 
-    def step(
-        self, rewards: Floats, audit_rate: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, dict[str, Any]]:
-        """Play one step under [B, N, d, d] rewards and [B] audit rates.
-
-        Returns:
-            The [B] rewards, and the environment's info with a leading batch axis.
-        """
+    def step(self, rewards: Floats, audit_rate: Floats, rng: np.random.Generator) -> Outcome:
+        """Play one step under [B, N, d, d] rewards and [B] audit rates."""
         rules, stage, totals = self.rules, self.stage, self.totals
-        n, d, cost = rules.num_agents, rules.num_labels, rules.cost
         rounds = self._end - self.round
-        audits = bool(np.count_nonzero(audit_rate))
+        audits = np.count_nonzero(audit_rate) > 0
 
         joint = stage.peer
         if audits:
-            rate = audit_rate[:, None, None, None]
-            joint = (1 - rate) * joint + rate * stage.audit
-        gaps = incentives(report_values(joint, rewards).reshape(-1, d, d), stage.marginal, cost)
-        ic_gap, ir_gap, feasible = (part.reshape(-1, n) for part in gaps)
-        worst_gap = np.minimum(ic_gap, ir_gap)
-        if np.count_nonzero(worst_gap < 0):
-            ic_gap, ir_gap = settle_ties(ic_gap, cost), settle_ties(ir_gap, cost)
-            worst_gap = np.minimum(ic_gap, ir_gap)
-            violators = (worst_gap < 0).mean(-1)
+            joint = joint + audit_rate.reshape(-1, 1, 1, 1) * stage.audit_less_peer
+        values = report_values(joint, rewards)
+        ic_gap, ir_gap, feasible, tempted = incentives(values, self._dues, rules.cost)
+        violators = self._nobody
+        if tempted is not None:
+            violators = tempted.mean(-1)
             totals.violated |= violators > 0
-        else:
-            violators = np.zeros(self.batch)
 
-        offer = Offer(rewards, audit_rate, cost, rounds, worst_gap, stage)
+        offer = Offer(rewards, audit_rate, rules.cost, rounds, tempted, stage)
         play = self._agents.respond(offer)
         if play is None and stage.forced is None:
-            strategies, truthful = None, np.ones(ir_gap.shape, dtype=bool)
+            strategies, truthful = None, self._everybody.copy()
             expected = penalized = rounds * np.add.reduce(ir_gap, -1)
         else:
             play = Play.honest(rewards.shape) if play is None else check_play(play, rewards.shape)
@@ -116,31 +120,30 @@ class Game:
             audit_bill = rounds * rules.audit_cost * audit_rate
             expected, penalized = expected + audit_bill, penalized + audit_bill
 
-        spent = self._play_rounds(rewards, audit_rate if audits else None, strategies, rng)
-        regret = spent - rounds * n * cost
-        totals.regret = totals.regret + regret
-        totals.penalized_regret = totals.penalized_regret + penalized
+        regret = self._play_rounds(rewards, audit_rate if audits else None, strategies, rng)
+        totals.regret += regret
+        totals.penalized_regret += penalized
         totals.min_ic_gap = np.minimum(totals.min_ic_gap, np.minimum.reduce(ic_gap, -1))
         self.round, self.last = self._end, Move(offer, play)
         self._ledger.deliver(self.round)
         self._prepare()
-        return penalized / -(n * cost * rules.horizon), {
-            "rounds": np.full(self.batch, rounds),
-            "regret": regret,
-            "expected_regret": expected,
-            "ic_gap": ic_gap,
-            "ir_gap": ir_gap,
-            "feasible": feasible,
-            "truthful": truthful,
-            "cost": violators,
-            "total_regret": totals.regret.copy(),
-            "penalized_regret": totals.penalized_regret.copy(),
-            "min_ic_gap": totals.min_ic_gap.copy(),
-            "violated": totals.violated.copy(),
-            "untruthful_share": totals.untruthful / (n * self.round),
-            "audits": totals.audits.copy(),
-            "adversary_regret": totals.adversary_regret.copy(),
-        }
+        return Outcome(
+            penalized / -(rules.num_agents * rules.cost * rules.horizon),
+            rounds,
+            {"ic_gap": ic_gap, "ir_gap": ir_gap, "feasible": feasible, "truthful": truthful},
+            {
+                "regret": regret,
+                "expected_regret": expected,
+                "cost": violators,
+                "total_regret": totals.regret,
+                "penalized_regret": totals.penalized_regret,
+                "min_ic_gap": totals.min_ic_gap,
+                "violated": totals.violated,
+                "untruthful_share": totals.untruthful / (rules.num_agents * self.round),
+                "audits": totals.audits,
+                "adversary_regret": totals.adversary_regret,
+            },
+        )
 
     def _play_rounds(
         self,
@@ -149,34 +152,34 @@ class Game:
         strategies: Floats | None,
         rng: np.random.Generator,
     ) -> Floats:
-        """Draw the step's reports and post them. Returns [B] the payments and audit costs."""
-        spent: Any = 0.0
-        references = self.stage.pairing.references
-        for start, end in itertools.pairwise(self._ledger.parcels(self.round, self._end)):
-            groups: list[tuple[int | Ints, bool]] = [(end - start, False)]
-            if audit_rate is not None:
-                audited = rng.binomial(end - start, audit_rate)
-                both = [(end - start - audited, False), (audited, True)]
-                groups = [group for group in both if np.count_nonzero(group[0])]
-                self.totals.audits += audited
-                spent = spent + self.rules.audit_cost * audited
-            for rounds, is_audited in groups:
-                reports = self._reporter.draw(rng, rounds, is_audited, strategies)
+        """Draw the step's reports and post them. Returns [B] its realised regret."""
+        rules, references = self.rules, self.stage.pairing.references
+        flat_rewards = rewards.reshape(self.batch, -1)
+        regret: Any = (self.round - self._end) * rules.num_agents * rules.cost
+        for start, end in self._ledger.parcels(self.round, self._end):
+            for rounds, audited in split_by_audit(rng, end - start, audit_rate):
+                reports = self._reporter.draw(rng, rounds, audited, strategies)
                 self._ledger.post(end, reports)
-                paid_on = against_references(reports.tables, references)[:, :, int(is_audited)]
-                spent = spent + np.einsum("bnzr,bnzr->b", paid_on, rewards)
-        return spent
+                paid_on = against_references(reports.tables, references)[:, :, int(audited)]
+                if audited:
+                    self.totals.audits += rounds
+                    regret = regret + rules.audit_cost * rounds
+                regret = regret + np.vecdot(paid_on.reshape(self.batch, -1), flat_rewards)
+        return regret
 
     def _prepare(self) -> None:
         """Set the end and the stage of the coming step."""
         self._end = self.rules.schedule.end_after(self.round)
-        self.stage = self._base
+        stage = self._base
         for disturbance in self.setup.disturbances:
-            self.stage = disturbance.disturb(
-                self.stage, self.round / self.rules.horizon, self._world
-            )
-        if self.stage is not self._reporter.stage:
-            self._reporter = Reporter(self.stage, self.setup.every_pair)
+            stage = disturbance.disturb(stage, self.round / self.rules.horizon, self._world)
+        if stage is not self.stage:
+            self._enter(stage)
+
+    def _enter(self, stage: Stage) -> None:
+        self.stage = stage
+        self._dues = dues_of(stage.audit, self.rules.cost)
+        self._reporter = Reporter(stage, self.setup.every_pair)
 
 
 class Totals:

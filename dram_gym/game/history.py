@@ -19,7 +19,7 @@ class History:
         references: [N] each agent's reference in the coming step.
         pair_counts: [N, d, d] rounds by (an agent's report, that reference's report).
         audit_counts: [N, d, d] audited rounds by (an agent's report, the audit's label).
-        participation: [N] the share of arrived rounds in which each agent reported.
+        participation: [N] the share of arrived rounds in which each agent reported; 1 at first.
         last_pair_counts: as `pair_counts`, for the reports that arrived in the last step.
         last_audit_counts: as `audit_counts`, likewise.
         last_participation: as `participation`, likewise.

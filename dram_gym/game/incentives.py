@@ -12,17 +12,19 @@ TIE = 1e-9
 
 
 class Incentives(NamedTuple):
-    """An agent's reasons to be truthful, per round.
+    """An agent's reasons to be truthful, per round. A tie gives a gap of 0.
 
     Attributes:
         ic_gap: truthful utility minus that of the best lie or shirk.
         ir_gap: truthful utility.
         feasible: whether all three constraint families of the paper's LP hold.
+        tempted: whether either gap is negative; None is short for nobody's.
     """
 
     ic_gap: Floats
     ir_gap: Floats
     feasible: Bools
+    tempted: Bools | None
 
 
 def report_values(joint: Floats, rewards: Floats) -> Floats:
@@ -35,37 +37,37 @@ def report_values(joint: Floats, rewards: Floats) -> Floats:
     return joint @ rewards.swapaxes(-1, -2)
 
 
-def incentives(values: Floats, marginal: Floats, cost: float) -> Incentives:
-    """The gaps of M agents, without enumerating the d^d ways to lie.
+def incentives(values: Floats, dues: Floats, cost: float) -> Incentives:
+    """[B, N] the agents' gaps, without enumerating the d^d ways to lie.
 
     Args:
-        values: [M, d, d] from `report_values`.
-        marginal: [d, M] the probability of each observation.
+        values: [B, N, d, d] from `report_values`.
+        dues: [B, N, d, d] c x the probability of each observation, repeated for each report.
         cost: the observation cost c.
     """
     d = values.shape[-1]
-    # NumPy reduces a short axis many times faster when it comes first.
-    values = values.transpose(1, 2, 0).copy()
-    honest = values.reshape(d * d, -1)[:: d + 1]
-    best_lie = np.maximum.reduce(values + _without_diagonal(d), 1)
-    best_shirk = np.maximum.reduce(np.add.reduce(values))
-    ir_gap = np.add.reduce(honest) - cost
+    # Label axes go first, where NumPy reduces them far faster.
+    utility = (values - dues).transpose(2, 3, 0, 1).copy()
+    by_rank = utility.reshape(d * d, *values.shape[:2]).take(_truth_first(d), axis=0)
+    honest, best_lie = by_rank[0], np.maximum.reduce(by_rank[1:])
+    best_shirk = np.maximum.reduce(np.add.reduce(utility)) + cost
+    shortfall = np.maximum.reduce(np.maximum(-honest, best_lie))
+    feasible = np.maximum(shortfall, best_shirk) <= TIE * cost
 
-    # The best map other than the identity makes every change that pays, or else the cheapest one.
-    loss = honest - best_lie
-    lie_gap = np.minimum.reduce(loss)
-    if np.count_nonzero(lie_gap < 0):
-        lie_gap = np.where(lie_gap < 0, np.add.reduce(np.minimum(loss, 0)), lie_gap)
-    ic_gap = np.minimum(lie_gap, ir_gap - best_shirk)
+    # The best map other than the identity makes the cheapest change, or every change that pays.
+    ir_gap, loss = np.add.reduce(honest), honest - best_lie
+    ic_gap = np.minimum(np.minimum.reduce(loss), ir_gap - best_shirk)
+    if not np.count_nonzero(np.signbit(np.minimum(ic_gap, ir_gap))):
+        return Incentives(ic_gap, ir_gap, feasible, None)
+    all_changes = np.add.reduce(np.minimum(loss, 0))
+    ic_gap = np.where(all_changes < 0, np.minimum(ic_gap, all_changes), ic_gap)
+    ic_gap, ir_gap = (np.where(g < -TIE * cost, g, np.maximum(g, 0)) for g in (ic_gap, ir_gap))
+    return Incentives(ic_gap, ir_gap, feasible, np.minimum(ic_gap, ir_gap) < 0)
 
-    due = cost * marginal
-    shortfall = np.maximum.reduce(np.maximum(due - honest, best_lie - due))
-    return Incentives(ic_gap, ir_gap, np.maximum(shortfall, best_shirk) <= TIE * cost)
 
-
-def settle_ties(gap: Floats, cost: float) -> Floats:
-    """The gap, with 0 in place of a shortfall so small that it counts as a tie."""
-    return np.where(gap < -TIE * cost, gap, np.maximum(gap, 0))
+def dues_of(joint: Floats, cost: float) -> Floats:
+    """[..., d, d] the `dues` of `incentives`, from the law of observation and reference signal."""
+    return np.repeat(cost * joint.sum(-1, keepdims=True), joint.shape[-1], axis=-1)
 
 
 def best_response(values: Floats, cost: float) -> tuple[Ints, Bools]:
@@ -94,5 +96,7 @@ def best_response(values: Floats, cost: float) -> tuple[Ints, Bools]:
 
 
 @cache
-def _without_diagonal(d: int) -> Floats:
-    return frozen(np.where(np.eye(d), -np.inf, 0.0)[:, :, None])
+def _truth_first(d: int) -> Ints:
+    """[d, d] flat indices: at (k, x), the cell of observation x and report x + k."""
+    observation = np.arange(d)
+    return frozen(observation * d + (observation + observation[:, None]) % d)

@@ -1,6 +1,7 @@
 """The reports that have reached the principal."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,25 +14,26 @@ class Ledger:
     """Adds up the reports of B episodes as they arrive, `delay` rounds after they are made.
 
     Attributes:
-        tables: [2, B, N, slots, d, d] counts overall, and of what arrived in the last step.
-        submitted: [2, B, N] the numbers of reports, likewise.
-        rounds: the numbers of rounds, likewise.
+        overall: all that has arrived.
+        last: what arrived in the last step.
+        spans: the numbers of rounds in those two.
     """
 
     def __init__(self, shape: tuple[int, ...], schedule: Schedule, delay: int) -> None:
-        self.tables = np.zeros((2, *shape))
-        self.submitted = np.zeros((2, *shape[:2]))
-        self.rounds = (0, 0)
+        self.overall = self.last = self._nothing = Reports(np.zeros(shape), 0)
+        self.spans = (0, 0)
         self._schedule, self._delay = schedule, delay
         self._in_transit: deque[tuple[int, Reports]] = deque()
 
-    def parcels(self, start: int, end: int) -> list[int]:
-        """Where to cut a step so that the rounds between two cuts all arrive in the same step."""
-        cuts = [start]
-        while cuts[-1] < end:
-            cut = self._schedule.end_after(cuts[-1] + self._delay) - self._delay
-            cuts.append(cut if cuts[-1] < cut < end else end)
-        return cuts
+    def parcels(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """A step cut into spans of rounds, each of which arrives whole in one step."""
+        while self._delay:
+            cut = self._schedule.end_after(start + self._delay) - self._delay
+            if not start < cut < end:
+                break
+            yield start, cut
+            start = cut
+        yield start, end
 
     def post(self, last_round: int, reports: Reports) -> None:
         """Send the reports of a parcel that ends at `last_round`."""
@@ -41,19 +43,16 @@ class Ledger:
     def deliver(self, played: int) -> None:
         """Take in all that has arrived once `played` rounds are over."""
         arrived = max(played - self._delay, 0)
-        self.rounds = (arrived, arrived - self.rounds[0])
-        self.tables[1] = self.submitted[1] = 0
+        self.spans, self.last = (arrived, arrived - self.spans[0]), self._nothing
         while self._in_transit and self._in_transit[0][0] <= arrived:
             _, reports = self._in_transit.popleft()
-            self.tables += reports.tables
-            self.submitted += reports.submitted
+            self.last = reports if self.last is self._nothing else self.last.plus(reports)
+        self.overall = self.overall.plus(self.last)
 
 
 def against_references(tables: Floats, references: Ints) -> Floats:
-    """[..., B, N, 2, d, d] the slots for each agent's reference and for audits."""
-    batch, num_agents, slots = tables.shape[-5:-2]
-    if slots == 2:
+    """Of [B, N, slots, d, d] tables, the two slots for each agent's reference and for audits."""
+    if tables.shape[2] == 2:
         return tables
-    chosen = np.stack([references, np.full_like(references, -1)], axis=-1)
-    episodes, agents = np.arange(batch)[:, None, None], np.arange(num_agents)[:, None]
-    return tables[..., episodes, agents, chosen, :, :]
+    slots = np.stack([references, np.full_like(references, -1)], axis=-1)
+    return np.take_along_axis(tables, slots[..., None, None], axis=2)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -144,39 +144,43 @@ def read_action(rules: Rules, action: Any, batch: tuple[int, ...]) -> tuple[Floa
             f"action has shape {flat.shape}, not {(*batch, rules.action_size)}; "
             "rules.encode(Mechanism(...)) builds one"
         )
-    if np.count_nonzero(np.abs(flat) <= 1) < flat.size:
+    if np.count_nonzero(np.abs(flat) <= 1.0) < flat.size:
         flat = as_floats("action", flat).clip(-1, 1)
     flat = flat.reshape(-1, rules.action_size)
     shape = (-1, rules.num_agents, rules.num_labels, rules.num_labels)
-    return (flat[:, :-1] * rules.max_payment).reshape(shape), np.maximum(flat[:, -1], 0)
+    return (flat[:, :-1] * rules.max_payment).reshape(shape), np.maximum(flat[:, -1], 0.0)
 
 
 def observe(
     rules: Rules, ledger: Ledger, references: Ints, played: int, next_rounds: int
 ) -> NDArray[np.float32]:
     """[B, observation_size] observations; the inverse of `Rules.decode`."""
-    tables = against_references(ledger.tables, references)
-    batch, cells = tables.shape[1], rules.num_labels**2
-    tables = tables.reshape(2, batch, -1, cells)
-    sizes = np.add.reduce(tables, -1, keepdims=True)
-    frequencies = (tables / np.maximum(sizes, 1)).reshape(2, batch, -1)
-    overall, last = max(ledger.rounds[0], 1), max(ledger.rounds[1], 1)
-    log_horizon = math.log1p(rules.horizon)
-    clock = np.empty((batch, 4))
-    clock[:] = (
+    overall, last = ledger.overall, ledger.last
+    batch, n, cells = len(overall.tables), rules.num_agents, rules.num_labels**2
+    halves = [against_references(half.tables, references) for half in (overall, last)]
+    tables = np.concatenate(halves, axis=1).reshape(-1, cells)
+    sizes = tables.dot(_ones(cells))
+    frequencies = tables / np.maximum(sizes, 1.0)
+
+    (arrived, latest), log_horizon = ledger.spans, math.log1p(rules.horizon)
+    spans = np.array((arrived or 1.0, latest or 1.0), dtype=np.float64).repeat(2 * n)
+    rest = np.empty((batch, 2 * n + 4))
+    rest[:] = [1.0] * (2 * n) + [
         played / rules.horizon,
         math.log1p(played) / log_horizon,
         next_rounds / rules.horizon,
         math.log1p(next_rounds) / log_horizon,
-    )
-    sections = [
-        *frequencies,
-        sizes[0, ..., 0] / overall,
-        sizes[1, ..., 0] / last,
-        ledger.submitted[0] / overall,
-        ledger.submitted[1] / last,
-        clock,
     ]
+    if not isinstance(overall.missing, int):
+        rest[:, :n] -= overall.missing / max(arrived, 1)
+        rest[:, n : 2 * n] -= last.missing / max(latest, 1)
+    sections = [frequencies.reshape(batch, -1), sizes.reshape(batch, -1) / spans, rest]
     if rules.references is None:
-        sections.append(references / rules.num_agents)
+        sections.append(references / n)
     return np.concatenate(sections, axis=1, dtype=np.float32)
+
+
+@cache
+def _ones(length: int) -> Floats:
+    """A column to sum rows with: for short rows a product is much faster than a reduction."""
+    return np.ones((length, 1))

@@ -20,11 +20,30 @@ class Reports(NamedTuple):
     Attributes:
         tables: [B, N, slots, d, d] counts by (report, reference signal). The last slot is against
             audits, the others against each partner.
-        submitted: [B, N] the number of reports, or anything that broadcasts to it.
+        missing: [B, N] the rounds in which each agent made no report; 0 is short for none.
     """
 
     tables: Floats
-    submitted: Floats | Ints | int
+    missing: Floats | int
+
+    def plus(self, other: "Reports") -> "Reports":
+        """The record of both spans of rounds."""
+        return Reports(
+            self.tables + other.tables, self.missing + other.missing
+        )
+
+
+def split_by_audit(
+    rng: np.random.Generator, rounds: int, audit_rate: Floats | None
+) -> list[tuple[int | Ints, bool]]:
+    """The rounds in groups of (how many, whether audited), leaving out an empty group."""
+    if audit_rate is None:
+        return [(rounds, False)]
+    if len(audit_rate) == 1:  # NumPy draws from plain numbers ten times faster than from arrays.
+        count = int(rng.binomial(rounds, audit_rate.item()))
+        return [group for group in ((rounds - count, False), (count, True)) if group[0]]
+    counts = rng.binomial(rounds, audit_rate)
+    return [group for group in ((rounds - counts, False), (counts, True)) if group[0].any()]
 
 
 class Reporter:
@@ -49,17 +68,16 @@ class Reporter:
             audited: whether they are audited.
             strategies: [B, N, d, d] as `Play.reports`, or None if everybody is truthful.
         """
-        per_agent = rounds if isinstance(rounds, int) else rounds[:, None]
         if strategies is None:
-            return Reports(self._observations.draw(rng, rounds, audited), per_agent)
+            return Reports(self._observations.draw(rng, rounds, audited), 0)
         if ((strategies == 0) | (strategies == 1)).all():
             tables = self._relabel(self._observations.draw(rng, rounds, audited), strategies)
-            return Reports(tables, per_agent * strategies[:, :, 0].sum(-1))
+            return Reports(tables, np.reshape(rounds, (-1, 1)) * (1 - strategies[:, :, 0].sum(-1)))
         # With mixed strategies, "no report" is one more symbol to draw.
         silence = np.maximum(1 - strategies.sum(-1, keepdims=True), 0)
         channels = normalized(np.concatenate([strategies, silence], axis=-1))
         tables = self._sampler(channels).draw(rng, rounds, audited)
-        return Reports(tables[..., :-1, :-1].copy(), tables[:, :, 0, :-1].sum((-1, -2)))
+        return Reports(tables[..., :-1, :-1].copy(), tables[:, :, 0, -1].sum(-1))
 
     @cached_property
     def _observations(self) -> Sampler:

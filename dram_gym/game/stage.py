@@ -39,6 +39,11 @@ class Stage:
         return self.chosen + self.imposed
 
     @cached_property
+    def audit_less_peer(self) -> Floats:
+        """What auditing every round adds to `peer`."""
+        return self.audit - self.peer
+
+    @cached_property
     def chosen(self) -> Floats:
         """The part of `peer` from rounds in which the reference chooses her report."""
         return self._observations * (1 - self._forced_on_reference)
@@ -53,11 +58,6 @@ class Stage:
         """[d, d] P(report | observation) in a forced lie: any other label, evenly."""
         d = self.audit.shape[-1]
         return (1 - np.eye(d)) / (d - 1)
-
-    @cached_property
-    def marginal(self) -> Floats:
-        """[d, B * N] the probability of each observation."""
-        return self.audit.sum(-1).reshape(-1, self.audit.shape[-1]).T.copy()
 
     @cached_property
     def _observations(self) -> Floats:
