@@ -1,0 +1,16 @@
+"""From a file of (task, worker, label) to an instance, or to certified payment tables."""
+
+from dram_gym.crowds.calibration import Calibration, WorkerReport, calibrate
+from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.payments import PaymentTable, design_payments
+from dram_gym.crowds.reading import read_labels
+
+__all__ = [
+    "Calibration",
+    "Labels",
+    "PaymentTable",
+    "WorkerReport",
+    "calibrate",
+    "design_payments",
+    "read_labels",
+]

@@ -1,0 +1,104 @@
+"""Which encoding and which delimiter a text file uses."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+
+from charset_normalizer import from_bytes
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp874", "cp932", "cp936", "cp949", "cp950"]
+_DELIMITERS = ("\t", ";", ",", "|")
+_BLOCK = 2**20
+
+
+def detect_encoding(path: Path, notes: list[str]) -> str:
+    """The encoding that the file marks, or UTF-8, or else a Windows code page with a note."""
+    with path.open("rb") as file:
+        block = file.read(_BLOCK)
+        for mark, encoding in _MARKS.items():
+            if block.startswith(mark):
+                return encoding
+        even, odd = block[0::2].count(0), block[1::2].count(0)
+        if max(even, odd) > len(block) / 20 + 4 * min(even, odd):
+            return "utf-16-be" if even > odd else "utf-16-le"
+        if even or odd:
+            raise ValueError(f"{path} is not a text file or a workbook; save it as CSV or xlsx")
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = file.read(_BLOCK)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return _code_page(path, block, notes)
+    return "utf-8"
+
+
+def _code_page(path: Path, block: bytes, notes: list[str]) -> str:
+    cells = [cell for cell in dict.fromkeys(re.split(rb"[,;\t\r\n]", block)) if not cell.isascii()]
+    sample = b" ".join(cells[:500])
+    if any(cell.decode("utf-8", "ignore").encode() == cell for cell in cells if len(cell) > 4):
+        raise ValueError(
+            f"{path} mixes UTF-8 with another encoding, so one name could be read as two; save it "
+            "again as UTF-8, or name one encoding with --encoding"
+        )
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    plausible = [name for match in matches for name in match.could_be_from_charset]
+    # Western text has a few accented letters among plain ones; other scripts have long runs.
+    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
+    encoding = "cp1252" if western else next(iter(plausible), None)
+    if encoding is None or not cells:
+        raise ValueError(
+            f"{path} is not UTF-8 and its encoding is unclear; name it with --encoding"
+        )
+    example = cells[0].decode(encoding, "replace")[:40]
+    notes.append(
+        f"{path.name} is not UTF-8 and was read as {encoding}, which gives {example!r}; if that is "
+        "wrong, name the encoding with --encoding"
+    )
+    return encoding
+
+
+def rows_of(text: str, delimiter: str) -> list[list[str]]:
+    """The rows of some CSV text."""
+    try:
+        return list(csv.reader(io.StringIO(text, newline=None), delimiter=delimiter))
+    except csv.Error as error:
+        raise ValueError(f"this is not CSV, or a quotation mark is not closed: {error}") from None
+
+
+def detect_delimiter(path: Path, text: str) -> str:
+    """The delimiter that the text declares, or that splits its lines most regularly."""
+    if declared := re.match(r'"?sep=(.)"?\s*$', text.partition("\n")[0]):
+        return declared[1]
+    scores = {}
+    for delimiter in _DELIMITERS:
+        widths = Counter(len(row) for row in rows_of(text, delimiter) if len(row) > 1)
+        if widths:
+            width, lines = widths.most_common(1)[0]
+            scores[delimiter] = (widths.total(), lines, width)
+    if not scores:
+        raise ValueError(
+            f"{path} has no comma, semicolon or tab between its columns; name the character that "
+            "separates them with --delimiter"
+        )
+    # A title may hold any punctuation, so counts of lines that differ by a few are a tie.
+    most = max(lines for lines, _, _ in scores.values())
+    close = {key: score[:0:-1] for key, score in scores.items() if score[0] >= 0.9 * most}
+    best = [delimiter for delimiter, score in close.items() if score == max(close.values())]
+    if len(best) > 1:
+        raise ValueError(
+            f"{path} could be separated by {best[0]!r} or by {best[1]!r}; choose with --delimiter"
+        )
+    return best[0]

@@ -1,0 +1,100 @@
+"""When two spellings are one name, which words mean "no label", and how names sort."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+_NUMBER = re.compile(r"([+-]?)(\d+)(?:[.,](\d*))?", re.ASCII)
+_WHOLE = re.compile(r"(\d+)[.,]0{1,2}", re.ASCII)
+_MAYBE_MISSING = {
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "nan",
+    "null",
+    "\\n",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "?",
+    ".",
+}
+_SPREADSHEET_ERRORS = {"#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"}
+
+
+def canonical_label(text: str) -> str:
+    """A number in its shortest spelling, so that 1.0, 01 and 1,0 are all 1; other text as it is."""
+    if not (number := _NUMBER.fullmatch(text)):
+        return " ".join(text.split())
+    sign, whole, fraction = number.groups("")
+    digits = f"{whole.lstrip('0') or '0'}.{fraction}".rstrip("0").rstrip(".")
+    return f"-{digits}" if sign == "-" and digits != "0" else digits
+
+
+def canonical_id(text: str) -> str:
+    """A task's or worker's name, less the ".0" that spreadsheets add. 007 and 7 stay apart."""
+    if text[-1:] == "0" and (whole := _WHOLE.fullmatch(text)):
+        return whole[1]
+    return text
+
+
+def natural_order(names: Iterable[str]) -> list[str]:
+    """Numbers by value, then words, with w2 before w10."""
+
+    def key(name: str) -> tuple[Any, ...]:
+        if _NUMBER.fullmatch(name):
+            return 0, float(name.replace(",", ".")), name
+        parts = re.split(r"([0-9]{1,18})", name.casefold())
+        return 1, [int(part) if k % 2 else part for k, part in enumerate(parts)], name
+
+    return sorted(names, key=key)
+
+
+def missing_words(
+    labels: Counter[str], gold: Collection[str], given: Sequence[str] | None, notes: list[str]
+) -> set[str]:
+    """The words that stand for no label: those `given`, or those that can mean nothing else."""
+    if given is not None:
+        missing = {canonical_label(word.strip()) for word in given}
+    else:
+        doubtful = _MAYBE_MISSING | _SPREADSHEET_ERRORS | {"none"}
+        missing = {word for word in (*labels, *gold) if word.lower() in doubtful}
+        if not all(_NUMBER.fullmatch(word) for word in labels.keys() - missing):
+            # Among words, "None" is an ordinary class; "NA" could be a class or a gap.
+            kept = {word for word in missing if word.lower() == "none" and word in labels}
+            notes += [
+                f"{word!r} is kept as a class; if it means no label, use --missing {word}"
+                for word in sorted(kept)
+            ]
+            missing -= kept
+            for word in sorted(missing & labels.keys()):
+                raise ValueError(
+                    f"{word!r} is the label in {labels[word]:,} cell(s), and could be a class or "
+                    f"mean no label; use --missing '{word}' to leave it out, or --missing '' to "
+                    "keep it as a class"
+                )
+    for word in sorted(missing & labels.keys()):
+        notes.append(
+            f"took {word!r} in {labels[word]:,} cell(s) to mean no label; --missing '' keeps it"
+        )
+    return missing
+
+
+def spellings(names: Counter[str], what: str, case: str | None, notes: list[str]) -> dict[str, str]:
+    """For names that differ only in case and are to be merged, their commonest spelling."""
+    commonest: dict[str, str] = {}
+    merged = {}
+    for name, _ in names.most_common():
+        if (first := commonest.setdefault(name.casefold(), name)) != name and case != "keep":
+            if case is None:
+                raise ValueError(
+                    f"the {what} {first!r} and {name!r} differ only in case; use --case ignore if "
+                    "they are one, or --case keep if they are two"
+                )
+            merged[name] = first
+    if merged:
+        notes.append(f"merged {len(merged)} spelling(s) of {what} that differ only in case")
+    return merged

@@ -1,0 +1,174 @@
+"""From a crowd's past labels to a certified payment table for each worker."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.reading import as_labels
+from dram_gym.design.certify import Terms, certify_all
+from dram_gym.game import checks
+from dram_gym.game.arrays import Floats, Ints
+
+ASSUMPTION = (
+    "The tables assume that the past reports were honest, that tasks were assigned without regard "
+    "to their content, and that future tasks and skills are like the past ones."
+)
+MAX_WORKERS = 5000
+_CANDIDATES = 20
+_GROWTH = 2 ** (np.arange(1, 33) / 2)
+
+
+@dataclass(frozen=True)
+class PaymentTable:
+    """One worker's certified payments, or the reason there are none.
+
+    Attributes:
+        worker: her name.
+        reference: the worker she is to be checked against, or the best one tried.
+        shared_tasks: how many tasks the two have both labelled.
+        payments: her pay by her own label, then by the reference's; negative for a fine.
+        expected_pay: what that pays her per task, on the past labels.
+        pay_over_cost: `expected_pay` less the cost.
+        largest_fine: the most that she can lose on one task.
+        reason: why there are no payments.
+        tasks_needed: if the two share too few tasks, about how many would do.
+    """
+
+    worker: str
+    reference: str | None = None
+    shared_tasks: int = 0
+    payments: dict[str, dict[str, float]] | None = None
+    expected_pay: float | None = None
+    pay_over_cost: float | None = None
+    largest_fine: float | None = None
+    reason: str | None = None
+    tasks_needed: int | None = None
+
+
+def design_payments(
+    labels: Any, cost: float, *, epsilon: float = 1e-3, max_payment: float | None = None
+) -> list[PaymentTable]:
+    """A table for each worker. With probability 1 - epsilon, all of them have both gaps >= 0.
+
+    That assumes the past reports were honest, and holds against a reference who stays honest. A
+    worker's candidate references are the 20 with whom she shares most tasks, whatever they
+    answered, and epsilon is divided among all the pairs tried, so picking the cheapest is safe.
+
+    Args:
+        labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
+        cost: what looking at one task costs a worker.
+        epsilon: the failure tolerance.
+        max_payment: the largest reward or fine allowed, if any.
+    """
+    cost = checks.as_number("cost", cost, strict=True)
+    epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
+    limit = math.inf if max_payment is None else checks.as_number("max_payment", max_payment)
+    crowd = as_labels(labels)
+    checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
+    trial = _Trial(crowd, Terms(cost, limit, "truthful"), epsilon)
+
+    pays = [trial.certify(trial.counts(worker))[1] for worker in range(len(crowd.workers))]
+    has_table = np.array([np.isfinite(pay).any() for pay in pays])
+    tables = []
+    for worker, pay in enumerate(pays):
+        if has_table[worker]:
+            # A reference with a table of her own has a reason to stay honest, so prefer one.
+            dependable = np.isfinite(pay) & has_table[trial.candidates[worker]]
+            choice = np.where(dependable | ~dependable.any(), pay, np.inf).argmin()
+            tables.append(trial.table(worker, int(choice)))
+        else:
+            tables.append(trial.refusal(worker))
+    return tables
+
+
+class _Trial:
+    """The pairs of workers to try, and the level at which each is certified."""
+
+    def __init__(self, crowd: Labels, terms: Terms, epsilon: float) -> None:
+        self.crowd, self.terms = crowd, terms
+        self.candidates = [self._candidates(worker) for worker in range(len(crowd.workers))]
+        self.level = epsilon / max(sum(map(len, self.candidates)), 1)
+        self._typical: Floats | None = None
+
+    def counts(self, worker: int) -> Floats:
+        """[candidates, d, d] the shared tasks by (her label, the candidate's)."""
+        return self.crowd.pair_counts(worker, self.candidates[worker])
+
+    def certify(self, counts: Floats, terms: Terms | None = None) -> tuple[Floats, Floats]:
+        levels, drift = np.full(len(counts), self.level), np.zeros(len(counts))
+        return certify_all(counts, levels, drift, terms or self.terms)
+
+    def table(self, worker: int, choice: int) -> PaymentTable:
+        counts, names = self.counts(worker)[[choice]], self.crowd.classes
+        (rewards,), (pay,) = self.certify(counts)
+        rows = zip(names, rewards.tolist(), strict=True)
+        return PaymentTable(
+            *self._pair(worker, choice, counts[0]),
+            payments={name: dict(zip(names, row, strict=True)) for name, row in rows},
+            expected_pay=float(pay),
+            pay_over_cost=float(pay) - self.terms.cost,
+            largest_fine=max(-float(rewards.min()), 0.0),
+        )
+
+    def refusal(self, worker: int) -> PaymentTable:
+        counts = self.counts(worker)
+        if not len(counts):
+            return PaymentTable(self.crowd.workers[worker], reason="shares no task with anybody")
+        surprise = [_dependence(table) for table in counts]
+        choice = int(np.argmin(surprise))
+        informative = surprise[choice] < 0.001 / len(counts)
+        choice = choice if informative else 0
+        table = counts[choice]
+        pair = self._pair(worker, choice, table)
+
+        unlimited = self.terms._replace(max_payment=math.inf)
+        if self.terms != unlimited and np.isfinite(self.certify(counts, unlimited)[1]).any():
+            return PaymentTable(*pair, reason="needs payments past max_payment")
+        # Scaling up a table that shows no dependence would only scale up its noise.
+        needed = (
+            self._needed(table) if informative else self._needed(self._typical_pair(table.sum()))
+        )
+        unused = [self.crowd.classes[k] for k in np.flatnonzero(table.sum(-1) == 0)]
+        if not informative and table.sum() >= 25 * table.size:
+            reason = "uninformative: her labels are no closer to any peer's than chance allows"
+            return PaymentTable(*pair, reason=reason)
+        if informative and unused:
+            reason = f"never used the label {unused[0]!r} on the shared tasks, so more are needed"
+            return PaymentTable(*pair, reason=reason)
+        if needed is None:
+            return PaymentTable(*pair, reason="too few shared tasks, or labels too alike to tell")
+        whose = "" if informative else " for a typical pair of this crowd"
+        reason = f"too few shared tasks: about {needed:,} would do{whose}"
+        return PaymentTable(*pair, reason=reason, tasks_needed=needed)
+
+    def _candidates(self, worker: int) -> Ints:
+        overlap = self.crowd.overlap(self.crowd.tasks_of(worker))
+        overlap[worker] = 0
+        most = np.argsort(-overlap, kind="stable")[:_CANDIDATES]
+        return most[overlap[most] > 0]
+
+    def _pair(self, worker: int, choice: int, counts: Floats) -> tuple[str, str, int]:
+        names = self.crowd.workers
+        return names[worker], names[self.candidates[worker][choice]], int(counts.sum())
+
+    def _typical_pair(self, tasks: float) -> Floats:
+        if self._typical is None:
+            self._typical = np.sum([self.counts(k).sum(0) for k in range(len(self.candidates))], 0)
+        return self._typical * tasks / self._typical.sum()
+
+    def _needed(self, counts: Floats) -> int | None:
+        """The least number of tasks, to two digits, at which these frequencies would certify."""
+        (enough,) = np.isfinite(self.certify(np.rint(_GROWTH[:, None, None] * counts))[1]).nonzero()
+        return int(float(f"{_GROWTH[enough[0]] * counts.sum():.2g}")) if enough.size else None
+
+
+def _dependence(counts: Floats) -> float:
+    """The p-value of Pearson's test that two workers' labels are independent."""
+    seen = counts[counts.any(1)][:, counts.any(0)]
+    if min(seen.shape) < 2 or seen.sum() < 2 * seen.size:
+        return 1.0
+    return float(stats.chi2_contingency(seen).pvalue)
