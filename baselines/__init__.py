@@ -11,6 +11,7 @@ from baselines.classical import (
 from baselines.dram import DRAM
 from baselines.dram_plus import DRAMPlus
 from baselines.fact_checking import FactChecking
+from baselines.learned.policy import load_run
 from baselines.naive_lp import NaiveLP
 from baselines.oracle import Oracle
 
@@ -26,4 +27,5 @@ __all__ = [
     "PeerTruthSerum",
     "QuadraticScore",
     "SpotChecking",
+    "load_run",
 ]

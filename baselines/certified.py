@@ -48,19 +48,17 @@ class Certified(FactChecking):
         self._levels = self.epsilon * shares / rules.num_agents
 
     def epoch(self, history: History) -> Ints:
-        # A matrix certified against one reference says nothing about the next.
-        if self.rules.references is None:
-            return np.asarray(history.round)
-        return self._look(history)
+        """[B] the latest look, or -1 before the first."""
+        return self._looks.searchsorted(history.arrived, side="right") - 1
 
     def design(self, history: History) -> Mechanism:
-        counts, look = history.pair_counts, self._look(history)
+        counts, look = history.pair_counts, self.epoch(history)
         if (look < 0).all():
             return self._fact_checking
         # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
         # away, so the same matrix would keep them away: add to the margin, then give up on peers.
         lapsed = (history.participation < 1).any(-1)
-        drift = self.drift + _RECOVERY_DRIFT * lapsed
+        drift = np.where(lapsed, self.drift + _RECOVERY_DRIFT, self.drift)
         levels = self._levels[look]
 
         n, d = self.rules.num_agents, self.rules.num_labels
@@ -76,10 +74,6 @@ class Certified(FactChecking):
         cheaper &= ~relapsed
         rewards = np.where(cheaper[:, None, None, None], rewards.reshape(counts.shape), rebated)
         return self._or_fact_checking(rewards, (look >= 0) & ~relapsed, 1.0 - cheaper)
-
-    def _look(self, history: History) -> Ints:
-        """[B] the latest look, or -1 before the first."""
-        return self._looks.searchsorted(history.arrived, side="right") - 1
 
     def _relapsed(self, history: History) -> Bools:
         """[B] whether reports went missing both in the last step and before it."""
@@ -108,7 +102,7 @@ class Certified(FactChecking):
 
 def plan_looks(rules: Rules) -> tuple[Ints, Floats]:
     """The amounts of data at which to certify, and each look's share of the failure tolerance."""
-    looks, step_end = [], 0
+    looks: list[int] = []
     while True:
         wanted = math.ceil(looks[-1] * _LOOK_GROWTH) if looks else _FIRST_LOOK
         step_end = rules.schedule.end_after(wanted + rules.delay - 1)
@@ -116,5 +110,10 @@ def plan_looks(rules: Rules) -> tuple[Ints, Floats]:
             break
         looks.append(step_end - rules.delay)
     sizes = np.array(looks, dtype=np.int64)
+    # A look's margin costs about this much, so larger ones are worth a larger share.
     regret = np.diff(sizes, append=rules.horizon - rules.delay) / np.sqrt(sizes)
-    return sizes, (1 - _EVEN_SHARE) * regret / regret.sum() + _EVEN_SHARE / max(len(looks), 1)
+    shares = (1 - _EVEN_SHARE) * regret / regret.sum() + _EVEN_SHARE / max(len(looks), 1)
+    if rules.references is None:  # Any step may bring a new reference, who needs a new matrix.
+        steps = rules.schedule.nearest_step(sizes + float(rules.delay))
+        shares = shares / np.diff(steps, append=len(rules.schedule))
+    return sizes, shares

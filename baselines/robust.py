@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from baselines.epochs import EpochSchedule, epoch_starts
 from baselines.fact_checking import FactChecking
 from dram_gym import History, Mechanism
-from dram_gym.design import ambiguity_threshold
-from dram_gym.design.bounds import Sensitivity
+from dram_gym.design.bounds import Sensitivity, experiment_bounds
 from dram_gym.design.programs import solve_closed_form, solve_min_kappa
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats, Ints
@@ -115,7 +114,7 @@ class RobustPrincipal(FactChecking):
         return [self._courses[key] for key in keys]
 
     def _course(self, joint: Floats | None) -> Course:
-        bounds = self._bounds if joint is None else true_bounds(joint) | self._bounds
+        bounds = self._bounds if joint is None else experiment_bounds(joint) | self._bounds
         threshold, rho, horizon = bounds["threshold"], bounds["rho"], self.rules.horizon
         # A singular B or an impossible label: no amount of data is enough.
         hopeless = threshold == 0 or rho == 0
@@ -132,13 +131,3 @@ class RobustPrincipal(FactChecking):
                 f"gamma must be one number or {n}, from 1/{d} to below 1, not {bound!r}"
             )
         return np.broadcast_to(gamma, n)
-
-
-def true_bounds(joint: Floats) -> dict[str, Any]:
-    """The constants that the paper's experiment takes from the [N, d, d] true laws."""
-    marginals = joint.sum(-1)
-    return {
-        "threshold": 0.9 * float(ambiguity_threshold(joint).min()),
-        "rho": 0.99 * float(marginals.min()),
-        "gamma": marginals.max(-1),
-    }

@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from dram_gym import design
+from dram_gym import design, wrappers
 from dram_gym.envs.env import DRAMEnv
 from dram_gym.envs.privilege import Revealed
 from dram_gym.envs.scenarios import register_scenarios
@@ -39,6 +39,7 @@ __all__ = [
     "Rules",
     "design",
     "evaluate",
+    "wrappers",
 ]
 __version__ = metadata.version("dram-gym")
 

@@ -45,7 +45,10 @@ class Principal(ABC):
         """The mechanism to announce, given the public history."""
 
     def epoch(self, history: History) -> Ints:
-        """[B] a number for each episode of a batch. `design` is called only when it changes."""
+        """[B] a number for each episode of a batch, by default its round.
+
+        A mechanism stays in force until this number or the references change.
+        """
         return np.asarray(history.round)
 
     def reveal(self) -> Revealed:
@@ -86,13 +89,14 @@ class Principal(ABC):
         batch = len(history.round)
         self._planning = history.round, np.ones(batch, dtype=bool)
         epochs = np.asarray(self.epoch(history))
-        actions, held_epochs = self._recall(history, state)
+        actions, held_epochs, references = self._recall(history, state)
         stale = (epochs != held_epochs) | (history.round == 0)
+        stale |= (references != history.references).any(-1)
         if episode_start is not None:
             stale |= np.asarray(episode_start, dtype=bool).reshape(-1)
         if stale.any():
             actions[stale] = self._plan(history, stale)
-        state = actions.copy(), epochs
+        state = actions.copy(), epochs, history.references
         self._latest = _Call(history.round, _evidence(history.pair_counts), state)
         return actions[0] if single else actions, state
 
@@ -108,21 +112,23 @@ class Principal(ABC):
         other._latest = None
         return other
 
-    def _recall(self, history: History, state: State | None) -> tuple[NDArray[np.float32], Floats]:
-        """The actions in force and their epochs, which are NaN where nothing is known."""
+    def _recall(self, history: History, state: State | None) -> State:
+        """The actions in force, their epochs (NaN where unknown), and their references."""
         batch, latest = len(history.round), self._latest
         if state is not None:
-            if len(state) != 2 or np.shape(state[0]) != (batch, self.rules.action_size):
+            if len(state) != 3 or np.shape(state[0]) != (batch, self.rules.action_size):
                 raise ValueError("state is not what predict() returned for these episodes")
-            return state[0].copy(), state[1]
+            return state[0].copy(), *state[1:]
         if latest is None or len(latest.round) != batch:
-            return np.empty((batch, self.rules.action_size), np.float32), np.full(batch, np.nan)
+            actions = np.empty((batch, self.rules.action_size), np.float32)
+            return actions, np.full(batch, np.nan), history.references
         advanced = (history.round > latest.round)[:, None, None, None]
         before = _evidence(history.pair_counts - advanced * history.last_pair_counts)
         continues = history.round >= latest.round
         if self.rules.references is not None:
             continues &= np.isclose(before, latest.evidence, rtol=1e-5, atol=0).all(-1)
-        return latest.state[0].copy(), np.where(continues, latest.state[1], np.nan)
+        actions, epochs, references = latest.state
+        return actions.copy(), np.where(continues, epochs, np.nan), references
 
     def _plan(self, history: History, stale: Bools) -> Floats:
         if self.batched:

@@ -8,16 +8,33 @@ import numpy as np
 
 from baselines.dram import DRAM
 from baselines.epochs import epoch_starts
-from baselines.robust import true_bounds
 from dram_gym.design import warm_start_length
+from dram_gym.design.bounds import experiment_bounds
 from dram_gym.envs import families
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import figure_at, thousands
+from dram_gym.evaluation.tables import Table
 from dram_gym.game.arrays import Bools, Floats, Ints
 
 EPISODES, HORIZON = 1000, 10**6
 READINGS = {"log-horizon": "m = ln T", "epochs": "m = number of epochs"}
-PUBLISHED = {"episodes": 1000, "warm_start": "about 100,000", "violations": 0, "min_ic_gap": 0.0743}
+PUBLISHED: dict[str, Any] = {
+    "episodes": 1000,
+    "warm_start": "about 100,000",
+    "violations": 0,
+    "min_ic_gap": 0.0743,
+}
+_ROWS = {
+    "episodes": ("episodes", "d"),
+    "warm_start": ("warm start", ",d"),
+    "violations": ("episodes with a violation", "d"),
+    "min_ic_gap": ("least IC gap, adaptive epochs", ".4f"),
+    "mean_min_ic_gap": ("mean of the episodes' least gaps", ".4f"),
+    "warm_start_ic_gap": ("IC gap in the warm start", ".4f"),
+    "regret": ("mean regret", ",.0f"),
+    "regret_std": ("its standard deviation", ",.0f"),
+    "warm_start_regret": ("regret of the warm start", ",.0f"),
+}
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,7 @@ class Reproduction:
 
 def run(m: str, seed: int = 0) -> Reproduction:
     """Play the experiment through the environment and the DRAM class."""
-    bounds = true_bounds(families.paper().peer_joint())
+    bounds = experiment_bounds(families.paper().peer_joint())
     warm_start = warm_start_length(
         bounds["threshold"], bounds["rho"], num_agents=3, num_labels=3, horizon=HORIZON
     )
@@ -74,6 +91,19 @@ def run(m: str, seed: int = 0) -> Reproduction:
         regret.append(np.stack([info["total_regret"] for info in infos], axis=1))
         violated.append(infos[-1]["violated"])
     return Reproduction(np.array(ends), *map(np.concatenate, (gaps, regret, violated)))
+
+
+def table(summaries: dict[str, dict[str, Any]]) -> Table:
+    """Our figures under each reading of m, beside the published ones."""
+    rows = [
+        [
+            label,
+            str(PUBLISHED.get(key, "")),
+            *(f"{each[key]:{form}}" for each in summaries.values()),
+        ]
+        for key, (label, form) in _ROWS.items()
+    ]
+    return Table(["", "published", *(READINGS[m] for m in summaries)], rows)
 
 
 def plot(runs: dict[str, Reproduction], folder: Path) -> None:

@@ -32,8 +32,9 @@ class Ratio(NamedTuple):
         return self.ours / self.yardstick
 
 
-def measure() -> Iterator[Ratio]:
+def measure(with_training: bool) -> Iterator[Ratio]:
     """Every line of the benchmark."""
+    yield _flat_memory()  # First, while the process's peak memory is still low.
     for kind in ("peer", "fact-checking", "random"):
         yield _single_step(kind)
     for kind in ("peer", "fact-checking", "random"):
@@ -42,8 +43,8 @@ def measure() -> Iterator[Ratio]:
     yield _paper_experiment()
     yield from _crowd(cascade=False)
     yield from _crowd(cascade=True)
-    yield _flat_memory()
-    yield from _training_share()
+    if with_training:
+        yield from _training_share()
 
 
 def _race(*contenders: tuple[Callable[[], Any], int]) -> list[float]:
@@ -87,24 +88,28 @@ def _stepper(env: Any, actions: list[Any]) -> Callable[[], None]:
 def _single_step(kind: str) -> Ratio:
     env: Any = gym.make("DRAM-v0")
     ours = _stepper(env, _actions(env.unwrapped.rules, kind))
-    times = _race((ours, 1160), (_stepper(gym.make("CartPole-v1"), [0, 1]), 10_000))
+    seconds, yardstick = _race((ours, 1160), (_stepper(gym.make("CartPole-v1"), [0, 1]), 10_000))
     target = None if kind == "random" else 12
-    return Ratio(f"one step, {kind} actions / a CartPole-v1 step", *times, "s", target)
+    return Ratio(f"one step, {kind} actions / a CartPole-v1 step", seconds, yardstick, "s", target)
 
 
 def _vector_step(kind: str) -> Ratio:
     env: Any = gym.make_vec("DRAM-v0", num_envs=1024)
     ours = _stepper(env, _actions(env.unwrapped.rules, kind, (1024,)))
     rng, table = np.random.default_rng(0), np.full((1024, 27), 1 / 27)
-    times = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58))
-    target = 3 if kind == "peer" else None
-    return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", *times, "s", target)
+    seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58))
+    target = None if kind == "random" else 3
+    return Ratio(
+        f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s", target
+    )
 
 
 def _long_step() -> Ratio:
     envs = [DRAMEnv(horizon=1000 * rounds, schedule=rounds) for rounds in (10**9, 10**3)]
-    times = _race(*((_stepper(env, _actions(env.rules, "peer")), 1000) for env in envs))
-    return Ratio("a step of 10^9 rounds / one of 10^3", *times, "s", 2)
+    seconds, yardstick = _race(
+        *((_stepper(env, _actions(env.rules, "peer")), 1000) for env in envs)
+    )
+    return Ratio("a step of 10^9 rounds / one of 10^3", seconds, yardstick, "s", 2)
 
 
 def _paper_experiment() -> Ratio:
@@ -166,5 +171,6 @@ def _training_share() -> Iterator[Ratio]:
     from baselines.learned.timing import environment_share
 
     for action in ("margin", "matrix"):
+        inside, total = environment_share(action)
         name = f"the environment / all of PPO's training, {action} action"
-        yield Ratio(name, *environment_share(action), "s", 0.15)
+        yield Ratio(name, inside, total, "s", 0.15)

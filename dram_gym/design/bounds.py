@@ -1,7 +1,7 @@
 """The bounds in the paper's theorems."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +75,16 @@ def safety_margin(joint: ArrayLike, cost: float, radius: float) -> Floats:
 def cost_of_robustness(joint: ArrayLike, cost: float, radius: float) -> Floats:
     """The most that the closed form with a `safety_margin` pays above c within that ambiguity."""
     return 2 * safety_margin(joint, cost, radius)
+
+
+def experiment_bounds(joint: Floats) -> dict[str, Any]:
+    """The threshold, rho and gamma that the paper's experiment takes from [N, d, d] true laws."""
+    marginals = joint.sum(-1)
+    return {
+        "threshold": 0.9 * float(ambiguity_threshold(joint).min()),
+        "rho": 0.99 * float(marginals.min()),
+        "gamma": marginals.max(-1),
+    }
 
 
 def log_union(num_agents: int, num_labels: int, epochs: float, epsilon: float) -> float:

@@ -35,23 +35,28 @@ def fact_check_scale(instance: Instance, cost: float) -> float:
         DesignError: if no pay works for some agent.
     """
     cost = as_number("cost", cost, strict=True)
-    joints = instance.audit_joint()
-    correct = diagonal(joints)
-    failure = "no fact-checking scale works on this instance"
-    if (misled := np.argwhere(joints.max(-1) > correct * (1 + 1e-12))).size:
-        agent, label = misled[0]
-        likelier = instance.labels[joints[agent, label].argmax()]
-        raise DesignError(
-            f"{failure}: when agent {instance.agents[agent]} observes "
-            f"{instance.labels[label]!r}, the truth is more likely {likelier!r}"
-        )
-    advantage = correct.sum(-1) - joints.sum(-2).max(-1)
-    if advantage.min() <= 1e-12:
-        raise DesignError(
-            f"{failure}: agent {instance.agents[advantage.argmin()]} is no more accurate "
-            "than always reporting the likeliest label"
-        )
-    return float(cost / advantage.min())
+    for obstacle in fact_check_obstacles(instance):
+        if obstacle is not None:
+            raise DesignError(f"no fact-checking scale works on this instance: {obstacle}")
+    return float(cost / _advantage(instance.audit_joint()).min())
+
+
+def fact_check_obstacles(instance: Instance) -> list[str | None]:
+    """For each agent, why no pay for matching the audit's label makes her truthful, if so."""
+    obstacles: list[str | None] = []
+    for name, joint in zip(instance.agents, instance.audit_joint(), strict=True):
+        obstacle = None
+        if (misled := np.flatnonzero(joint.max(-1) > diagonal(joint) * (1 + 1e-12))).size:
+            seen, likelier = (instance.labels[k] for k in (misled[0], joint[misled[0]].argmax()))
+            obstacle = f"when agent {name} observes {seen!r}, the truth is more likely {likelier!r}"
+        elif _advantage(joint) <= 1e-12:
+            obstacle = f"agent {name} is no more accurate than always reporting the likeliest label"
+        obstacles.append(obstacle)
+    return obstacles
+
+
+def _advantage(audit_joint: Floats) -> Floats:
+    return diagonal(audit_joint).sum(-1) - audit_joint.sum(-2).max(-1)
 
 
 def _incentives(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Incentives:

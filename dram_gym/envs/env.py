@@ -13,11 +13,11 @@ from dram_gym.game.rules import read_action
 Vector = NDArray[np.float32]
 
 
-class DRAMEnv(Face, gym.Env[Vector, Any]):
+class DRAMEnv(Face, gym.Env[Any, Any]):
     """A principal pays N agents to label T tasks honestly, knowing nothing of their skills.
 
     The action announces a reward matrix for each agent and an audit rate. The observation is the
-    public history. The reward is minus the overspend, as a share of the first-best budget N x c x T.
+    public history. The reward is minus the overspend, as a share of the first best, N x c x T.
     docs/environment.md gives the spaces, the keywords and the info keys.
     """
 

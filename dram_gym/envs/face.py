@@ -13,6 +13,7 @@ from dram_gym.game.arrays import Floats
 from dram_gym.game.checks import check_choice
 from dram_gym.game.collusion import collusion_gain
 from dram_gym.game.game import Game
+from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 
 METADATA = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
@@ -31,6 +32,7 @@ class Face:
         self.render_mode = render_mode
         self._setup = make_setup(keywords)
         self._game: Game | None = None
+        self._decoded: tuple[Game, int, History] | None = None
         self.rules: Rules = self._setup.rules
 
     def reveal(self) -> Revealed:
@@ -55,6 +57,13 @@ class Face:
             raise ResetNeeded("step() was called after the episode's end; call reset()")
         return game
 
+    def _history(self) -> History:
+        """The batch's public history, whatever wrappers have made of the observation."""
+        game = self._started("step")
+        if self._decoded is None or self._decoded[:2] != (game, game.round):
+            self._decoded = game, game.round, self.rules.decode(game.observe())
+        return self._decoded[2]
+
     def _collusion_gain(self) -> Floats:
         last = self._started("collusion_gain").last
         if last is None:
@@ -67,6 +76,16 @@ class Face:
             return None
         draw = rendering.as_text if self.render_mode == "ansi" else rendering.as_image
         return draw(self._started("render"), episode)
+
+
+def core_of(env: Any) -> Face:
+    """The dram-gym environment inside any Gymnasium wrappers."""
+    core = getattr(env, "unwrapped", None)
+    if not isinstance(core, Face):
+        raise TypeError(
+            f"expected an environment from gym.make or gym.make_vec of a DRAM id: {env}"
+        )
+    return core
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:

@@ -18,6 +18,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "DRAM-Learners-v0": {"agents": {"model": "learners"}},
     "DRAM-Crowd-v0": {"instance": "random", "num_agents": 100},
     "DRAM-LowerBound-v0": {"instance": "hard-pairs", "references": "pairs"},
+    "DRAM-Sketch-v0": {"instance": "sketch"},
 }
 
 

@@ -17,7 +17,7 @@ def evaluate(
     scheduler: str | None = None,
     **keywords: Any,
 ) -> Results:
-    """Play a principal on the unwrapped game. For one seed, every principal meets the same instances.
+    """Play a principal on the unwrapped game. For a seed, all principals meet the same instances.
 
     Args:
         principal: a `Principal` class (or a `functools.partial` of one) or object; anything with

@@ -1,8 +1,5 @@
 """One principal's results, and their file format."""
 
-import json
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
@@ -90,21 +87,14 @@ class Results:
         """Write a NumPy .npz archive that holds no pickles."""
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         header = {"format": _FORMAT, "version": _VERSION} | {k: parts.pop(k) for k in _HEADER}
-        with storage.atomic(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
-            np.savez_compressed(file, header=json.dumps(header), **parts)
+        storage.write_archive(path, header, parts, overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file that `save` wrote."""
-        try:
-            with open(path, "rb") as file:
-                arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
-            header = json.loads(str(arrays["header"]))
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise ValueError(f"{path} is not a dram-gym results file, or is damaged") from None
-        with storage.parsing(str(path), header, _FORMAT, _VERSION):
-            parts = header | arrays
-            return cls(**{field.name: parts[field.name] for field in fields(cls)})
+        data = storage.read_archive(path, _FORMAT)
+        with storage.parsing(str(path), data, _FORMAT, _VERSION):
+            return cls(**{field.name: data[field.name] for field in fields(cls)})
 
     def __repr__(self) -> str:
         summary = self.summary()

@@ -1,6 +1,7 @@
 """Means with 95% intervals."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,13 @@ def mean_estimate(values: Floats) -> Estimate:
     values = values[~np.isnan(values)]
     mean = float(values.mean()) if len(values) else math.nan
     reach = float(half_width(values))
+    return Estimate(mean, mean - reach, mean + reach)
+
+
+def average(estimates: Sequence[Estimate]) -> Estimate:
+    """The plain mean of independent estimates."""
+    mean = sum(each.mean for each in estimates) / len(estimates)
+    reach = math.hypot(*(each.high - each.mean for each in estimates)) / len(estimates)
     return Estimate(mean, mean - reach, mean + reach)
 
 

@@ -93,7 +93,7 @@ class RationalAgents(Agents):
     """Best-response dynamics from the all-truthful profile.
 
     Agents move one at a time, each after her reference, and again only when her reference has
-    changed. One who switches more than 2d + 2 times abstains, so the work is linear in N.
+    changed. One who switches more than d + 2 times abstains, so the work is linear in N.
     """
 
     def respond(self, offer: Offer) -> Play | None:
@@ -104,10 +104,11 @@ class RationalAgents(Agents):
         pending, rewards, given, responsive = map(
             pairing.by_seat, (offer.tempted, offer.rewards, *_signals(offer))
         )
+        given, pay = report_values(given, rewards), rewards.swapaxes(-1, -2)
         as_matrix = np.eye(d + 1, d)  # Row d, no report, is all zeros.
         maps = np.tile(np.arange(d), (batch, num_agents, 1))
         observes = np.ones((batch, num_agents), dtype=bool)
-        switches_left = np.full((batch, num_agents), 2 * d + 2)
+        switches_left = np.full((batch, num_agents), d + 2)
 
         while pending.any():
             for seat, parent in enumerate(pairing.parents):
@@ -116,13 +117,15 @@ class RationalAgents(Agents):
                     continue
                 pending[:, seat] = False
                 at = rows, seat
-                joint = given[at] + responsive[at] @ as_matrix[maps[rows, parent]]
-                choice, observes[at] = best_response(report_values(joint, rewards[at]), offer.cost)
-                switches_left[at] -= (choice != maps[at]).any(-1)
-                choice[switches_left[at] < 0] = d
-                moved = rows[(choice != maps[at]).any(-1)]
-                maps[at] = choice
-                pending[moved[:, None], pairing.followers[seat]] = True
+                values = given[at] + responsive[at] @ as_matrix[maps[rows, parent]] @ pay[at]
+                choice, observes[at] = best_response(values, offer.cost)
+                switched = np.logical_or.reduce(choice != maps[at], -1)
+                moved, choice = rows[switched], choice[switched]
+                if moved.size:
+                    left = switches_left[moved, seat]
+                    choice[left <= 0] = d
+                    maps[moved, seat], switches_left[moved, seat] = choice, left - 1
+                    pending[moved[left >= 0, None], pairing.followers[seat]] = True
 
         maps, observes = pairing.by_agent(maps), pairing.by_agent(observes & (switches_left >= 0))
         truthful = (maps == np.arange(d)).all(-1)

@@ -75,7 +75,7 @@ def as_number(
 def as_count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """A whole number in [low, high]; 1e6 counts as one."""
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-        count = math.floor(value)
+        count: Any = math.floor(value)
         if count == value and low <= count <= high:
             return int(count)
     allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
@@ -105,7 +105,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     choices = list(known)
     close = difflib.get_close_matches(str(name), choices, n=1)
     hint = f"did you mean {close[0]!r}? " if close else ""
-    return f"unknown {what} {name!r}; {hint}Choose from: {', '.join(choices)}"
+    listed = ", ".join(choices[:30]) + ", ..." * (len(choices) > 30)
+    return f"unknown {what} {name!r}; {hint}Choose from: {listed}"
 
 
 def check_choice(what: str, name: object, known: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dram_gym.game.arrays import Bools, Floats, Ints, diagonal, frozen
+from dram_gym.game.arrays import Bools, Floats, Ints, frozen
 
 TIE = 1e-9
 """Utilities closer than this share of the observation cost count as equal."""
@@ -74,23 +74,24 @@ def best_response(values: Floats, cost: float) -> tuple[Ints, Bools]:
     """A rational agent's choice. Ties go to truth, then to abstaining, then to shirking.
 
     Args:
-        values: [..., d, d] from `report_values`.
+        values: [M, d, d] from `report_values`.
         cost: the observation cost c.
 
     Returns:
-        [..., d] her report for each observation, where d means none, and whether she observes.
+        [M, d] her report for each observation, where d means none, and whether she observes.
     """
     d, tie = values.shape[-1], TIE * cost
-    constants = values.sum(-2)
-    shirking = constants.max(-1)
-    observing = values.max(-1).sum(-1) - cost
+    values = values.transpose(1, 2, 0).copy()  # As in `incentives`.
+    constants = np.add.reduce(values)
+    shirking = np.maximum.reduce(constants)
+    observing = np.add.reduce(np.maximum.reduce(values, 1)) - cost
     best = np.maximum(shirking, observing)
-    truthful = diagonal(values).sum(-1) - cost >= np.maximum(best, 0) - tie
+    truthful = values.trace() - cost >= np.maximum(best, 0.0) - tie
     takes_part = best > tie
     lies = takes_part & (observing > shirking + tie)
 
-    reports = np.where(lies[..., None], values.argmax(-1), constants.argmax(-1)[..., None])
-    reports[~takes_part] = d
+    blind = np.where(takes_part, constants.argmax(0), d)
+    reports = np.where(lies, values.argmax(1), blind).T
     reports[truthful] = np.arange(d)
     return reports, truthful | lies
 

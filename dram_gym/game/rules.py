@@ -135,6 +135,7 @@ class Rules:
 
 def read_action(rules: Rules, action: Any, batch: tuple[int, ...]) -> tuple[Floats, Floats]:
     """[B, N, d, d] rewards and [B] audit rates from actions with leading shape () or (B,)."""
+    flat: Floats
     if type(action) is np.ndarray and action.dtype.kind == "f":
         flat = action.astype(np.float64)
     else:

@@ -28,9 +28,7 @@ class Reports(NamedTuple):
 
     def plus(self, other: "Reports") -> "Reports":
         """The record of both spans of rounds."""
-        return Reports(
-            self.tables + other.tables, self.missing + other.missing
-        )
+        return Reports(self.tables + other.tables, self.missing + other.missing)
 
 
 def split_by_audit(

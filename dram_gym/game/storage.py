@@ -3,11 +3,15 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 
 @contextmanager
@@ -29,11 +33,34 @@ def atomic(path: str | PathLike[str], *, overwrite: bool = False) -> Iterator[Pa
         scratch.unlink(missing_ok=True)
 
 
+def write_text(path: str | PathLike[str], text: str, *, overwrite: bool = True) -> None:
+    """Write UTF-8 text, atomically."""
+    with atomic(path, overwrite=overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
 def write_json(path: str | PathLike[str], data: Any, *, overwrite: bool = False) -> None:
     """Write standard JSON, atomically."""
     text = json.dumps(data, ensure_ascii=False, allow_nan=False)
-    with atomic(path, overwrite=overwrite) as scratch:
-        scratch.write_text(text + "\n", encoding="utf-8")
+    write_text(path, text + "\n", overwrite=overwrite)
+
+
+def write_archive(
+    path: str | PathLike[str], header: Any, arrays: Mapping[str, Any], *, overwrite: bool
+) -> None:
+    """Write a NumPy .npz archive of a JSON header and some arrays, atomically."""
+    with atomic(path, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, header=json.dumps(header), **arrays)
+
+
+def read_archive(path: str | PathLike[str], kind: str) -> dict[str, Any]:
+    """The header's fields and the arrays, together. It never unpickles."""
+    try:
+        with open(path, "rb") as file:
+            arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+        return json.loads(str(arrays.pop("header"))) | arrays
+    except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise ValueError(f"{path} is not in the {kind} format, or is damaged") from None
 
 
 def read_json(path: str | PathLike[str]) -> Any:

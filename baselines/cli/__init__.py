@@ -1,0 +1,80 @@
+"""The `dram-gym` command: it parses, calls and prints."""
+
+import os
+import sys
+import traceback
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import dram_gym
+from baselines.cli import benchmark, compare, crowds, studies, train
+from dram_gym.evaluation.tables import printable
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    compare.compare,
+    train.train,
+    benchmark.benchmark,
+    crowds.calibrate,
+    crowds.design,
+    studies.reproduce,
+    studies.scaling,
+    studies.speed,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(dram_gym.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A benchmark for learning incentive mechanisms."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. An error is one line, unless DRAM_GYM_TRACEBACK is set."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="dram-gym")
+    except Exception as error:
+        if os.environ.get("DRAM_GYM_TRACEBACK"):
+            raise
+        print(f"error: {printable(_describe(error))}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def _describe(error: Exception) -> str:
+    """Our own errors speak for themselves. One from other code also needs its kind and place."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    ours = Path(frame.filename).is_relative_to(Path(dram_gym.__file__).parent) or Path(
+        frame.filename
+    ).is_relative_to(Path(__file__).parents[1])
+    if isinstance(error, OSError | ImportError) or (
+        ours and isinstance(error, ValueError | TypeError)
+    ):
+        return str(error)
+    place = f"{frame.filename}, line {frame.lineno}"
+    return f"{type(error).__name__}: {error} ({place}; DRAM_GYM_TRACEBACK=1 shows the traceback)"

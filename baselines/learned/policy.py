@@ -1,0 +1,138 @@
+"""A trained policy as plain arrays, so that playing it takes neither torch nor a pickle."""
+
+import copy
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.learned.run import POLICY, Run
+from dram_gym import Rules
+from dram_gym.envs.face import core_of
+from dram_gym.game import storage
+from dram_gym.game.arrays import Floats
+from dram_gym.wrappers import margins
+
+_FORMAT, _VERSION = "dram-gym-policy", 1
+_ACTIVATIONS: dict[str, Any] = {
+    "Identity": lambda x: x,
+    "ReLU": lambda x: np.maximum(x, 0),
+    "Tanh": np.tanh,
+}
+OBSERVATION_CLIP = 10.0
+
+
+class MisfitError(ValueError):
+    """A trained policy cannot play this environment."""
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A deterministic policy: standardise the observation, then dense layers, then clip.
+
+    Attributes:
+        mean: what is subtracted from the observation.
+        scale: what it is then divided by.
+        layers: each layer's weights, bias and activation.
+        game: the rules that the policy cannot do without, by name.
+        score: its mean penalized regret on the validation episodes, once known.
+    """
+
+    mean: Floats
+    scale: Floats
+    layers: list[tuple[Floats, Floats, str]]
+    game: dict[str, float]
+    score: float | None = None
+
+    def __call__(self, observation: Floats) -> Floats:
+        signal = ((observation - self.mean) / self.scale).clip(-OBSERVATION_CLIP, OBSERVATION_CLIP)
+        for weights, bias, activation in self.layers:
+            signal = _ACTIVATIONS[activation](signal @ weights.T + bias)
+        return signal.clip(-1, 1).astype(np.float32)
+
+    def save(self, path: Path) -> None:
+        """Write an archive that holds no pickles."""
+        arrays = {"mean": self.mean, "scale": self.scale}
+        for index, (weights, bias, _) in enumerate(self.layers):
+            arrays |= {f"weights{index}": weights, f"bias{index}": bias}
+        header: dict[str, Any] = {
+            "activations": [layer[2] for layer in self.layers],
+            "game": self.game,
+        }
+        header |= {"format": _FORMAT, "version": _VERSION, "score": self.score}
+        storage.write_archive(path, header, arrays, overwrite=True)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """Read what `save` wrote."""
+        data = storage.read_archive(path, _FORMAT)
+        with storage.parsing(str(path), data, _FORMAT, _VERSION):
+            layers = [
+                (data[f"weights{index}"], data[f"bias{index}"], activation)
+                for index, activation in enumerate(data["activations"])
+            ]
+            return cls(data["mean"], data["scale"], layers, data["game"], data["score"])
+
+
+def needs(rules: Rules, action: str) -> dict[str, float]:
+    """The rules that fix the meaning of a policy's inputs and outputs."""
+    names = ["num_agents"]
+    if action == "matrix":
+        names += ["num_labels", "max_payment", "observation_size"]
+    return {name: getattr(rules, name) for name in names}
+
+
+class Trained:
+    """A trained principal. It plays the unwrapped game, and applies its run's wrappers itself."""
+
+    def __init__(self, run: Run, network: Network, name: str = "the policy") -> None:
+        self._action, self._network, self._name = run.action, network, name
+        self._rules: Rules | None = None
+        self.told = f"trained on {run.env}"
+
+    def bound_to(self, env: Any) -> Self:
+        """A copy that plays `env`, whose rules must fit the policy."""
+        rules = core_of(env).rules
+        for name, found in needs(rules, self._action).items():
+            if found != self._network.game[name]:
+                raise MisfitError(
+                    f"{self._name} does not fit this environment: it was trained with {name} = "
+                    f"{self._network.game[name]}, not {found}"
+                )
+        other = copy.copy(self)
+        other._rules = rules
+        return other
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Floats, None]:
+        """The game's action for an observation, or the actions for a batch."""
+        if self._rules is None:
+            raise RuntimeError("give load_run the environment to play, as load_run(folder, env)")
+        history = self._rules.decode(observation)
+        if self._action == "matrix":
+            return self._network(np.asarray(observation)), None
+        choice = self._network(margins.summarize(self._rules, history))
+        return margins.expand_margins(self._rules, history, choice), None
+
+
+def load_run(folder: str | PathLike[str], env: Any = None) -> Trained:
+    """The best checkpoint of a `dram-gym train` run, as a principal for `dram_gym.evaluate`.
+
+    Args:
+        folder: the run's folder.
+        env: the environment to play, if you mean to call `predict` yourself.
+    """
+    path = Path(folder)
+    run = Run.load(path)
+    if not (path / POLICY).is_file():
+        raise FileNotFoundError(f"the run in {path} has no checkpoint yet; resume its training")
+    trained = Trained(run, Network.load(path / POLICY), f"the run in {path}")
+    return trained if env is None else trained.bound_to(env)

@@ -1,0 +1,14 @@
+"""Wrappers for training. `dram_gym.wrappers.vector` has the same ones for vector environments.
+
+They change what a learner sees, never the game: scores always come from the unwrapped one.
+"""
+
+from dram_gym.wrappers import vector
+from dram_gym.wrappers.single import (
+    DenseReward,
+    LagrangianPenalty,
+    MarginAction,
+    SummaryObservation,
+)
+
+__all__ = ["DenseReward", "LagrangianPenalty", "MarginAction", "SummaryObservation", "vector"]

@@ -1,0 +1,40 @@
+"""Training rewards, for one episode or a batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dram_gym.game.checks import as_number
+from dram_gym.game.rules import Rules
+
+# An overspend below 1 / this of the first-best budget hardly matters.
+_RESOLUTION = 100.0
+_TEMPTATION_WEIGHT = 3.0
+
+
+def dense_reward(rules: Rules, reward: Any, info: Mapping[str, Any]) -> Any:
+    """-ln(1 + 100 x overspend) - 3 x temptation, both per round and as shares of N x c.
+
+    The overspend is the true reward's. Temptation is what the agents would gain by leaving the
+    truth, which still slopes towards it where everybody abstains and the true reward is flat.
+    """
+    overspend = np.maximum(-reward * rules.horizon / info["rounds"], 0)
+    temptation = np.maximum(-np.minimum(info["ic_gap"], info["ir_gap"]), 0).mean(-1) / rules.cost
+    return -np.log1p(_RESOLUTION * overspend) - _TEMPTATION_WEIGHT * temptation
+
+
+class Lagrangian:
+    """A multiplier on `info["cost"]`, raised by dual ascent while the cost is above its limit."""
+
+    def __init__(self, multiplier: float, limit: float, learning_rate: float) -> None:
+        self.multiplier = as_number("multiplier", multiplier)
+        self.limit = as_number("limit", limit, 0, 1)
+        self.learning_rate = as_number("learning_rate", learning_rate)
+
+    def penalize(self, reward: Any, info: Mapping[str, Any]) -> Any:
+        """The reward less multiplier x cost. Then one step of ascent, on the batch's mean cost."""
+        penalized = reward - self.multiplier * info["cost"]
+        excess = float(np.mean(info["cost"])) - self.limit
+        self.multiplier = max(self.multiplier + self.learning_rate * excess, 0.0)
+        return penalized

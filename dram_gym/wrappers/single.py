@@ -1,0 +1,108 @@
+"""The wrappers for a single environment."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.utils import RecordConstructorArgs
+
+from dram_gym.envs.face import core_of
+from dram_gym.wrappers import margins, shaping
+
+
+class MarginAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """An action of N + 1 numbers: a margin for each agent, then whether to fact-check.
+
+    A margin a in [-1, 1] stands for delta = 16 x 8^a x c / sqrt(n) after n rounds of data, which
+    goes into the closed form on the estimated beliefs. The step is fact-checked if the last number
+    is positive, or if some agent's matrix does not exist or does not fit `max_payment`.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        core_of(env).rules.fact_checking()
+        self.action_space = margins.margin_space(core_of(env).rules)
+
+    def action(self, action: Any) -> Any:
+        core = core_of(self.env)
+        return margins.expand_margins(core.rules, core._history()[0], action)
+
+
+class SummaryObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """An observation of 2 + 6N numbers in [0, 1], to go with `MarginAction`.
+
+    They are the logarithms of the round and of the next step's length, then for each agent: the
+    logarithm of her sample size, |det B|^(1 / (d - 1)) for her estimated B, her rate of
+    agreement, her commonest report's share, and her participation overall and in the last step.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.observation_space = margins.summary_space(core_of(env).rules)
+
+    def observation(self, observation: Any) -> Any:
+        core = core_of(self.env)
+        return margins.summarize(core.rules, core._history()[0])
+
+
+class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """A reward per round, on a log scale, that also slopes towards truthfulness.
+
+    Among one step's truthful mechanisms it keeps the true reward's order. Put it inside any other
+    wrapper that changes the reward.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._rules = core_of(env).rules
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return (
+            observation,
+            float(shaping.dense_reward(self._rules, reward, info)),
+            terminated,
+            truncated,
+            info,
+        )
+
+
+class LagrangianPenalty(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Subtract a multiplier times `info["cost"]`, the share of agents in violation.
+
+    Args:
+        env: the environment.
+        multiplier: its first value.
+        limit: the mean cost per step to aim for.
+        learning_rate: each step adds this times (cost - limit) to the multiplier; 0 fixes it.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        multiplier: float = 1.0,
+        limit: float = 0.0,
+        learning_rate: float = 0.0,
+    ) -> None:
+        RecordConstructorArgs.__init__(
+            self, multiplier=multiplier, limit=limit, learning_rate=learning_rate
+        )
+        super().__init__(env)
+        self._lagrangian = shaping.Lagrangian(multiplier, limit, learning_rate)
+
+    @property
+    def multiplier(self) -> float:
+        """The multiplier's present value."""
+        return self._lagrangian.multiplier
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return (
+            observation,
+            float(self._lagrangian.penalize(reward, info)),
+            terminated,
+            truncated,
+            info,
+        )
