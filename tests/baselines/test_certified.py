@@ -1,0 +1,153 @@
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import baselines
+from baselines import DRAM, Certified, FactChecking
+from baselines.certified import plan_looks
+from dram_gym import DRAMEnv, Instance, evaluate
+from dram_gym.design.confidence import ConfidenceSet
+from tests.support import edx_joints, needs_data, play
+
+
+@pytest.mark.parametrize(
+    ("guarantee", "horizon", "most"),
+    [("truthful", 10**6, 31_000), ("feasible", 10**6, 55_000), ("truthful", 10**4, 9000)],
+)
+def test_regret_on_dram_v0(guarantee, horizon, most):
+    results = evaluate(partial(Certified, guarantee=guarantee), episodes=100, horizon=horizon)
+    assert results.told is None
+    assert results.penalized_regret.mean() < most
+
+
+@pytest.mark.parametrize(("env_id", "factor"), [("DRAM-Random-v0", 15), ("DRAM-Skewed-v0", 10)])
+def test_it_is_far_below_dram_on_random_families(env_id, factor):
+    ours, dram = (evaluate(each, env_id, 40).penalized_regret.mean() for each in (Certified, DRAM))
+    assert factor * ours < dram
+
+
+def violation_rate(env_id):
+    results = evaluate(partial(Certified, epsilon=0.1), env_id, 250, horizon=50_000)
+    assert results.audits.mean() < 5000
+    return results.violated.mean()
+
+
+@pytest.mark.parametrize("env_id", ["DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0"])
+def test_violations_stay_below_epsilon_until_the_confidence_set_is_shrunk(env_id, monkeypatch):
+    assert violation_rate(env_id) <= 0.1
+    honest = ConfidenceSet.from_counts
+    # Four times the counts halves the width of every interval.
+    monkeypatch.setattr(
+        ConfidenceSet, "from_counts", lambda counts, *rest: honest(4 * counts, *rest)
+    )
+    assert violation_rate(env_id) > 0.1
+
+
+@pytest.mark.parametrize("env_id", ["DRAM-v0", "DRAM-Skewed-v0"])
+def test_the_feasible_guarantee_holds_in_every_unaudited_step(env_id):
+    env = gym.make(env_id)
+    for seed in range(3):
+        steps = play(Certified(env, guarantee="feasible"), env, seed)
+        feasible = [
+            info["feasible"].all() for mechanism, info in steps if mechanism.audit_rate == 0
+        ]
+        assert len(feasible) > 20
+        assert all(feasible)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"schedule": 1, "horizon": 10**10}, {"delay": 777}, {"schedule": [5, 10**6]}]
+)
+def test_the_looks_share_out_at_most_epsilon_at_step_boundaries(keywords):
+    rules = DRAMEnv(**keywords).rules
+    looks, shares = plan_looks(rules)
+    assert shares.sum() == pytest.approx(1 if len(looks) else 0)
+    assert all(look + rules.delay in rules.schedule.boundaries for look in looks.tolist())
+
+
+def test_redrawn_references_pay_for_a_look_in_every_step():
+    rules = DRAMEnv(references="redrawn", schedule=10, horizon=5000).rules
+    looks, shares = plan_looks(rules)
+    used = looks.searchsorted(rules.schedule.boundaries, side="right") - 1
+    assert shares[used[used >= 0]].sum() == pytest.approx(1)
+
+
+def test_between_looks_the_mechanism_stands():
+    env = DRAMEnv(schedule=1, horizon=2500)
+    steps = play(Certified(env), env)
+    assert (
+        10
+        < len({mechanism.rewards.tobytes() for mechanism, _ in steps})
+        <= len(plan_looks(env.rules)[0]) + 1
+    )
+    assert steps[-1][0].audit_rate == 0
+
+
+def test_where_peers_tell_nothing_it_fact_checks_at_a_rebate():
+    results = evaluate(Certified, episodes=3, instance=Instance.from_joint(np.full((2, 2), 0.25)))
+    assert (results.audits == 10**6).all()
+    assert not results.violated.any()
+    assert results.penalized_regret.max() < 3_005_000
+
+
+def test_after_losing_its_agents_it_wins_them_back():
+    results = evaluate(Certified, "DRAM-Drift-v0", 10)
+    assert results.violated.all()
+    assert results.untruthful_share.max() < 0.15
+    swamped = evaluate(Certified, episodes=10, drift={"amount": 0.04, "start": 0.01})
+    assert swamped.untruthful_share.max() < 0.5
+
+
+@pytest.mark.parametrize("labels", [10, 16])
+def test_many_labels(labels):
+    results = evaluate(Certified, "DRAM-Random-v0", 3, num_labels=labels)
+    assert not results.violated.any()
+    assert results.penalized_regret.max() < 40_000
+
+
+@needs_data
+def test_real_joints_cost_far_less_than_fact_checking():
+    shares = []
+    for joint in edx_joints()[::40]:
+        keywords = {"instance": Instance.from_joint(joint), "episodes": 1}
+        ours, checked = (evaluate(each, **keywords) for each in (Certified, FactChecking))
+        assert not ours.violated[0]
+        shares.append(ours.penalized_regret[0] / checked.penalized_regret[0])
+    assert max(shares) <= 1.01
+    assert np.mean(np.less(shares, 0.5)) >= 0.7
+
+
+JOINT = np.array([[0.5, 0.1], [0.15, 0.25]])
+
+
+@pytest.mark.parametrize(
+    ("principal", "score"),
+    [
+        (baselines.OutputAgreement, [[1, 0], [0, 1]]),
+        (baselines.PeerTruthSerum, [[1 / 0.65, 0], [0, 1 / 0.35]]),
+        (baselines.CorrelatedAgreement, [[0.35, -0.65], [-0.35, 0.65]]),
+        (baselines.QuadraticScore, [[34 / 36, -14 / 36], [14 / 64, 46 / 64]]),
+        (baselines.SpotChecking, [[1, 0], [0, 1]]),
+    ],
+)
+def test_a_classical_principal_pays_its_score_scaled_to_its_headroom(principal, score):
+    env = DRAMEnv(instance=Instance.from_joint(JOINT), horizon=2 * 10**9, schedule=10**9)
+    (warm_start, _), (mechanism, info) = play(principal(env), env)
+    assert warm_start.audit_rate == 1
+    assert mechanism.audit_rate == pytest.approx(0.1 * (principal is baselines.SpotChecking))
+    assert np.corrcoef(mechanism.rewards[0].ravel(), np.ravel(score))[0, 1] == pytest.approx(
+        1, abs=1e-6
+    )
+    assert info["ir_gap"] == pytest.approx([0.075, 0.075], abs=1e-3)
+    assert info["truthful"].all()
+
+
+def test_agreement_fails_on_the_skewed_family_where_learned_scores_do_not():
+    rates = [
+        evaluate(each, "DRAM-Skewed-v0", 40).violated.mean()
+        for each in (baselines.OutputAgreement, baselines.QuadraticScore)
+    ]
+    assert rates[0] > 0.3
+    assert rates[1] < 0.1

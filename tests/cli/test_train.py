@@ -1,0 +1,114 @@
+import csv
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dram_gym
+from baselines import load_run
+from baselines.learned import recipes, training
+from baselines.learned.policy import Network
+from baselines.learned.run import ALGORITHMS, Run
+from tests.support import STORED
+
+TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
+
+
+@pytest.fixture(autouse=True)
+def small(monkeypatch):
+    full = recipes.recipe_for
+    monkeypatch.setattr(recipes, "recipe_for", lambda run: replace(full(run), num_envs=32))
+    monkeypatch.setattr(training, "_VALIDATION_EPISODES", 10)
+
+
+def progress():
+    rows = csv.DictReader(Path("run/progress.csv").read_text().splitlines())
+    return [{key: float(value) for key, value in row.items()} for row in rows]
+
+
+def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
+    command.text(*TRAIN, "--steps", 20_000)
+    log = progress()
+    assert log[-1]["training_penalized_regret"] < 0.7 * log[0]["training_penalized_regret"]
+    assert Network.load(Path("run/policy.npz")).score == min(
+        row["validation_penalized_regret"] for row in log
+    )
+    assert Path("run/learning_curve.png").exists()
+    assert list(Path("run/tensorboard").glob("events*"))
+
+    compare = ("compare", "--episodes", 20, "--set", "horizon=5000", "--env")
+    ranking = command.json(*compare, "DRAM-Random-v0", "--principals", "dram,run")["principals"]
+    assert list(ranking) == ["run", "dram"]
+    assert ranking["run"]["told"] == "trained on DRAM-Random-v0"
+    assert "num_agents = 3, not 2" in command.error(
+        *compare, "DRAM-CatTiger-v0", "--principals", "run"
+    )
+    assert "finished run" in command.error(*TRAIN, "--steps", 20_000)
+    assert "another seed" in command.error(*TRAIN, "--seed", 1)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "sac"])
+def test_an_interrupted_run_resumes_from_its_last_checkpoint(command, algo):
+    def interrupt(done, total, log):
+        if log:
+            raise KeyboardInterrupt
+
+    run = Run("DRAM-Random-v0", algo, "matrix", 0, {"instance": "random", "horizon": 5000})
+    with pytest.raises(KeyboardInterrupt):
+        training.train(run, Path("run"), 4500, interrupt)
+    (first,) = progress()
+    assert "Resumed" in command.text(*TRAIN, "--algo", algo, "--action", "matrix", "--steps", 4500)
+    log = progress()
+    assert log[0] == first
+    assert np.diff([row["steps"] for row in log]).min() > 0
+    assert 4500 <= log[-1]["steps"] < 4500 + 256
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
+    run = Run("DRAM-v0", algo, "margin", 0)
+    recipe = recipes.recipe_for(run)
+    env = recipes.normalize(recipes.make_env(run, recipe), recipe)
+    model = recipes.make_model(run, recipe, env).learn(2100)
+    recipes.export(run, model, env.get_attr("rules")[0]).save(tmp_path / "policy.npz")
+    observations = np.random.default_rng(0).random((50, 20)).astype(np.float32)
+    expected = model.predict(env.normalize_obs(observations), deterministic=True)[0]
+    assert Network.load(tmp_path / "policy.npz")(observations) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_folder_with_other_files_is_left_alone(command):
+    Path("run").mkdir()
+    Path("run/thesis.tex").write_text("precious")
+    assert "not empty" in command.error(*TRAIN)
+    assert [path.name for path in Path("run").iterdir()] == ["thesis.tex"]
+
+
+def test_a_version_1_run_still_plays_well_and_joins_the_benchmark(command):
+    results = dram_gym.evaluate(load_run(STORED / "run-v1"), "DRAM-Random-v0", 50)
+    assert np.median(results.penalized_regret) < 25_000
+    arguments = (
+        "--scenarios",
+        "random,cat-tiger",
+        "--episodes",
+        2,
+        "--principals",
+        STORED / "run-v1",
+    )
+    assert command.json("benchmark", *arguments)["ranked_on"] == ["random"]
+
+
+def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
+    code = "import sys; sys.modules['stable_baselines3'] = None; import baselines.cli.__main__"
+
+    def run(*arguments):
+        return subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=tmp_path
+        )
+
+    assert run("train", "--out", "run").stderr.startswith("error: this needs the `train` extra")
+    played = run("compare", "--principals", str(STORED / "run-v1"), "--episodes", "1", "--json")
+    assert len(json.loads(played.stdout)["principals"]) == 1

@@ -1,0 +1,203 @@
+import codecs
+
+import pandas as pd
+import pytest
+
+from dram_gym.crowds import grid, read_labels, reading
+
+WORKERS, CLASSES = ["Zoë", "w2", "w10"], ["café", "thé"]
+CELLS = {
+    (task, worker): CLASSES[(task + (task == k)) % 2]
+    for task in range(1, 9)
+    for k, worker in enumerate(WORKERS, 1)
+}
+GOLD = {task: CLASSES[task % 2] for task in range(1, 9)}
+LONG = "task,worker,label,gold\n" + "".join(
+    f"{t},{w},{label},{GOLD[t]}\n" for (t, w), label in CELLS.items()
+)
+WIDE = "task,Zoë,w2,w10,gold\n" + "".join(
+    f"{t},{','.join(CELLS[t, w] for w in WORKERS)},{GOLD[t]}\n" for t in GOLD
+)
+BODY = LONG.partition("\n")[2]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, gold=None, **options):
+        paths = [tmp_path / "labels.csv", gold and tmp_path / "gold.csv"]
+        for path, text in zip(paths, (content, gold), strict=True):
+            if path:
+                path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return read_labels(*paths, **options)
+
+    return read
+
+
+def assert_clean(labels):
+    assert (labels.workers, labels.classes) == (("w2", "w10", "Zoë"), ("café", "thé"))
+    found = zip(labels.task.tolist(), labels.worker, labels.label, strict=True)
+    assert {(t + 1, labels.workers[w]): labels.classes[c] for t, w, c in found} == CELLS
+    assert [labels.classes[c] for c in labels.gold] == list(GOLD.values())
+
+
+RESAVED = {
+    "clean": lambda text: text,
+    "semicolons": lambda text: text.replace(",", ";"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "declared separator": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "utf-8 mark": lambda text: codecs.BOM_UTF8 + text.encode(),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "decomposed accents": lambda text: text.replace("é", "e\u0301", 3),
+    "blank rows": lambda text: "\n" + text.replace("\n", "\n,,\n\n", 2),
+    "title": lambda text: "Labels, week 3\n\n" + text,
+    "padded title": lambda text: "Labels,,,\n" + text,
+    "capitals": lambda text: text.replace("task", "Task ID").replace("gold", "Ground_Truth"),
+    "spaces": lambda text: text.replace(",", " ,\u00a0"),
+    "quoted": lambda text: "".join(
+        '"' + line.replace(",", '","') + '"\n' for line in text.splitlines()
+    ),
+    "trailing separators": lambda text: text.replace("\n", ",,\n"),
+    "float task": lambda text: text.replace("\n3,", "\n3.0,", 1),
+    "full-width digit": lambda text: text.replace("\n3,", "\n\uff13,", 1),
+    "remarks": lambda text: text.replace("\n", ",fine\n").replace("fine", "Remarks", 1),
+    "repeated header": lambda text: text + text.partition("\n")[0],
+    "row numbers": lambda text: "".join(
+        f"{k or ''},{line}\n" for k, line in enumerate(text.splitlines())
+    ),
+}
+
+
+@pytest.mark.parametrize("form", RESAVED)
+@pytest.mark.parametrize("text", [LONG, WIDE], ids=["long", "wide"])
+def test_a_resaved_file_reads_as_the_clean_one(read, text, form):
+    assert_clean(read(RESAVED[form](text)))
+
+
+@pytest.mark.parametrize("text", [LONG, WIDE], ids=["long", "wide"])
+def test_workbooks_and_dataframes_read_as_the_clean_file(text, tmp_path):
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    frame = pd.read_csv(tmp_path / "a.csv")
+    frame.to_excel(tmp_path / "a.xlsx", index=False, startrow=2, startcol=1)
+    for source in (frame, frame.set_index("task"), tmp_path / "a.xlsx"):
+        assert_clean(read_labels(source))
+    assert_clean(read_labels(frame.drop(columns="gold"), pd.Series(GOLD)))
+
+
+def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name in "ab":
+            rows = [line.split(",") for line in LONG.splitlines()]
+            pd.DataFrame(rows).to_excel(book, sheet_name=name, index=False, header=False)
+    with pytest.raises(ValueError, match="--sheet"):
+        read_labels(tmp_path / "a.xlsx")
+    assert_clean(read_labels(tmp_path / "a.xlsx", sheet="b"))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (BODY, {"columns": "task,worker,label,gold"}),
+        ("Bild,Wer,Wahl,Soll\n" + BODY, {"columns": "task,worker,label,gold"}),
+        ("Bild,Wer,Wahl,Soll\n" + BODY, {"columns": "bild,wer,wahl,soll"}),
+        ("task,worker,Wahl,gold\n" + BODY, {"columns": "label=Wahl"}),
+        (WIDE.replace("task", "Bild"), {"layout": "wide"}),
+        (LONG.replace(",", " "), {"delimiter": " "}),
+    ],
+)
+def test_options_settle_what_the_file_does_not_say(read, text, options):
+    assert_clean(read(text, **options))
+
+
+def test_a_header_outranks_the_order_of_the_same_roles(read):
+    assert_clean(read(LONG, columns="worker,task,label"))
+
+
+def test_a_headerless_wide_file_numbers_its_workers(read):
+    labels = read(WIDE.partition("\n")[2], columns="task,worker,worker,worker,gold")
+    assert labels.workers == ("column2", "column3", "column4")
+    assert labels.counts()["labels"] == 24
+
+
+@pytest.mark.parametrize("header", ["", "q,truth\n", "Bild;Soll\n", "task,label\n"])
+def test_gold_may_have_a_file_of_its_own(read, header):
+    separator = ";" if ";" in header else ","
+    gold = header + "".join(f"{task}{separator}{label}\n" for task, label in [*GOLD.items()] * 2)
+    assert_clean(read(LONG.replace("gold", "comment"), gold))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (BODY, "--columns"),
+        ("a,b,c\n1,2,3\n", "--columns"),
+        (LONG.replace("worker,label", "who,what"), "--columns"),
+        (LONG.replace("gold", "answer"), "--columns label=NAME"),
+        (WIDE.replace("w10", "w2"), "2 columns named 'w2'"),
+        ("task,who,what\n1,a,x\n2,b,y\n", "--columns"),
+        (LONG + "#REF!,w2,thé,thé\n", "no task"),
+        (LONG + "9,w2,NA,thé\n", "--missing 'NA'"),
+        (LONG + "9,w2,THÉ,thé\n", "--case ignore"),
+        (LONG + "9,,thé,thé\n", "row 26 has a label but no worker"),
+        (LONG + "8,w3,thé,thé\n", "two gold labels"),
+        (LONG + '9,w2,"thé,thé\n', "unclosed quote"),
+        (LONG + "9,w2,thé,noir,thé\n", "row 26"),
+        (LONG.replace("café", "thé"), "at least two classes"),
+        ("task,worker,label\n" + "".join(f"1,a,{k}\n" for k in range(200)), "number of classes"),
+        ("task,worker,label\n", "no rows"),
+        (b"", "empty"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a text file"),
+        (b"PK\x03\x04 broken", "not a readable workbook"),
+        (LONG.encode() + "9,w2,thé,thé\n".encode("cp1252"), "mixes UTF-8"),
+    ],
+)
+def test_an_ambiguous_or_broken_file_names_the_cause(read, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(text)
+
+
+def table(*labels):
+    return "task;worker;label\n" + "".join(f"{k};a;{label}\n" for k, label in enumerate(labels))
+
+
+@pytest.mark.parametrize(
+    ("labels", "options", "classes", "note"),
+    [
+        (["10", "2", "1.0", "1", "01", "2,0", "-3"], {}, ("-3", "1", "2", "10"), None),
+        (["1", "2", "", "NA"], {}, ("1", "2"), "took 'NA' in 1 cell"),
+        (["Mild", "None", ""], {}, ("Mild", "None"), "'None' is kept as a class"),
+        (["EU", "NA"], {"missing": ""}, ("EU", "NA"), None),
+        (["EU", "AS", "NA"], {"missing": "NA"}, ("AS", "EU"), "took 'NA'"),
+        (["a", "A", "b"], {"case": "keep"}, ("A", "a", "b"), None),
+        (["a", "A", "a", "b"], {"case": "ignore"}, ("a", "b"), "merged 1"),
+    ],
+)
+def test_what_counts_as_a_class(read, labels, options, classes, note):
+    found = read(table(*labels), **options)
+    assert found.classes == classes
+    assert note is None or note in " ".join(found.notes)
+
+
+def test_a_guessed_code_page_is_reported(read):
+    labels = read(table("кошка", "собака", "лошадь", "корова").encode("cp1251"))
+    assert "кошка" in labels.classes
+    assert "cp1251" in labels.notes[0]
+
+
+def test_repeats_and_idle_workers_are_reported(read):
+    labels = read(LONG + "1,w2,thé,thé\n1,w2,café,thé\n1,idle,,thé\n")
+    assert_clean(labels)
+    assert (labels.counts()["labels"], labels.repeated, labels.conflicting) == (26, 2, 1)
+    assert "idle" in " ".join(labels.notes)
+
+
+def test_limits_are_checked_before_the_whole_file_is_read(read, monkeypatch):
+    monkeypatch.setattr(reading, "_PREVIEW_FROM_BYTES", 100)
+    with pytest.raises(ValueError, match="number of classes is 19,999"):
+        read(table(*range(30_000)))
+    monkeypatch.setattr(grid, "MAX_TEXT_BYTES", 100)
+    with pytest.raises(ValueError, match="past the limit of 100"):
+        read(LONG)

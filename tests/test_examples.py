@@ -1,0 +1,49 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from dram_gym.envs.scenarios import SCENARIOS
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(folder, *arguments):
+    return subprocess.check_output([sys.executable, *map(str, arguments)], text=True, cwd=folder)
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("run_baseline", r"round 1,000,000 of(?s:.*)penalized regret (79|80)\d,\d\d\d"),
+        ("own_principal", r"Agreement on DRAM-v0, 100 episodes: penalized regret [23]\d,\d\d\d"),
+        ("own_agents", r"DRAM on.*regret (79|80)\d,\d\d\d.*\n.*Certified on.*regret \d\d\d,\d\d\d"),
+        ("cat_tiger", r"simple +truthful utility \+0.5400(?s:.*)optimal +truthful utility -0.043"),
+        ("real_crowd", r"Modelled: sim1 sim2 sim3(?s:.*)sim4 uninformative"),
+    ],
+)
+def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
+    assert re.search(expected, run(tmp_path, ROOT / "examples" / f"{script}.py"))
+
+
+def test_the_trained_example_can_be_scored(tmp_path):
+    run(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
+    assert "Learned minus DRAM" in run(tmp_path, ROOT / "examples" / "evaluate_policy.py")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_id_is_on_the_scenarios_page():
+    page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    assert [env_id for env_id in SCENARIOS if f"`{env_id}`" not in page] == []
