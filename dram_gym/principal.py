@@ -34,6 +34,13 @@ class Principal(ABC):
 
     told: str | None = None
     batched: ClassVar[bool] = False
+    _arguments: dict[str, Any]
+
+    def __new__(cls, *_: Any, **keywords: Any) -> Self:
+        principal = super().__new__(cls)
+        # Results record how a principal was built.
+        principal._arguments = {key: value for key, value in keywords.items() if key != "env"}
+        return principal
 
     def __init__(self, env: Any) -> None:
         self.rules, self._reveal = _connect(env, privileged=self.told is not None)

@@ -1,5 +1,6 @@
 """The `dram-gym` command: it parses, calls and prints."""
 
+import io
 import os
 import sys
 import traceback
@@ -51,6 +52,10 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. An error is one line, unless DRAM_GYM_TRACEBACK is set."""
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # A name that the terminal cannot show is no error.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -69,9 +74,8 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 def _describe(error: Exception) -> str:
     """Our own errors speak for themselves. One from other code also needs its kind and place."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    ours = Path(frame.filename).is_relative_to(Path(dram_gym.__file__).parent) or Path(
-        frame.filename
-    ).is_relative_to(Path(__file__).parents[1])
+    packages = Path(dram_gym.__file__).parent, Path(__file__).parents[1]
+    ours = any(Path(frame.filename).is_relative_to(package) for package in packages)
     if isinstance(error, OSError | ImportError) or (
         ours and isinstance(error, ValueError | TypeError)
     ):

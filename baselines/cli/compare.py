@@ -48,9 +48,11 @@ def compare(
 
 
 def _write(results: dict[str, Results], folder: Path) -> None:
+    for earlier in folder.glob("*.results.npz"):  # Only with --overwrite can there be any.
+        earlier.unlink()
     for rank, (name, each) in enumerate(results.items(), 1):
         slug = re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[-80:]
-        replace(each, principal=name).save(folder / f"{rank}-{slug}.npz", overwrite=True)
+        replace(each, principal=name).save(folder / f"{rank}-{slug}.results.npz", overwrite=True)
     records = [{"principal": name} | tables.record(each) for name, each in results.items()]
     output.write_tables(folder / "table", tables.comparison(results), records)
     plots.plot_curves(results, folder / "regret.png")

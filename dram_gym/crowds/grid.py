@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import string
 import unicodedata
 import warnings
 from collections.abc import Callable
@@ -22,6 +23,7 @@ MAX_WORKBOOK_BYTES = 2**26
 MAX_COLUMNS = 5000
 _SAMPLE_CHARACTERS = 2**17
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FULL_WIDTH = {ord(char) + 0xFEE0: char for char in string.digits + string.ascii_letters}
 _PADDING = re.compile(r"^[\s\u200b\ufeff\x1a]+|[\s\u200b\ufeff\x1a]+$")
 
 
@@ -204,8 +206,6 @@ def _read_workbook(path: Path, sheet: str | None, most_rows: int | None, notes: 
 
 
 def _trim(text: str) -> str:
-    return (
-        text.strip()
-        if text.isascii() and text.isprintable()
-        else unicodedata.normalize("NFC", _PADDING.sub("", text))
-    )
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    return unicodedata.normalize("NFC", _PADDING.sub("", text)).translate(_FULL_WIDTH)

@@ -80,6 +80,13 @@ def find_layout(
     titles = [grid.row(start)[k] if heading is not None else "" for k in range(len(grid.columns))]
     data = below(grid, start, heading is not None, notes)
 
+    if not titles[-1] and len(titles) > len(order):
+        (spilt,) = np.nonzero(~data.columns[-1].equals(""))
+        if 0 < len(spilt) < len(data.lines) / 2 and (order or heading is not None):
+            raise ValueError(
+                f"{data.where(spilt[0])} has more cells than the other rows; put quotes round a "
+                "cell that holds the delimiter, or give the extra column a title"
+            )
     if order:
         return _by_order(data, order, titles, layout, notes)
     roles = _roles(titles, names, notes) if heading is not None else {}
@@ -122,6 +129,10 @@ def below(grid: Grid, start: int, has_header: bool, notes: list[str]) -> Grid:
     if not keep.any():
         raise ValueError(f"{grid.source} has a header but no rows below it")
     return grid[keep]
+
+
+def _folded(label: str) -> str:
+    return canonical_label(label).casefold()
 
 
 def _plain(title: str) -> str:
@@ -229,16 +240,21 @@ def _wide(data: Grid, roles: dict[str, int], titles: list[str], notes: list[str]
         chosen = [k for k in chosen if k]  # A row number, as pandas and R write.
         notes.append("ignored the first column, which numbers the rows")
 
-    tallies = {k: data.columns[k].mapped(canonical_label).tally() for k in chosen}
+    # A worker's column mostly holds values that other columns hold too.
+    tallies = {k: data.columns[k].mapped(_folded).tally() for k in chosen}
     used_by = Counter(text for tally in tallies.values() for text in tally)
-    for k, tally in tallies.items():
-        own = sum(count for text, count in tally.items() if used_by[text] == 1)
-        if own > 0.5 * sum(tally.values()):
-            raise ValueError(
-                f"{data.source} seems to have a column per worker, but the values in column "
-                f"{k + 1} ({titles[k]!r}) are not the others' labels; list each column's role with "
-                "--columns, such as task,worker,worker,skip or task,worker,label"
-            )
+    apart = [
+        k
+        for k, tally in tallies.items()
+        if sum(count for text, count in tally.items() if used_by[text] == 1)
+        > sum(tally.values()) / 2
+    ]
+    chosen = [k for k in chosen if k not in apart]
+    if apart:
+        notes.append(
+            f"ignored the columns {[titles[k] or k + 1 for k in apart]}, whose values are not the "
+            "workers' labels; --columns task,worker,worker,... says otherwise"
+        )
     return Layout(data, task, gold=gold, workers=_worker_columns(data, chosen, titles))
 
 

@@ -23,6 +23,7 @@ _MAYBE_MISSING = {
     ".",
 }
 _SPREADSHEET_ERRORS = {"#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"}
+_NO_ID = {"", "NaN", "nan", "n/a", "N/A", "#N/A", "NULL", *map(str.upper, _SPREADSHEET_ERRORS)}
 
 
 def canonical_label(text: str) -> str:
@@ -39,6 +40,11 @@ def canonical_id(text: str) -> str:
     if text[-1:] == "0" and (whole := _WHOLE.fullmatch(text)):
         return whole[1]
     return text
+
+
+def is_no_id(text: str) -> bool:
+    """Whether a task's or worker's cell is empty, or is what programs write for an empty one."""
+    return text in _NO_ID
 
 
 def natural_order(names: Iterable[str]) -> list[str]:

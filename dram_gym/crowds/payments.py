@@ -19,7 +19,8 @@ ASSUMPTION = (
 )
 MAX_WORKERS = 5000
 _CANDIDATES = 20
-_GROWTH = 2 ** (np.arange(1, 33) / 2)
+_CONCLUSIVE = 400  # Shared tasks that would have shown a correlation of about 0.2.
+_GROWTH = 2 ** (np.arange(33) / 2)
 
 
 @dataclass(frozen=True)
@@ -129,18 +130,17 @@ class _Trial:
         if self.terms != unlimited and np.isfinite(self.certify(counts, unlimited)[1]).any():
             return PaymentTable(*pair, reason="needs payments past max_payment")
         # Scaling up a table that shows no dependence would only scale up its noise.
-        needed = (
-            self._needed(table) if informative else self._needed(self._typical_pair(table.sum()))
-        )
-        unused = [self.crowd.classes[k] for k in np.flatnonzero(table.sum(-1) == 0)]
-        if not informative and table.sum() >= 25 * table.size:
+        growth = self._growth(table if informative else self._typical_pair(table.sum()))
+        if not informative and (growth == 1 or table.sum() >= max(_CONCLUSIVE, 5 * table.size)):
             reason = "uninformative: her labels are no closer to any peer's than chance allows"
             return PaymentTable(*pair, reason=reason)
-        if informative and unused:
-            reason = f"never used the label {unused[0]!r} on the shared tasks, so more are needed"
+        if informative and (unused := np.flatnonzero(table.sum(-1) == 0)).size:
+            name = self.crowd.classes[unused[0]]
+            reason = f"too few shared tasks: she never used the label {name!r} on them"
             return PaymentTable(*pair, reason=reason)
-        if needed is None:
+        if growth is None:
             return PaymentTable(*pair, reason="too few shared tasks, or labels too alike to tell")
+        needed = int(float(f"{growth * table.sum():.2g}"))
         whose = "" if informative else " for a typical pair of this crowd"
         reason = f"too few shared tasks: about {needed:,} would do{whose}"
         return PaymentTable(*pair, reason=reason, tasks_needed=needed)
@@ -160,10 +160,10 @@ class _Trial:
             self._typical = np.sum([self.counts(k).sum(0) for k in range(len(self.candidates))], 0)
         return self._typical * tasks / self._typical.sum()
 
-    def _needed(self, counts: Floats) -> int | None:
-        """The least number of tasks, to two digits, at which these frequencies would certify."""
-        (enough,) = np.isfinite(self.certify(np.rint(_GROWTH[:, None, None] * counts))[1]).nonzero()
-        return int(float(f"{_GROWTH[enough[0]] * counts.sum():.2g}")) if enough.size else None
+    def _growth(self, counts: Floats) -> float | None:
+        """About how many times as many tasks it takes for these frequencies to certify."""
+        enough = np.isfinite(self.certify(np.rint(_GROWTH[:, None, None] * counts))[1])
+        return float(_GROWTH[enough][0]) if enough.any() else None
 
 
 def _dependence(counts: Floats) -> float:

@@ -129,7 +129,8 @@ def _triples(
 
     empty = label.equals("")
     for what, column in (("task", task), ("worker", worker)):
-        if (nameless := np.flatnonzero(column.equals("") & ~empty)).size:
+        blank = np.array([names.is_no_id(text) for text in column.texts])
+        if (nameless := np.flatnonzero(blank[column.codes] & ~empty)).size:
             raise ValueError(
                 f"{data.where(rows[nameless[0]])} has a label but no {what}; fill it in"
             )
@@ -170,6 +171,8 @@ def _assemble(
     used = set(label.tally())
     if len(used) < 2:
         raise ValueError(f"the labels need at least two classes, but have only {sorted(used)}")
+    if rare := [word for word, count in label.tally().items() if count < len(label.codes) / 500]:
+        notes.append(f"the class(es) {sorted(rare)[:5]} are very rare; check for slips of the pen")
     task_codes, first_seen = pd.factorize(task.codes)
     task_names = [task.texts[code] for code in first_seen]
     truth = _truth_by_task(truths, task_names, notes)

@@ -89,7 +89,7 @@ def make_setup(keywords: Mapping[str, Any]) -> Setup:
         audit_cost=checks.as_number("audit_cost", given.audit_cost),
         lost_report_cost=lost_report_cost,
         max_payment=checks.as_number("max_payment", given.max_payment, strict=True),
-        fact_check_scale=_fact_check_scale(given.fact_check_scale, instance, cost),
+        fact_check_scale=_fact_check_scale(given.fact_check_scale, instance, example, cost),
         schedule=Schedule.parse(given.schedule, horizon),
         references=None if drawn else tuple(references.tolist()),
         delay=checks.as_count("delay", given.delay, 0, horizon - 1),
@@ -140,16 +140,14 @@ def _instance(given: Settings, horizon: int) -> Instance | Callable[[Any], Insta
     )
 
 
-def _fact_check_scale(given: float | None, instance: Any, cost: float) -> float:
+def _fact_check_scale(given: float | None, instance: Any, example: Instance, cost: float) -> float:
+    if given is None and not isinstance(instance, Instance):
+        at_paper_cost = instance.fact_check_scale if isinstance(instance, Family) else 1.0
+        given = at_paper_cost * (cost / _PAPER_COST)
     if given is not None:
         scale = checks.as_number("fact_check_scale", given, strict=True)
-        if isinstance(instance, Instance):
-            _warn_unless_truthful(scale, instance, cost)
+        _warn_unless_truthful(scale, example, cost)
         return scale
-    if not isinstance(instance, Instance):
-        return (instance.fact_check_scale if isinstance(instance, Family) else 1.0) * (
-            cost / _PAPER_COST
-        )
     try:
         scale = 1.15 * fact_check_scale(instance, cost)
     except DesignError as error:

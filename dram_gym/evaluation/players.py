@@ -42,8 +42,10 @@ def name_of(principal: Any) -> str:
 
 
 def arguments_of(principal: Any) -> dict[str, Any]:
-    """The keywords that a `functools.partial` fixes."""
-    return dict(principal.keywords) if isinstance(principal, partial) else {}
+    """The keywords that a `Principal` was built with, or that a `functools.partial` fixes."""
+    if isinstance(principal, partial):
+        return principal.keywords
+    return getattr(principal, "_arguments", {})
 
 
 def _unwrapped(principal: Any) -> Any:
@@ -57,7 +59,7 @@ def _check_spaces(model: Any, env: DRAMVectorEnv) -> None:
         if found != expected:
             raise ValueError(
                 f"the model's {kind}s have shape {found}, but this environment's have {expected}; "
-                "it was trained on another size of game, or through a wrapper"
+                "it was trained on another size of game, or needs dram_gym.wrappers.MarginPolicy"
             )
 
 

@@ -16,7 +16,9 @@ _PACKAGES = ("dram_gym", "gymnasium", "numpy", "scipy", "stable_baselines3", "to
 
 def versions() -> dict[str, str]:
     """The versions of Python, and of those packages that affect results and are in use."""
-    loaded = {name: str(sys.modules[name].__version__) for name in _PACKAGES if name in sys.modules}
+    loaded = {
+        name: str(sys.modules[name].__version__) for name in _PACKAGES if sys.modules.get(name)
+    }
     return {"python": platform.python_version(), **loaded}
 
 

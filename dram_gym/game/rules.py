@@ -138,6 +138,8 @@ def read_action(rules: Rules, action: Any, batch: tuple[int, ...]) -> tuple[Floa
     flat: Floats
     if type(action) is np.ndarray and action.dtype.kind == "f":
         flat = action.astype(np.float64)
+    elif isinstance(action, Mechanism):
+        raise ValueError("a Mechanism is not an action yet; pass rules.encode(mechanism)")
     else:
         flat = as_floats("action", action)
     if flat.shape != (*batch, rules.action_size):

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dram_gym.game.arrays import Floats, Ints, frozen
+from dram_gym.game.arrays import Floats, Ints, frozen, normalized
 from dram_gym.game.population import SkillPopulation
 from dram_gym.game.references import Pairing
 
@@ -75,7 +75,7 @@ class TableSampler:
         self._profile_shape = table.shape[2:]
         cells = table.reshape(*table.shape[:2], -1)
         # Unaudited rounds never show the state, so they are drawn from the smaller table.
-        laws = {False: cells.sum(1), True: cells.reshape(len(table), -1)}
+        laws = {False: normalized(cells.sum(1)), True: normalized(cells.reshape(len(table), -1))}
         self._laws = {key: law[0] if len(law) == 1 else law for key, law in laws.items()}
         m = table.shape[-1]
         self._shape = (batch, partners.shape[1], partners.shape[2] + 1, m, m)
@@ -136,8 +136,10 @@ class WalkSampler:
 
     def __init__(self, batch: int, population: SkillPopulation, pairing: Pairing) -> None:
         self._batch, self._pairing = batch, pairing
-        self._prior = np.broadcast_to(population.prior, (batch, population.prior.shape[-1]))
-        self._skills = np.broadcast_to(population.skills, (batch, *population.skills.shape[1:]))
+        # NumPy refuses a probability that rounding has taken past 1.
+        prior, skills = normalized(population.prior), normalized(population.skills)
+        self._prior = np.broadcast_to(prior, (batch, prior.shape[-1]))
+        self._skills = np.broadcast_to(skills, (batch, *skills.shape[1:]))
 
     def draw(self, rng: np.random.Generator, rounds: int | Ints, audited: bool) -> Floats:
         truths = rng.multinomial(rounds, self._prior)

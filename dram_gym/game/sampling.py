@@ -179,7 +179,7 @@ def _sampler(
             table = np.einsum("bsx...,bxz->bs...z", table, channel)
     everybody = np.tile(np.arange(num_agents), (1, num_agents, 1))
     partners = everybody if every_pair else pairing.references[:, :, None]
-    return TableSampler(batch, np.minimum(table, 1), labels, partners)
+    return TableSampler(batch, table, labels, partners)
 
 
 def _slice(array: np.ndarray, part: slice) -> np.ndarray:

@@ -4,6 +4,7 @@ They change what a learner sees, never the game: scores always come from the unw
 """
 
 from dram_gym.wrappers import vector
+from dram_gym.wrappers.policy import MarginPolicy
 from dram_gym.wrappers.single import (
     DenseReward,
     LagrangianPenalty,
@@ -11,4 +12,11 @@ from dram_gym.wrappers.single import (
     SummaryObservation,
 )
 
-__all__ = ["DenseReward", "LagrangianPenalty", "MarginAction", "SummaryObservation", "vector"]
+__all__ = [
+    "DenseReward",
+    "LagrangianPenalty",
+    "MarginAction",
+    "MarginPolicy",
+    "SummaryObservation",
+    "vector",
+]
