@@ -123,6 +123,6 @@ def plot(runs: dict[str, Reproduction], folder: Path) -> None:
             mean, spread = regret.mean(0), regret.std(0)
             axes.plot(rounds, mean, marker=".", label=READINGS[m])
             axes.fill_between(rounds, mean - spread, mean + spread, alpha=0.25)
-        axes.set(xlabel="round", ylabel="cumulative regret (mean and one standard deviation)")
+        axes.set(xlabel="round", ylabel="regret so far (mean ± one deviation)")
         thousands(axes.xaxis, axes.yaxis)
         axes.legend()

@@ -113,7 +113,7 @@ def plot_growth(measured: Measured, path: Path) -> None:
             values: Sequence[Any] = sweep.values
             paper: dict[str, Any] = {"num_agents": 3, "horizon": 10**6, "cost": 0.3}
             bound = [regret_lower_bound(**at) for at in (paper | {keyword: v} for v in values)]
-            axes.loglog(sweep.values, bound, "k--", label="lower bound (worst instance)")
+            axes.loglog(sweep.values, bound, "k--", label="lower bound")
             axes.axvspan(sweep.fit_from, sweep.values[-1], color="0.93", zorder=0)
             axes.set(
                 xlabel=f"{sweep.label} (slopes fitted where shaded)", ylabel="penalized regret"

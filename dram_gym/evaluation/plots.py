@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # A name with dollar signs in it is text.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -35,6 +34,10 @@ def figure_at(path: Path, size: tuple[float, float] = (7.5, 4.2)) -> Iterator["F
     with mpl.rc_context(_STYLE), storage.atomic(path, overwrite=True) as scratch:
         figure = Figure(figsize=size, dpi=120, layout="constrained")
         yield figure
+        # Names go into titles and legends, and one with dollar signs in it is still text.
+        titles = [axes.title for axes in figure.axes]
+        for text in titles + [text for legend in figure.legends for text in legend.get_texts()]:
+            text.set_parse_math(False)
         figure.savefig(scratch)
 
 
@@ -96,6 +99,9 @@ def _finish(figure: "Figure", results: Mapping[str, Results], handles: list[Any]
     if axes.dataLim.ymin > -near_zero / 4:
         axes.set_ylim(bottom=-near_zero / 4)
     axes.set_ylim(top=2 * max(axes.dataLim.ymax, near_zero))
+    low, high = axes.get_ylim()
+    ticks = (tick for tick in axes.get_yticks() if low <= tick <= high)
+    axes.set_yticks([tick for tick in ticks if not 0 < abs(tick) < near_zero / 2])
     thousands(axes.yaxis)
     axes.set_title(f"{printable(first.settings['env'])}, {first.episodes:,} episodes")
     figure.legend(handles, map(printable, ranked(results)), loc="outside right upper")
