@@ -105,7 +105,11 @@ def _per_episode(info: dict[str, Any]) -> list[dict[str, Any]]:
         for key, batch in info.items()
         if not key.startswith("_")
     }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    infos: list[dict[str, Any]] = [{} for _ in next(iter(columns.values()))]
+    for key, column in columns.items():
+        for each, value in zip(infos, column, strict=True):
+            each[key] = value
+    return infos
 
 
 def _values(batch: np.ndarray) -> Any:

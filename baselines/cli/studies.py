@@ -66,7 +66,7 @@ def scaling(
 
 
 def speed(as_json: options.Json = False) -> None:
-    """Time the environment against yardsticks. It takes a few minutes."""
+    """Time the environment against yardsticks. It takes up to ten minutes."""
     can_train = find_spec("stable_baselines3") is not None
     with output.progress_bar() as bar:
         ratios = list(bar.track(timings.measure(can_train), description="timing"))

@@ -15,8 +15,6 @@ from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
 from dram_gym.game.arrays import Floats
 
-_REPEATS = 7
-
 
 class Ratio(NamedTuple):
     """One line of the benchmark: `ours / yardstick` should be at most `target`, if there is one."""
@@ -47,16 +45,16 @@ def measure(with_training: bool) -> Iterator[Ratio]:
         yield from _training_share()
 
 
-def _race(*contenders: tuple[Callable[[], Any], int]) -> list[float]:
-    """Median seconds per call for each (function, calls), taking turns so that load hits all."""
-    times: list[list[float]] = [[] for _ in contenders]
-    for _ in range(_REPEATS):
-        for samples, (function, calls) in zip(times, contenders, strict=True):
+def _race(*contenders: tuple[Callable[[], Any], int], repeats: int = 7) -> list[float]:
+    """Mean seconds per call for each (function, calls), in turns so that load hits all alike."""
+    totals = [0.0] * len(contenders)
+    for _ in range(repeats):
+        for index, (function, calls) in enumerate(contenders):
             start = time.perf_counter()
             for _ in range(calls):
                 function()
-            samples.append((time.perf_counter() - start) / calls)
-    return [float(np.median(samples)) for samples in times]
+            totals[index] += (time.perf_counter() - start) / calls
+    return [total / repeats for total in totals]
 
 
 def _actions(rules: dram_gym.Rules, kind: str, batch: tuple[int, ...] = ()) -> list[Floats]:
@@ -88,7 +86,9 @@ def _stepper(env: Any, actions: list[Any]) -> Callable[[], None]:
 def _single_step(kind: str) -> Ratio:
     env: Any = gym.make("DRAM-v0")
     ours = _stepper(env, _actions(env.unwrapped.rules, kind))
-    seconds, yardstick = _race((ours, 1160), (_stepper(gym.make("CartPole-v1"), [0, 1]), 10_000))
+    seconds, yardstick = _race(
+        (ours, 116), (_stepper(gym.make("CartPole-v1"), [0, 1]), 1000), repeats=200
+    )
     target = None if kind == "random" else 12
     return Ratio(f"one step, {kind} actions / a CartPole-v1 step", seconds, yardstick, "s", target)
 
@@ -97,7 +97,7 @@ def _vector_step(kind: str) -> Ratio:
     env: Any = gym.make_vec("DRAM-v0", num_envs=1024)
     ours = _stepper(env, _actions(env.unwrapped.rules, kind, (1024,)))
     rng, table = np.random.default_rng(0), np.full((1024, 27), 1 / 27)
-    seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58))
+    seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58), repeats=15)
     target = None if kind == "random" else 3
     return Ratio(
         f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s", target

@@ -25,12 +25,12 @@ class _Timed(VecEnvWrapper):
         return result
 
 
-def environment_share(action: str, steps: int = 150_000) -> tuple[float, float]:
-    """Seconds in the game, its wrappers and the adapter, and in all, as PPO starts on DRAM-v0."""
+def environment_share(action: str) -> tuple[float, float]:
+    """Seconds in the game, its wrappers and the adapter, and in all, over a default PPO run."""
     run = Run("DRAM-v0", "ppo", action, seed=0)
     recipe = recipes.recipe_for(run)
     timed = _Timed(recipes.make_env(run, recipe))
     model = recipes.make_model(run, recipe, recipes.normalize(timed, recipe))
     start = time.perf_counter()
-    model.learn(steps)
+    model.learn(recipe.steps)
     return timed.seconds, time.perf_counter() - start

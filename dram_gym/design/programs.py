@@ -76,11 +76,15 @@ def solve_closed_form(
     gamma, margin = np.asarray(gamma)[..., None, None], np.asarray(margin)[..., None, None]
     lie = -(cost * gamma + margin * (1 + gamma)) / (1 - gamma)
     target = np.where(identity, cost + margin, lie)
-    singular = (np.linalg.det(beliefs) == 0)[..., None, None]
-    solved = np.linalg.solve(np.where(singular, identity, beliefs), target)
-    error = np.abs(beliefs @ solved - target).max((-1, -2), keepdims=True)
-    rounding = np.abs(solved).max((-1, -2), keepdims=True) * np.finfo(float).eps
-    trusted = ~singular & (error + rounding <= TIE / 2 * (cost + margin))
+    try:
+        solved = np.linalg.solve(beliefs, target)
+    except np.linalg.LinAlgError:  # One singular matrix fails the whole batch.
+        singular = (np.linalg.det(beliefs) == 0)[..., None, None]
+        solved = np.where(
+            singular, np.nan, np.linalg.solve(np.where(singular, identity, beliefs), target)
+        )
+    error = np.abs(beliefs @ solved - target) + np.abs(solved) * np.finfo(float).eps
+    trusted = (error <= TIE / 2 * (cost + margin)).all((-1, -2), keepdims=True)
     return np.where(trusted, solved, np.nan).swapaxes(-1, -2)
 
 

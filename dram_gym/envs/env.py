@@ -33,7 +33,7 @@ class DRAMEnv(Face, gym.Env[Any, Any]):
         """Draw an instance and start an episode."""
         refuse_options(options)
         super().reset(seed=seed)
-        self._game = Game(self._setup, [self.np_random])
+        self._game = Game(self._setup, [self.np_random], self._game)
         return self._game.observe()[0], {}
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:

@@ -61,7 +61,7 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         refuse_options(options)
         if seed is not None or not self._seeds:
             self._seed(seed)
-        self._game = Game(self._setup, self._seeds)
+        self._game = Game(self._setup, self._seeds, self._game)
         return self._game.observe(), {}
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:

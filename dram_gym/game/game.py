@@ -11,9 +11,7 @@ from dram_gym.game.accounts import check_play, settle
 from dram_gym.game.agents import Offer, Play, TruthfulAgents
 from dram_gym.game.arrays import Floats
 from dram_gym.game.incentives import dues_of, incentives, report_values
-from dram_gym.game.instance import Instance, population_of
 from dram_gym.game.ledger import Ledger, against_references
-from dram_gym.game.population import stack
 from dram_gym.game.rules import observe
 from dram_gym.game.sampling import Reporter, split_by_audit
 from dram_gym.game.setup import Setup
@@ -46,34 +44,43 @@ class Outcome(NamedTuple):
 class Game:
     """One episode for each generator in `seeds`, from which it draws its hidden instance.
 
+    Where the law is the same in every episode, it reuses what the `previous` game worked out.
+
     Attributes:
-        instances: each episode's instance.
         round: the rounds played so far.
         stage: the law in force in the coming step.
         first_stage: the law that was in force in the first step.
         last: the latest step, if any.
     """
 
-    def __init__(self, setup: Setup, seeds: Sequence[np.random.Generator]) -> None:
+    def __init__(
+        self, setup: Setup, seeds: Sequence[np.random.Generator], previous: "Game | None" = None
+    ) -> None:
+        self.stage: Stage
+        self._dues: Floats
+        self._reporter: Reporter
         self.setup, self.rules, self.batch = setup, setup.rules, len(seeds)
-        rules, pairing = setup.rules, setup.pairing
-        self.instances = [setup.draw(rng) for rng in seeds]
-        distinct = self.instances[:1] if isinstance(setup.instance, Instance) else self.instances
+        rules, instances = setup.rules, [setup.draw(rng) for rng in seeds]
         # A stream apart from the reports' lets every principal meet the same disturbances.
         self._world = np.random.default_rng(seeds[0].integers(2**63, size=2))
-        if rules.references is None:
-            pairing = pairing.shuffled(self._world, self.batch)
-        self._base = Stage(self.batch, stack([population_of(each) for each in distinct]), pairing)
+        if previous is not None and setup.is_constant:
+            self.stage, self._dues, self._reporter = (
+                previous.stage,
+                previous._dues,
+                previous._reporter,
+            )
+        else:
+            self._enter(setup.stage(instances, self._world))
+        self._base = self.stage
         self._agents = copy.deepcopy(setup.agents)
 
         slots = rules.num_agents + 1 if setup.every_pair else 2
         shape = (self.batch, rules.num_agents, slots, rules.num_labels, rules.num_labels)
         self._ledger = Ledger(shape, rules.schedule, rules.delay)
-        self._everybody, self._nobody = np.ones(shape[:2], dtype=bool), np.zeros(self.batch)
+        self._everybody, self._zeros = np.ones(shape[:2], dtype=bool), np.zeros(self.batch)
         self.round = 0
         self.last: Move | None = None
         self.totals = Totals(self.batch)
-        self._enter(self._base)
         self._prepare()
         self.first_stage = self.stage
 
@@ -98,27 +105,26 @@ class Game:
             joint = joint + audit_rate.reshape(-1, 1, 1, 1) * stage.audit_less_peer
         values = report_values(joint, rewards)
         ic_gap, ir_gap, feasible, tempted = incentives(values, self._dues, rules.cost)
-        violators = self._nobody
+        violators = self._zeros
         if tempted is not None:
             violators = tempted.mean(-1)
             totals.violated |= violators > 0
 
         offer = Offer(rewards, audit_rate, rules.cost, rounds, tempted, stage)
         play = self._agents.respond(offer)
+        audit_bill = rounds * rules.audit_cost * audit_rate if audits else self._zeros
         if play is None and stage.forced is None:
             strategies, truthful = None, self._everybody.copy()
-            expected = penalized = rounds * np.add.reduce(ir_gap, -1)
+            expected = penalized = rounds * np.add.reduce(ir_gap, -1) + audit_bill
         else:
             play = Play.honest(rewards.shape) if play is None else check_play(play, rewards.shape)
             floor = not isinstance(self._agents, TruthfulAgents)
             bill, strategies = settle(offer, stage, play, ir_gap, rules.lost_report_cost, floor)
-            expected, penalized = rounds * bill.regret, rounds * bill.penalized
+            expected = rounds * bill.regret + audit_bill
+            penalized = rounds * bill.penalized + audit_bill
             truthful = bill.truthful
             totals.untruthful += rounds * bill.untruthful
             totals.adversary_regret += rounds * bill.adversary
-        if audits:
-            audit_bill = rounds * rules.audit_cost * audit_rate
-            expected, penalized = expected + audit_bill, penalized + audit_bill
 
         regret = self._play_rounds(rewards, audit_rate if audits else None, strategies, rng)
         totals.regret += regret

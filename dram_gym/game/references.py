@@ -107,12 +107,19 @@ class Pairing:
 
     def by_seat(self, array: Any) -> Any:
         """A [B, N, ...] array reordered from agents to seats."""
-        return array[np.arange(len(array))[:, None], self.seating]
+        return _reordered(array, self.seating)
 
     def by_agent(self, array: Any) -> Any:
         """A [B, N, ...] array reordered from seats to agents."""
-        return array[np.arange(len(array))[:, None], np.argsort(self.seating)]
+        return _reordered(array, np.argsort(self.seating))
 
     def of_reference(self, array: Any) -> Any:
         """A [B, N, ...] array with each agent's entry replaced by her reference's."""
-        return array[np.arange(len(array))[:, None], self.references]
+        return _reordered(array, self.references)
+
+
+def _reordered(array: Any, order: Ints) -> Any:
+    """A [B, N, ...] array with each episode's entries taken in its [B or 1, N] order."""
+    if len(order) == 1:
+        return array.take(order[0], axis=1)
+    return array[np.arange(len(array))[:, None], order]

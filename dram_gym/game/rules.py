@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -165,22 +165,27 @@ def observe(
     sizes = tables.dot(_ones(cells))
     frequencies = tables / np.maximum(sizes, 1.0)
 
-    (arrived, latest), log_horizon = ledger.spans, math.log1p(rules.horizon)
-    spans = np.array((arrived or 1.0, latest or 1.0), dtype=np.float64).repeat(2 * n)
-    rest = np.empty((batch, 2 * n + 4))
-    rest[:] = [1.0] * (2 * n) + [
-        played / rules.horizon,
-        math.log1p(played) / log_horizon,
-        next_rounds / rules.horizon,
-        math.log1p(next_rounds) / log_horizon,
-    ]
-    if not isinstance(overall.missing, int):
-        rest[:, :n] -= overall.missing / max(arrived, 1)
-        rest[:, n : 2 * n] -= last.missing / max(latest, 1)
+    spans, rest = _timing(rules.horizon, n, *ledger.spans, played, next_rounds)
+    if batch > 1 or not isinstance(overall.missing, int):
+        rest = rest.repeat(batch, axis=0)
+        rest[:, :n] -= overall.missing / spans[0, 0]
+        rest[:, n : 2 * n] -= last.missing / spans[0, -1]
     sections = [frequencies.reshape(batch, -1), sizes.reshape(batch, -1) / spans, rest]
     if rules.references is None:
         sections.append(references / n)
     return np.concatenate(sections, axis=1, dtype=np.float32)
+
+
+@lru_cache(maxsize=256)
+def _timing(
+    horizon: int, num_agents: int, arrived: int, latest: int, *clock: int
+) -> tuple[Floats, Floats]:
+    """As rows: what sample sizes are divided by; and full participation, then the clock."""
+    spans = np.repeat([[arrived or 1.0, latest or 1.0]], 2 * num_agents, axis=1).astype(np.float64)
+    rest = [1.0] * (2 * num_agents)
+    for rounds in clock:
+        rest += rounds / horizon, math.log1p(rounds) / math.log1p(horizon)
+    return spans, np.array([rest])
 
 
 @cache

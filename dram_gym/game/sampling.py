@@ -83,12 +83,14 @@ class Reporter:
 
     def _relabel(self, tables: Floats, maps: Floats) -> Floats:
         """Counts of observations as counts of the reports that pure strategies make of them."""
+        (changed,) = (np.einsum("bnxx->b", maps) < maps.shape[1] * maps.shape[2]).nonzero()
         if self._every_pair:
-            partners = maps[:, None]
+            partners = maps[changed, None]
         else:
-            partners = self.stage.pairing.of_reference(maps)[:, :, None]
-        tables = maps.swapaxes(-1, -2)[:, :, None] @ tables
-        tables[:, :, :-1] = tables[:, :, :-1] @ partners
+            partners = self.stage.pairing.of_reference(maps)[changed, :, None]
+        relabelled = maps[changed, :, None].swapaxes(-1, -2) @ tables[changed]
+        relabelled[:, :, :-1] = relabelled[:, :, :-1] @ partners
+        tables[changed] = relabelled
         return tables
 
     def _sampler(self, channels: Floats | None) -> Sampler:

@@ -1,6 +1,6 @@
 """One game's whole definition, the hidden part included."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from dram_gym.game.agents import Agents
 from dram_gym.game.disturbances import Disturbance, Redraw
 from dram_gym.game.instance import Instance, population_of
-from dram_gym.game.population import JointPopulation
+from dram_gym.game.population import JointPopulation, stack
 from dram_gym.game.references import Pairing
 from dram_gym.game.rules import Rules
+from dram_gym.game.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,14 @@ class Setup:
         """Whether one law is in force in every step of every episode."""
         fixed = isinstance(self.instance, Instance) and self.rules.references is not None
         return fixed and not self.disturbances
+
+    def stage(self, instances: Sequence[Instance], rng: np.random.Generator) -> Stage:
+        """The undisturbed law of a batch of episodes with these instances."""
+        distinct = instances[:1] if isinstance(self.instance, Instance) else instances
+        pairing = self.pairing
+        if self.rules.references is None:
+            pairing = pairing.shuffled(rng, len(instances))
+        return Stage(len(instances), stack([population_of(each) for each in distinct]), pairing)
 
     def draw(self, rng: np.random.Generator) -> Instance:
         """One episode's instance."""
