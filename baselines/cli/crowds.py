@@ -22,7 +22,7 @@ Layout = Annotated[
 ]
 Header = Annotated[bool | None, typer.Option(help="Whether the table's first row holds titles.")]
 Missing = Annotated[
-    list[str] | None, typer.Option(metavar="WORD", help="A word that means no label; '' for none.")
+    str | None, typer.Option(metavar="LIST", help="Words that mean no label; '' for none.")
 ]
 Case = Annotated[
     str | None, typer.Option(metavar="ignore|keep", help="Whether Cat and cat are one name or two.")

@@ -112,6 +112,9 @@ def calibrate(
         raise ValueError("give either the workers or a number of agents, not both")
     crowd = as_labels(labels, gold)
     d, notes = len(crowd.classes), list(crowd.notes)
+    checks.check_size(min(len(crowd.workers), 2), d)
+    if len(crowd.task) == len(crowd.gold) and (crowd.gold < 0).all():
+        raise ValueError("no task has gold or a second label, so nothing shows who is right")
     fit = fit_confusion(crowd)
     merit = Merit.of(crowd, fit)
     enough = max(_LEAST_SHARED, _SHARED_PER_PAIR_CELL * d * d)

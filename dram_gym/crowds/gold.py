@@ -5,36 +5,48 @@ from collections.abc import Collection
 import numpy as np
 
 from dram_gym.crowds.grid import Column, Grid
-from dram_gym.crowds.layout import below, first_full_row, role_of
+from dram_gym.crowds.layout import role_of, task_column
 from dram_gym.crowds.names import canonical_id, canonical_label
+from dram_gym.crowds.rows import below, first_full_row
+from dram_gym.game.arrays import Bools
+
+_MOST_COLUMNS = 10
 
 
-def gold_columns(grid: Grid, tasks: Collection[str], notes: list[str]) -> tuple[Column, Column]:
-    """The task and the true class in each row, given the `tasks` that were labelled."""
+def gold_columns(
+    grid: Grid, tasks: Collection[str], classes: Collection[str], notes: list[str]
+) -> tuple[Column, Column]:
+    """The task and the true class in each row, given the `tasks` and `classes` in the labels."""
     start = first_full_row(grid)
     titles = grid.row(start)
     roles = [role_of(title) for title in titles]
-    has_header = any(roles) or not any(canonical_id(title) in tasks for title in titles)
-    if has_header and not any(roles):  # Unknown titles, or the gold of a task that nobody labelled.
-        classes = (column.mapped(canonical_label) for column in grid.columns)
-        has_header = all(np.count_nonzero(each.codes == each.codes[start]) == 1 for each in classes)
+    known = (canonical_id(title) in tasks or canonical_label(title) in classes for title in titles)
+    has_header = "gold" in roles or not any(known)
     data = below(grid, start, has_header, notes)
-
-    # The task is the column that names the most labelled tasks, whatever it is called.
     ids = [column.mapped(canonical_id) for column in data.columns]
-    matches = [sum(text in tasks for text in column.tally()) for column in ids]
-    if max(matches) == 0:
+    truths = [column.mapped(canonical_label) for column in data.columns]
+
+    # Titles narrow the choice of columns, and what the columns hold decides the rest.
+    every = range(min(len(titles), _MOST_COLUMNS))
+    for_task = task_column(titles) if has_header else None
+    for_truth = [k for k, role in enumerate(roles) if role == "gold"]
+    for_truth = for_truth or [k for k, role in enumerate(roles) if role == "label" and has_header]
+    fits = {
+        (task, truth): np.count_nonzero(_among(ids[task], tasks) & _among(truths[truth], classes))
+        for task in (every if for_task is None or not titles[for_task] else [for_task])
+        for truth in for_truth or every
+        if task != truth
+    }
+    best = [pair for pair, rows in fits.items() if rows == max(fits.values())]
+    if not any(_among(ids[task], tasks).any() for task, _ in best):
         raise ValueError(f"{grid.source} names none of the tasks that were labelled")
-    named_tasks = [k for k, role in enumerate(roles) if role == "task" and matches[k]]
-    task = named_tasks[0] if named_tasks else matches.index(max(matches))
-    others = [k for k in range(len(titles)) if k != task]
-    for role in ("gold", "label"):
-        if has_header and (named := [k for k in others if roles[k] == role]):
-            others = named
-            break
-    if len(others) != 1 or (not named_tasks and matches[others[0]] == matches[task]):
+    if len(best) > 1:
         raise ValueError(
-            f"{grid.where(start)} is {titles[:8]}, which does not say which columns hold the task "
-            "and its true label; give the file the header task,gold"
+            f"{grid.where(start)} is {titles[:8]}, and it is unclear which columns hold the task "
+            "and one of the workers' classes; title them task and gold"
         )
-    return ids[task], data.columns[others[0]].mapped(canonical_label)
+    return ids[best[0][0]], truths[best[0][1]]
+
+
+def _among(column: Column, texts: Collection[str]) -> Bools:
+    return np.array([text in texts for text in column.texts])[column.codes]

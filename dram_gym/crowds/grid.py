@@ -71,7 +71,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows and columns that hold anything.
+    """The rows that hold anything, from the first such column to the last.
 
     Attributes:
         source: what to call it in messages.
@@ -87,9 +87,10 @@ class Grid:
     def of(cls, source: str, columns: list[Column], first_line: int = 1) -> Self:
         """From every row and column, empty ones too."""
         filled = [~column.equals("") for column in columns]
-        columns = [column for column, cells in zip(columns, filled, strict=True) if cells.any()]
-        if not columns:
+        (used,) = np.nonzero([cells.any() for cells in filled])
+        if not used.size:
             raise ValueError(f"{source} is empty")
+        columns = columns[used[0] : used[-1] + 1]  # An empty one in between still has a position.
         (rows,) = np.any(filled, axis=0).nonzero()
         return cls(source, [column[rows] for column in columns], rows + first_line)
 
@@ -110,6 +111,8 @@ def from_frame(frame: pd.DataFrame, source: str) -> Grid:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     check_limit(f"the number of columns in {source}", frame.shape[1], MAX_COLUMNS)
+    if isinstance(frame.columns, pd.RangeIndex):  # The names that pandas gives nameless columns.
+        return Grid.of(source, [Column.of(values) for _, values in frame.items()])
     columns = []
     for name, values in frame.items():
         body = Column.of(values)

@@ -9,6 +9,7 @@ import numpy as np
 
 from dram_gym.crowds.grid import Grid
 from dram_gym.crowds.names import canonical_label
+from dram_gym.crowds.rows import MOST_TITLE_ROWS, below, first_full_row
 
 ROLES = ("task", "worker", "label", "gold")
 _WORDS = {
@@ -19,7 +20,8 @@ _WORDS = {
     "label": "label answer response rating annotation class category vote judgment judgement "
     "choice grade workerlabel workeranswer",
     "gold": "gold truth groundtruth goldlabel truelabel goldanswer correctanswer correctlabel gt "
-    "trueclass goldstandard golden goldenlabel",
+    "trueclass goldstandard golden goldenlabel trueanswer groundtruthlabel goldclass truecategory "
+    "ytrue",
 }
 _ROLE_OF = {
     word + suffix: role
@@ -28,7 +30,9 @@ _ROLE_OF = {
     for suffix in ("", "s", "id", "name")
 }
 _WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
-_MOST_TITLE_ROWS = 30
+_NOT_A_WORKER = re.compile(
+    r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
+)
 _ADVICE = (
     "say which column is which with --columns: their order, such as task,worker,label, or their "
     "names, such as task=image,worker=rater,label=vote. For a column per worker, use --layout wide"
@@ -77,6 +81,8 @@ def find_layout(
     if heading is None and (header or (header is None and _is_header(grid[start:], order))):
         heading = start
         notes.append(f"took {grid.row(start)[:8]} for a header; if it is data, use --no-header")
+    elif heading is None and header is None:
+        notes.append("took the first row for data; if it holds titles, use --header")
     titles = [grid.row(start)[k] if heading is not None else "" for k in range(len(grid.columns))]
     data = below(grid, start, heading is not None, notes)
 
@@ -94,6 +100,13 @@ def find_layout(
         return _wide(data, roles, titles, notes)
     if missing := [role for role in ROLES[:3] if role not in roles]:
         raise ValueError(f"{grid.source} has no {missing[0]} column among {titles}; {_ADVICE}")
+    task = roles["task"]
+    numbers_the_rows = 1 < len(data.lines) == len(data.columns[task].tally())
+    if numbers_the_rows and "task" not in names and role_of(titles[task]) is None:
+        raise ValueError(
+            f"the column {titles[task]!r} differs in every row, so it may not be the task; name "
+            "the task's column with --columns task=NAME"
+        )
     if unused := [title for k, title in enumerate(titles) if k not in roles.values()]:
         notes.append(f"ignored the columns {unused}")
     return Layout(data, roles["task"], roles["worker"], roles["label"], roles.get("gold"))
@@ -104,31 +117,13 @@ def role_of(title: str) -> str | None:
     return _ROLE_OF.get(_plain(title))
 
 
-def first_full_row(grid: Grid) -> int:
-    """The first row that is not a title, which is one with few cells or written as a comment."""
-    rows = [grid.row(k) for k in range(min(len(grid.lines), 2 * _MOST_TITLE_ROWS))]
-    filled = [sum(map(bool, row)) for row in rows]
-    usual = min(Counter(filled[::-1]).most_common(1)[0][0], 3)
-    full = (
-        k for k, count in enumerate(filled) if count >= max(usual, 2) and rows[k][0][:2] != "# "
+def task_column(titles: list[str]) -> int | None:
+    """The first column whose title is a task's, or else the best that merely says "id"."""
+    plain = [_plain(title) for title in titles]
+    named = [k for k, title in enumerate(titles) if role_of(title) == "task"]
+    return next(
+        iter(named + [plain.index(name) for name in _WEAK_TASK_NAMES if name in plain]), None
     )
-    return next(full, 0)
-
-
-def below(grid: Grid, start: int, has_header: bool, notes: list[str]) -> Grid:
-    """The rows of data: from `start` on, less the header and any repeats of it."""
-    if start:
-        notes.append(f"skipped {start} row(s) above the table, from {grid.row(0)[0][:40]!r}")
-    keep = np.arange(len(grid.lines)) >= start
-    if has_header:
-        cells = zip(grid.columns, grid.row(start), strict=True)
-        headers = np.all([column.equals(title) for column, title in cells], axis=0)
-        if (repeats := np.count_nonzero(headers) - 1) > 0:
-            notes.append(f"skipped {repeats} repeat(s) of the header")
-        keep &= ~headers
-    if not keep.any():
-        raise ValueError(f"{grid.source} has a header but no rows below it")
-    return grid[keep]
 
 
 def _folded(label: str) -> str:
@@ -160,7 +155,7 @@ def _parse(columns: Sequence[str]) -> tuple[dict[str, str], list[str]]:
 
 def _find_header(grid: Grid, names: dict[str, str], layout: str | None) -> int | None:
     """The first row that holds the given titles, or else enough of the usual ones."""
-    candidates = range(min(len(grid.lines), _MOST_TITLE_ROWS))
+    candidates = range(min(len(grid.lines), MOST_TITLE_ROWS))
     rows = [[_plain(cell) for cell in grid.row(k)] for k in candidates]
     if names:
         wanted = set(map(_plain, names.values()))
@@ -171,7 +166,7 @@ def _find_header(grid: Grid, names: dict[str, str], layout: str | None) -> int |
     first = first_full_row(grid)
     for k in range(first, min(first + 3, len(rows))):
         named = [_ROLE_OF.get(cell) for cell in rows[k]]
-        filled = sum(map(bool, rows[k])) >= len(rows[k]) - 1
+        filled = sum(map(bool, rows[k])) >= max(len(rows[k]) / 2, 2)
         if filled and ("task" in named or "gold" in named or rows[k][0] in _WEAK_TASK_NAMES):
             return k
     return None
@@ -187,7 +182,7 @@ def _roles(titles: list[str], names: dict[str, str], notes: list[str]) -> dict[s
             taken = set(map(_plain, names.values()))
             found = [k for k, t in enumerate(plain) if _ROLE_OF.get(t) == role and t not in taken]
         if role == "task" and not found:
-            found = [plain.index(name) for name in _WEAK_TASK_NAMES if name in plain][:1]
+            found = [k for k in [task_column(titles)] if k is not None]
         exact = [k for k in found if plain[k] in (role, role + "id")]
         if len(found) > 1 and len(exact) == 1 and role in ("task", "worker"):
             notes.append(f"took the column {titles[exact[0]]!r} for the {role}")
@@ -213,10 +208,11 @@ def _is_header(grid: Grid, order: list[str]) -> bool:
 def _by_order(
     data: Grid, order: list[str], titles: list[str], layout: str | None, notes: list[str]
 ) -> Layout:
-    if len(order) > len(titles):
+    if set(order[len(titles) :]) & {"task", "label"} or "worker" not in order[: len(titles)]:
         raise ValueError(
             f"--columns lists {len(order)} columns, but {data.source} has {len(titles)}"
         )
+    order = order[: len(titles)]  # The rest are empty.
     if unused := [k + 1 for k in range(len(titles)) if k >= len(order) or order[k] not in ROLES]:
         notes.append(f"ignored column(s) {', '.join(map(str, unused))}")
     task, worker, label, gold = (order.index(role) if role in order else None for role in ROLES)
@@ -230,12 +226,18 @@ def _by_order(
 
 def _wide(data: Grid, roles: dict[str, int], titles: list[str], notes: list[str]) -> Layout:
     task, gold = roles.get("task"), roles.get("gold")
+    if roles.get("worker") == 0 and task is None:
+        raise ValueError(f"{data.source} has a row per worker; transpose it to a column per worker")
     if task is None and len(data.columns[0].tally()) > 0.9 * len(data.lines):
         task = 0
         notes.append("took the first column for the task")
     if task is not None and len(data.columns[task].tally()) < 0.5 * len(data.lines):
         raise ValueError(f"{data.source} has no worker or label column among {titles}; {_ADVICE}")
-    chosen = [k for k in range(len(titles)) if k not in (task, gold)]
+    chosen = [
+        k
+        for k in range(len(titles))
+        if k not in (task, gold) and (titles[k] or data.columns[k].tally())
+    ]
     if task not in (None, 0) and _plain(titles[0]) in _WEAK_TASK_NAMES:
         chosen = [k for k in chosen if k]  # A row number, as pandas and R write.
         notes.append("ignored the first column, which numbers the rows")
@@ -255,7 +257,18 @@ def _wide(data: Grid, roles: dict[str, int], titles: list[str], notes: list[str]
             f"ignored the columns {[titles[k] or k + 1 for k in apart]}, whose values are not the "
             "workers' labels; --columns task,worker,worker,... says otherwise"
         )
-    return Layout(data, task, gold=gold, workers=_worker_columns(data, chosen, titles))
+    for title in filter(
+        lambda title: _NOT_A_WORKER.search(_plain(title)), (titles[k] for k in chosen)
+    ):
+        raise ValueError(
+            f"the column {title!r} may not be a worker's; use --columns gold=NAME if it is the "
+            "truth, or list each column's role, such as --columns task,worker,worker,skip"
+        )
+    workers = _worker_columns(data, chosen, titles)
+    notes.append(
+        f"took each row for a task, and {len(workers)} columns for workers: {[*workers][:8]}"
+    )
+    return Layout(data, task, gold=gold, workers=workers)
 
 
 def _worker_columns(data: Grid, chosen: list[int], titles: list[str]) -> dict[str, int]:

@@ -60,28 +60,27 @@ def natural_order(names: Iterable[str]) -> list[str]:
 
 
 def missing_words(
-    labels: Counter[str], gold: Collection[str], given: Sequence[str] | None, notes: list[str]
+    labels: Counter[str], gold: Collection[str], given: Sequence[str], notes: list[str]
 ) -> set[str]:
-    """The words that stand for no label: those `given`, or those that can mean nothing else."""
-    if given is not None:
-        missing = {canonical_label(word.strip()) for word in given}
-    else:
-        doubtful = _MAYBE_MISSING | _SPREADSHEET_ERRORS | {"none"}
-        missing = {word for word in (*labels, *gold) if word.lower() in doubtful}
-        if not all(_NUMBER.fullmatch(word) for word in labels.keys() - missing):
-            # Among words, "None" is an ordinary class; "NA" could be a class or a gap.
-            kept = {word for word in missing if word.lower() == "none" and word in labels}
-            notes += [
-                f"{word!r} is kept as a class; if it means no label, use --missing {word}"
-                for word in sorted(kept)
-            ]
-            missing -= kept
-            for word in sorted(missing & labels.keys()):
+    """The words that stand for no label: those `given`, and those that can mean nothing else.
+
+    An empty word among the given ones says that there are no others.
+    """
+    missing = {canonical_label(word.strip()) for word in given}
+    suspects = set() if "" in missing else _MAYBE_MISSING | _SPREADSHEET_ERRORS | {"none"}
+    doubtful = {word for word in (*labels, *gold) if word.lower() in suspects} - missing
+    if not all(_NUMBER.fullmatch(word) for word in labels.keys() - missing - doubtful):
+        # Among words, "None" is an ordinary class; "NA" could be a class or a gap.
+        for word in sorted(doubtful & labels.keys()):
+            if word.lower() != "none":
                 raise ValueError(
                     f"{word!r} is the label in {labels[word]:,} cell(s), and could be a class or "
                     f"mean no label; use --missing '{word}' to leave it out, or --missing '' to "
                     "keep it as a class"
                 )
+            notes.append(f"{word!r} is kept as a class; if it means no label, use --missing {word}")
+            doubtful.remove(word)
+    missing |= doubtful
     for word in sorted(missing & labels.keys()):
         notes.append(
             f"took {word!r} in {labels[word]:,} cell(s) to mean no label; --missing '' keeps it"

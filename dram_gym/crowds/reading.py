@@ -1,7 +1,7 @@
 """Label files as people save them. docs/crowds.md lists what is accepted."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -55,8 +55,7 @@ def read_labels(
     ):
         if value is not None:
             checks.check_choice(what, value, known)
-    roles = columns.split(",") if isinstance(columns, str) else list(columns or ())
-    words = [missing] if isinstance(missing, str) else missing
+    roles, words = _listed(columns), _listed(missing)
     options = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
 
     if isinstance(source, str | PathLike) and _size(source) > _PREVIEW_FROM_BYTES:
@@ -66,10 +65,12 @@ def read_labels(
     notes: list[str] = []
     found = find_layout(_grid(source, "labels", notes, **options), roles, layout, header, notes)
     task, worker, label, truths = _triples(found, notes)
-    del found
     if gold is not None:
-        table = _grid(gold, "gold", notes, encoding=encoding)
-        truths.append(gold_columns(table, set(task.texts), notes))
+        if found.task is None:
+            raise ValueError("gold is matched by task, but the labels have no task column; add one")
+        table = _grid(gold, "gold", notes, encoding=None if _is_utf8(gold) else encoding)
+        truths.append(gold_columns(table, set(task.texts) - {""}, label.tally(), notes))
+    del found
     return _assemble(task, worker, label, truths, words, case, notes)
 
 
@@ -80,6 +81,23 @@ def as_labels(source: Any, gold: Any = None) -> Labels:
     if gold is not None:
         raise ValueError("these labels have been read already; give gold to read_labels")
     return source
+
+
+def _listed(value: Any) -> list[str]:
+    """Words given as a list, as one word, or with commas between them."""
+    if value is None:
+        return []
+    if isinstance(value, str):
+        return value.split(",")
+    return [str(item) for item in (value if isinstance(value, Iterable) else [value])]
+
+
+def _is_utf8(source: Any) -> bool:
+    """Whether a gold file needs no `encoding`, which may have been given for the labels alone."""
+    if not isinstance(source, str | PathLike) or not 0 < _size(source) <= grids.MAX_TEXT_BYTES:
+        return False
+    content = Path(source).read_bytes()
+    return content.decode("utf-8", "ignore").encode() == content
 
 
 def _size(path: str | PathLike[str]) -> int:
@@ -151,7 +169,7 @@ def _assemble(
     worker: Column,
     label: Column,
     truths: list[tuple[Column, Column]],
-    missing: Sequence[str] | None,
+    missing: Sequence[str],
     case: str | None,
     notes: list[str],
 ) -> Labels:

@@ -64,6 +64,10 @@ RESAVED = {
     "float task": lambda text: text.replace("\n3,", "\n3.0,", 1),
     "full-width digit": lambda text: text.replace("\n3,", "\n\uff13,", 1),
     "remarks": lambda text: text.replace("\n", ",fine\n").replace("fine", "Remarks", 1),
+    "totals": lambda text: text + "Total,,120\n",
+    "empty column": lambda text: "".join(
+        line.replace(",", ",,", 1) for line in text.splitlines(True)
+    ),
     "repeated header": lambda text: text + text.partition("\n")[0],
     "row numbers": lambda text: "".join(
         f"{k or ''},{line}\n" for k, line in enumerate(text.splitlines())
@@ -106,6 +110,13 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
         ("task,worker,Wahl,gold\n" + BODY, {"columns": "label=Wahl"}),
         (WIDE.replace("task", "Bild"), {"layout": "wide"}),
         (LONG.replace(",", " "), {"delimiter": " "}),
+        (
+            BODY.replace(",Z", ",,Z").replace(",w", ",,w"),
+            {"columns": "task,skip,worker,label,gold,skip"},
+        ),
+        (WIDE.replace("gold", "expected"), {"columns": "gold=expected"}),
+        (LONG + "Exported by Ann, 3 May, 2024\n", {}),
+        (LONG + "1,w3,?,thé\n2,w3,-1,café\n", {"missing": ["?", -1]}),
     ],
 )
 def test_options_settle_what_the_file_does_not_say(read, text, options):
@@ -138,6 +149,9 @@ def test_gold_may_have_a_file_of_its_own(read, header):
         (LONG.replace("gold", "answer"), "--columns label=NAME"),
         (WIDE.replace("w10", "w2"), "2 columns named 'w2'"),
         ("task,who,what\n1,a,x\n2,b,y\n", "--columns"),
+        (WIDE.replace("gold", "majority"), "may not be a worker's"),
+        ("worker,t1,t2\na,x,y\nb,x,y\n", "--columns"),
+        ("id,text,rater,label\n1,hi,a,x\n2,hi,b,y\n", "--columns task=NAME"),
         (LONG + "#REF!,w2,thé,thé\n", "no task"),
         (LONG + "9,w2,NA,thé\n", "--missing 'NA'"),
         (LONG + "9,w2,THÉ,thé\n", "--case ignore"),
@@ -169,6 +183,7 @@ def table(*labels):
         (["10", "2", "1.0", "1", "01", "2,0", "-3"], {}, ("-3", "1", "2", "10"), None),
         (["1", "2", "", "NA"], {}, ("1", "2"), "took 'NA' in 1 cell"),
         (["Mild", "None", ""], {}, ("Mild", "None"), "'None' is kept as a class"),
+        (["0", "1", "NA", "-1"], {"missing": -1}, ("0", "1"), "took 'NA'"),
         (["EU", "NA"], {"missing": ""}, ("EU", "NA"), None),
         (["EU", "AS", "NA"], {"missing": "NA"}, ("AS", "EU"), "took 'NA'"),
         (["a", "A", "b"], {"case": "keep"}, ("A", "a", "b"), None),
@@ -179,6 +194,41 @@ def test_what_counts_as_a_class(read, labels, options, classes, note):
     found = read(table(*labels), **options)
     assert found.classes == classes
     assert note is None or note in " ".join(found.notes)
+
+
+SMALL = "task,a,b\n1,1,1\n2,2,2\n3,3,3\n4,1,1\n"
+
+
+@pytest.mark.parametrize(
+    "gold", ["id,gold\n1,2\n2,1\n", ",task,gold\n0,1,2\n1,2,1\n", "gold,task\n2,1\n1,2\n"]
+)
+def test_titles_tell_numbered_tasks_from_numbered_classes(read, gold):
+    assert read(SMALL, gold).gold.tolist() == [1, 0, -1, -1]
+
+
+@pytest.mark.parametrize(
+    ("labels", "gold", "cause"),
+    [
+        (SMALL, "99,3\n1,1\n2,2\n", "title them task and gold"),
+        (SMALL, "task,gold\nx,1\n", "none of the tasks"),
+        (SMALL, "task,gold\n1,cat\n", "not among the workers'"),
+        ("a,b\nx,x\ny,y\nx,y\n", "task,gold\n1,x\n", "no task column"),
+    ],
+)
+def test_gold_that_cannot_be_matched_is_refused(read, labels, gold, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(labels, gold, layout="wide")
+
+
+def test_an_encoding_given_for_the_labels_leaves_utf8_gold_alone(read):
+    labels = read(table("kočka", "pes").encode("cp1250"), "task,gold\n0,kočka\n", encoding="cp1250")
+    assert labels.classes == ("kočka", "pes")
+
+
+def test_default_column_names_and_a_blank_corner_are_not_data(read):
+    frame = pd.DataFrame([line.split(",") for line in BODY.splitlines()])
+    assert_clean(read_labels(frame, columns=pd.Index(["task", "worker", "label", "gold"])))
+    assert read(",a,b\n0,x,x\n1,y,y\n").workers == ("a", "b")
 
 
 def test_a_guessed_code_page_is_reported(read):

@@ -1,0 +1,64 @@
+"""Which rows of a grid are data, and which are titles, headers and footers."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from dram_gym.crowds.grid import Grid
+
+MOST_TITLE_ROWS = 30
+_MOST_FOOTER_ROWS, _ROWS_THAT_SHOW_A_PATTERN = 3, 20
+_TOTAL = re.compile(r"((grand )?totals?|sum|count|mean|average):?", re.IGNORECASE)
+
+
+def first_full_row(grid: Grid) -> int:
+    """The first row that is not a title, which is one with few cells or written as a comment."""
+    rows = [grid.row(k) for k in range(min(len(grid.lines), 2 * MOST_TITLE_ROWS))]
+    # A header may leave its corner blank.
+    filled = [len(row) if len(row) > 2 and all(row[1:]) else sum(map(bool, row)) for row in rows]
+    usual = max(min(Counter(filled[::-1]).most_common(1)[0][0], 3), 2)
+    return next((k for k, row in enumerate(rows) if filled[k] >= usual and row[0][:2] != "# "), 0)
+
+
+def below(grid: Grid, start: int, has_header: bool, notes: list[str]) -> Grid:
+    """The rows of data: from `start` on, less the header, any repeats of it, and any footer."""
+    if start:
+        notes.append(f"skipped {start} row(s) above the table, from {_quoted(grid, 0)}")
+    keep = np.arange(len(grid.lines)) >= start
+    if has_header:
+        cells = zip(grid.columns, grid.row(start), strict=True)
+        headers = np.all([column.equals(title) for column, title in cells], axis=0)
+        if (repeats := np.count_nonzero(headers) - 1) > 0:
+            notes.append(f"skipped {repeats} repeat(s) of the header")
+        keep &= ~headers
+    if not keep.any():
+        raise ValueError(f"{grid.source} has a header but no rows below it")
+    data = grid[keep]
+    for _ in range(_MOST_FOOTER_ROWS):
+        if len(data.lines) > 1 and _ends_in_a_footer(data):
+            notes.append(f"skipped the footer {_quoted(data, -1)}")
+            data = data[:-1]
+    return data
+
+
+def _ends_in_a_footer(grid: Grid) -> bool:
+    """Whether the last row is a total, or has nothing in common with the rows above it."""
+    first, *rest = grid.row(-1)
+    if not first or grid.columns[0].equals(first).sum() > 1:
+        return False
+    if _TOTAL.fullmatch(first):
+        return True
+    if len(grid.lines) < _ROWS_THAT_SHOW_A_PATTERN or _pattern(first) == _pattern(grid.row(0)[0]):
+        return False
+    cells = zip(grid.columns[1:], rest, strict=True)
+    return all(column.equals(text).sum() == 1 for column, text in cells if text)
+
+
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
+
+
+def _quoted(grid: Grid, row: int) -> str:
+    text = ", ".join(filter(None, grid.row(row)))
+    return repr(text if len(text) <= 60 else text[:57] + "...")
