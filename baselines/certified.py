@@ -48,17 +48,19 @@ class Certified(FactChecking):
         self._levels = self.epsilon * shares / rules.num_agents
 
     def epoch(self, history: History) -> Ints:
+        return 3 * self._look(history) + _lapsed(history) + self._relapsed(history)
+
+    def _look(self, history: History) -> Ints:
         """[B] the latest look, or -1 before the first."""
         return self._looks.searchsorted(history.arrived, side="right") - 1
 
     def design(self, history: History) -> Mechanism:
-        counts, look = history.pair_counts, self.epoch(history)
+        counts, look = history.pair_counts, self._look(history)
         if (look < 0).all():
             return self._fact_checking
         # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
         # away, so the same matrix would keep them away: add to the margin, then give up on peers.
-        lapsed = (history.participation < 1).any(-1)
-        drift = np.where(lapsed, self.drift + _RECOVERY_DRIFT, self.drift)
+        drift = np.where(_lapsed(history), self.drift + _RECOVERY_DRIFT, self.drift)
         levels = self._levels[look]
 
         n, d = self.rules.num_agents, self.rules.num_labels
@@ -89,15 +91,21 @@ class Certified(FactChecking):
 
         A constant changes no agent's choice of report, so only her accuracy needs a bound.
         """
-        scale = self.rules.fact_check_scale
+        # Float32 rounds the two payments apart, and their difference must stay the public scale.
+        scale = self.rules.fact_check_scale * (1 + ROUNDING)
         audited = history.audit_counts.sum((-1, -2))
         correct = diagonal(history.audit_counts).sum(-1)
         # The number of audits depends on the data, so the bound must hold for every number.
         each_number = (levels / np.maximum(history.arrived, 1))[:, None]
         accuracy = proportion_floor(correct, audited - correct, each_number)
         rebate = np.maximum(scale * (accuracy - ROUNDING - drift[:, None]) - self.rules.cost, 0)
-        rewards = self._fact_checking.rewards - rebate[..., None, None]
+        rewards = scale * np.eye(self.rules.num_labels) - rebate[..., None, None]
         return rewards, scale * correct / np.maximum(audited, 1) - rebate
+
+
+def _lapsed(history: History) -> Any:
+    """[B] whether any report has ever gone missing."""
+    return (history.participation < 1).any(-1)
 
 
 def plan_looks(rules: Rules) -> tuple[Ints, Floats]:

@@ -38,7 +38,7 @@ class Oracle(Principal):
 
         audited = ~self._fits(rewards).all(-1)
         if audited.any():
-            rule = rules.fact_checking().rewards
+            rule = np.minimum(rules.fact_checking().rewards * (1 + _ROUNDING), rules.max_payment)
             surplus = (hidden.audit_joint[audited] * rule).sum((-1, -2), keepdims=True) - rules.cost
             rewards[audited] = rule - np.maximum(surplus - _ROUNDING * rules.fact_check_scale, 0)
         return Mechanism(rewards, audited)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -29,7 +29,8 @@ class Principal(ABC):
         rules: the game's public rules.
         told: what the principal knows of the hidden instance, for tables; None if nothing. Only a
             principal that sets it may call `reveal`.
-        batched: set it to True if `design` takes and returns a batch of episodes at once.
+        batched: set it to True if `design` and `epoch` take a batch of episodes at once.
+            Otherwise each episode of a batch is played by its own deep copy of the principal.
     """
 
     told: str | None = None
@@ -46,17 +47,18 @@ class Principal(ABC):
         self.rules, self._reveal = _connect(env, privileged=self.told is not None)
         self._latest: _Call | None = None
         self._planning: tuple[Ints, Bools] | None = None
+        self._copies: list[Self] = []
 
     @abstractmethod
     def design(self, history: History) -> Mechanism:
         """The mechanism to announce, given the public history."""
 
-    def epoch(self, history: History) -> Ints:
-        """[B] a number for each episode of a batch, by default its round.
+    def epoch(self, history: History) -> Any:
+        """A number for the episode, by default its round.
 
         A mechanism stays in force until this number or the references change.
         """
-        return np.asarray(history.round)
+        return history.round
 
     def reveal(self) -> Revealed:
         """The hidden law in force, for the episodes that `design` or `epoch` has been given."""
@@ -93,16 +95,16 @@ class Principal(ABC):
         """
         single = np.ndim(observation) == 1
         history = self.rules.decode(np.asarray(observation)[None] if single else observation)
-        batch = len(history.round)
-        self._planning = history.round, np.ones(batch, dtype=bool)
-        epochs = np.asarray(self.epoch(history))
+        everybody = np.ones(len(history.round), dtype=bool)
+        epochs = np.hstack([one.epoch(part) for one, part in self._cast(history, everybody)])
         actions, held_epochs, references = self._recall(history, state)
         stale = (epochs != held_epochs) | (history.round == 0)
         stale |= (references != history.references).any(-1)
         if episode_start is not None:
             stale |= np.asarray(episode_start, dtype=bool).reshape(-1)
         if stale.any():
-            actions[stale] = self._plan(history, stale)
+            mechanisms = (one.design(part) for one, part in self._cast(history, stale))
+            actions[stale] = np.vstack([self.rules.encode(each) for each in mechanisms])
         state = actions.copy(), epochs, history.references
         self._latest = _Call(history.round, _evidence(history.pair_counts), state)
         return actions[0] if single else actions, state
@@ -116,7 +118,7 @@ class Principal(ABC):
                 f"this {type(self).__name__} was built for other rules; pass its class, or a "
                 "functools.partial of it, to have it built for this environment"
             )
-        other._latest = None
+        other._latest, other._copies = None, []
         return other
 
     def _recall(self, history: History, state: State | None) -> State:
@@ -137,15 +139,19 @@ class Principal(ABC):
         actions, epochs, references = latest.state
         return actions.copy(), np.where(continues, epochs, np.nan), references
 
-    def _plan(self, history: History, stale: Bools) -> Floats:
+    def _cast(self, history: History, chosen: Bools) -> Iterator[tuple[Self, History]]:
+        """Who is to handle which part of a batch's `chosen` episodes."""
         if self.batched:
-            self._planning = history.round, stale
-            return self.rules.encode(self.design(history[stale]))
-        actions = []
-        for episode in np.flatnonzero(stale):
-            self._planning = history.round, np.arange(len(stale)) == episode
-            actions.append(self.rules.encode(self.design(history[episode])))
-        return np.stack(actions)
+            self._planning = history.round, chosen
+            yield self, history if chosen.all() else history[chosen]
+            return
+        if 1 < len(chosen) != len(self._copies):
+            shared = {id(part): part for part in (self.rules, self._reveal, self._copies)}
+            self._copies = [copy.deepcopy(self, dict(shared)) for _ in chosen]
+        for episode in np.flatnonzero(chosen):
+            one = self._copies[episode] if len(chosen) > 1 else self
+            one._planning = history.round, np.arange(len(chosen)) == episode
+            yield one, history[episode]
 
 
 @dataclass(frozen=True)

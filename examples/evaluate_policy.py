@@ -1,4 +1,4 @@
-"""Score the model that train_sb3.py saved, on the unwrapped game and beside DRAM."""
+"""Score a model on the unwrapped game, beside DRAM. Run train_sb3.py first, to save one."""
 
 from stable_baselines3 import PPO
 

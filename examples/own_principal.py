@@ -13,7 +13,7 @@ class Agreement(dram_gym.Principal):
     """Pay for agreeing with the peer, less a fee that leaves c and a shrinking margin."""
 
     def design(self, history: dram_gym.History) -> dram_gym.Mechanism:
-        if history.round < 1000:
+        if history.arrived < 1000:
             return self.rules.fact_checking()
         rounds = history.pair_counts.sum(axis=(1, 2))
         agreement = history.pair_counts.trace(axis1=1, axis2=2) / rounds

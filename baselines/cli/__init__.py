@@ -63,7 +63,8 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("DRAM_GYM_TRACEBACK"):
             raise
-        print(f"error: {printable(_describe(error))}", file=sys.stderr)
+        message = ", ".join([_describe(error), *getattr(error, "__notes__", ())])
+        print(f"error: {printable(message)}", file=sys.stderr)
         sys.exit(2)
 
 

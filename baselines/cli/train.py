@@ -49,7 +49,7 @@ def train(
             raise
     best = min(log, key=lambda row: row["validation_penalized_regret"])
     output.say(
-        f"{'Resumed and finished' if resuming else 'Finished'} at {log[-1]['steps']:,} steps. "
+        f"{'Resumed; finished' if resuming else 'Finished'} at {log[-1]['steps']:,} steps. "
         f"The best checkpoint, at {best['steps']:,}, has penalized regret "
         f"{best['validation_penalized_regret']:,.0f} and violations in "
         f"{best['validation_violation_rate']:.1%} of the validation episodes."

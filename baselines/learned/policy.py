@@ -14,7 +14,7 @@ from dram_gym import Rules
 from dram_gym.envs.face import core_of
 from dram_gym.game import storage
 from dram_gym.game.arrays import Floats
-from dram_gym.wrappers import margins
+from dram_gym.wrappers import MarginPolicy
 
 _FORMAT, _VERSION = "dram-gym-policy", 1
 _ACTIVATIONS: dict[str, Any] = {
@@ -47,11 +47,12 @@ class Network:
     game: dict[str, float]
     score: float | None = None
 
-    def __call__(self, observation: Floats) -> Floats:
+    def predict(self, observation: Any, **_: Any) -> tuple[Floats, None]:
+        """As stable-baselines3's."""
         signal = ((observation - self.mean) / self.scale).clip(-OBSERVATION_CLIP, OBSERVATION_CLIP)
         for weights, bias, activation in self.layers:
             signal = _ACTIVATIONS[activation](signal @ weights.T + bias)
-        return signal.clip(-1, 1).astype(np.float32)
+        return signal.clip(-1, 1).astype(np.float32), None
 
     def save(self, path: Path) -> None:
         """Write an archive that holds no pickles."""
@@ -90,7 +91,7 @@ class Trained:
 
     def __init__(self, run: Run, network: Network, name: str = "the policy") -> None:
         self._action, self._network, self._name = run.action, network, name
-        self._rules: Rules | None = None
+        self._player: Any = None
         self.told = f"trained on {run.env}"
 
     def bound_to(self, env: Any) -> Self:
@@ -103,7 +104,8 @@ class Trained:
                     f"{self._network.game[name]}, not {found}"
                 )
         other = copy.copy(self)
-        other._rules = rules
+        margins = MarginPolicy(self._network, summary=True, env=env)
+        other._player = margins if self._action == "margin" else self._network
         return other
 
     def predict(
@@ -114,13 +116,9 @@ class Trained:
         deterministic: bool = True,
     ) -> tuple[Floats, None]:
         """The game's action for an observation, or the actions for a batch."""
-        if self._rules is None:
+        if self._player is None:
             raise RuntimeError("give load_run the environment to play, as load_run(folder, env)")
-        history = self._rules.decode(observation)
-        if self._action == "matrix":
-            return self._network(np.asarray(observation)), None
-        choice = self._network(margins.summarize(self._rules, history))
-        return margins.expand_margins(self._rules, history, choice), None
+        return self._player.predict(np.asarray(observation))
 
 
 def load_run(folder: str | PathLike[str], env: Any = None) -> Trained:

@@ -42,10 +42,7 @@ def train(run: Run, folder: Path, steps: int | None, report: Report) -> list[dic
         model = recipes.algorithm(run).load(folder / files.LAST_MODEL, env, device="cpu")
         env.obs_rms, env.ret_rms = model.running_statistics
         if model.num_timesteps >= steps:
-            raise FileExistsError(
-                f"{folder} holds a finished run of {model.num_timesteps:,} steps; give more steps "
-                "to continue it, or another folder"
-            )
+            return model.checkpoint_log
         if hasattr(model, "learning_starts"):  # The replay buffer is not kept, so refill it.
             model.learning_starts = model.num_timesteps + recipe.arguments["learning_starts"]
     else:

@@ -61,7 +61,11 @@ def run_entries(
 
 
 def _play(index: int, principal: Any, plan: Plan, part: range) -> tuple[int, range, Results]:
-    return index, part, plan.play(principal, part)
+    try:
+        return index, part, plan.play(principal, part)
+    except Exception as error:
+        error.add_note(f"while {players.name_of(principal)} played {plan.env_id}")
+        raise
 
 
 def _file(folder: Path, part: range) -> Path:

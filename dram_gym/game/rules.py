@@ -63,7 +63,10 @@ class Rules:
                 f"fact-checking must pay {self.fact_check_scale:g} here, which is more than "
                 f"max_payment = {self.max_payment:g}; raise max_payment"
             )
-        return Mechanism(self.fact_check_scale * np.eye(self.num_labels), audit_rate=1.0)
+        pay = self.fact_check_scale
+        if float(np.float32(pay / self.max_payment)) * self.max_payment < pay:
+            pay = min(pay * (1 + 2.0**-23), self.max_payment)  # Float32 must not round it down.
+        return Mechanism(pay * np.eye(self.num_labels), audit_rate=1.0)
 
     def encode(self, mechanism: Mechanism) -> NDArray[np.float32]:
         """The action that announces a mechanism, or the actions for a batch of them."""

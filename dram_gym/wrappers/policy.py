@@ -25,8 +25,16 @@ class MarginPolicy:
 
     def bound_to(self, env: Any) -> Self:
         """A copy that plays `env`."""
+        rules = core_of(env).rules
+        wanted = margins.summary_space(rules).shape if self._summary else (rules.observation_size,)
+        found = getattr(getattr(self._model, "observation_space", None), "shape", wanted)
+        if found != wanted:
+            raise ValueError(
+                f"the model's observations have shape {found}, not {wanted}; pass summary=True if, "
+                "and only if, it was trained on SummaryObservation"
+            )
         other = copy.copy(self)
-        other._rules = core_of(env).rules
+        other._rules = rules
         return other
 
     def predict(

@@ -151,3 +151,15 @@ def test_agreement_fails_on_the_skewed_family_where_learned_scores_do_not():
     ]
     assert rates[0] > 0.3
     assert rates[1] < 0.1
+
+
+@pytest.mark.parametrize("cost", [0.05, 0.1, 0.2, 0.25, 0.3])
+def test_the_least_truthful_public_scale_survives_float32_and_the_rebate(cost):
+    keywords = {"cost": cost, "fact_check_scale": cost / (0.68 - 1 / 3), "horizon": 2000}
+    for principal in (FactChecking, Certified):
+        assert not evaluate(principal, episodes=10, **keywords).violated.any()
+
+
+def test_missing_reports_are_answered_in_the_next_step_not_at_the_next_look():
+    env = DRAMEnv(schedule=1000, horizon=10**5, drift=0.015)
+    assert sum(not info["truthful"].all() for _, info in play(Certified(env), env)) == 1

@@ -186,6 +186,24 @@ def test_a_privileged_principal_refuses_another_environments_episode():
         Oracle(env).predict(other.step(other.action_space.sample())[0])
 
 
+class Counting(Principal):
+    def __init__(self, env):
+        super().__init__(env)
+        self.designs = []
+
+    def epoch(self, history):
+        return history.round // 30 if history.round < 60 else 2
+
+    def design(self, history):
+        self.designs.append(history.round)
+        return Mechanism(np.eye(3) + len(self.designs), 1)
+
+
+def test_each_episode_of_a_batch_has_its_own_state():
+    results = evaluate(Counting, episodes=3, horizon=100, schedule=10)
+    assert results.penalized_regret == pytest.approx(100 * 4.2 + 3 * (30 + 2 * 30 + 3 * 40))
+
+
 class Peeking(Principal):
     def design(self, history):
         return Mechanism(design.min_kappa(self.reveal().peer_joint, self.rules.cost, 0.01))

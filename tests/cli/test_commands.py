@@ -58,7 +58,9 @@ def test_a_principal_can_come_from_a_module(command):
     Path("mine.py").write_text("nothing = lambda obs: [0] * 28\ndef broken(obs):\n    1 / 0\n")
     result = command.json(*QUICK, "mine:nothing")["principals"]["mine:nothing"]
     assert result["penalized_regret"] == pytest.approx(8_100_000)
-    assert "mine.py, line 3" in command.error(*QUICK, "mine:broken")
+    message = command.error(*QUICK, "mine:broken")
+    assert "mine.py, line 3" in message
+    assert "while broken played DRAM-v0" in message
     assert "no attribute 'other'" in command.error(*QUICK, "mine:other")
 
 

@@ -47,7 +47,8 @@ def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
     assert "num_agents = 3, not 2" in command.error(
         *compare, "DRAM-CatTiger-v0", "--principals", "run"
     )
-    assert "finished run" in command.error(*TRAIN, "--steps", 20_000)
+    assert "finished" in command.text(*TRAIN, "--steps", 20_000)
+    assert len(progress()) == len(log)
     assert "another seed" in command.error(*TRAIN, "--seed", 1)
 
 
@@ -68,6 +69,7 @@ def test_an_interrupted_run_resumes_from_its_last_checkpoint(command, algo):
     assert 4500 <= log[-1]["steps"] < 4500 + 256
 
 
+@pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
     run = Run("DRAM-v0", algo, "margin", 0)
@@ -77,7 +79,9 @@ def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
     recipes.export(run, model, env.get_attr("rules")[0]).save(tmp_path / "policy.npz")
     observations = np.random.default_rng(0).random((50, 20)).astype(np.float32)
     expected = model.predict(env.normalize_obs(observations), deterministic=True)[0]
-    assert Network.load(tmp_path / "policy.npz")(observations) == pytest.approx(expected, abs=1e-5)
+    assert Network.load(tmp_path / "policy.npz").predict(observations)[0] == pytest.approx(
+        expected, abs=1e-5
+    )
 
 
 def test_a_folder_with_other_files_is_left_alone(command):
