@@ -111,15 +111,19 @@ class Principal(ABC):
 
     def bound_to(self, env: Any) -> Self:
         """A copy of this principal that plays another environment with the same rules."""
-        other = copy.copy(self)
+        other = self._copy()
         other.rules, other._reveal = _connect(env, privileged=self.told is not None)
         if other.rules != self.rules:
             raise ValueError(
                 f"this {type(self).__name__} was built for other rules; pass its class, or a "
                 "functools.partial of it, to have it built for this environment"
             )
-        other._latest, other._copies = None, []
         return other
+
+    def _copy(self) -> Self:
+        """A principal with its own copy of any state, which has played no episode yet."""
+        shared = {id(part): part for part in (self.rules, self._reveal)}
+        return copy.deepcopy(self, shared | {id(self._copies): [], id(self._latest): None})
 
     def _recall(self, history: History, state: State | None) -> State:
         """The actions in force, their epochs (NaN where unknown), and their references."""
@@ -146,8 +150,7 @@ class Principal(ABC):
             yield self, history if chosen.all() else history[chosen]
             return
         if 1 < len(chosen) != len(self._copies):
-            shared = {id(part): part for part in (self.rules, self._reveal, self._copies)}
-            self._copies = [copy.deepcopy(self, dict(shared)) for _ in chosen]
+            self._copies = [self._copy() for _ in chosen]
         for episode in np.flatnonzero(chosen):
             one = self._copies[episode] if len(chosen) > 1 else self
             one._planning = history.round, np.arange(len(chosen)) == episode
