@@ -11,6 +11,7 @@ from dram_gym.design.certify import BUDGETS, ROUNDING, Terms, certify_all
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.game import checks
 from dram_gym.game.arrays import Bools, Floats, Ints, diagonal
+from dram_gym.game.rules import or_fact_checking
 
 _LOOK_GROWTH = 1.1
 _FIRST_LOOK = 30
@@ -75,7 +76,7 @@ class Certified(FactChecking):
         relapsed = self._relapsed(history)
         cheaper &= ~relapsed
         rewards = np.where(cheaper[:, None, None, None], rewards.reshape(counts.shape), rebated)
-        return self._or_fact_checking(rewards, (look >= 0) & ~relapsed, 1.0 - cheaper)
+        return or_fact_checking(self.rules, rewards, (look >= 0) & ~relapsed, 1.0 - cheaper)
 
     def _relapsed(self, history: History) -> Bools:
         """[B] whether reports went missing both in the last step and before it."""

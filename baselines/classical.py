@@ -10,6 +10,7 @@ from dram_gym import History, Mechanism
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats, Ints, diagonal, normalized
 from dram_gym.game.incentives import report_values
+from dram_gym.game.rules import or_fact_checking
 
 
 class Classical(FactChecking):
@@ -47,7 +48,7 @@ class Classical(FactChecking):
         gain = diagonal(values).sum(-1)[..., None, None] - shirking
         scale = (1 + self.headroom) * self.rules.cost / np.where(gain > 0, gain, np.nan)
         ready = history.arrived >= self.warm_start
-        return self._or_fact_checking(scale * (score - shirking), ready, self.audit_rate)
+        return or_fact_checking(self.rules, scale * (score - shirking), ready, self.audit_rate)
 
 
 class OutputAgreement(Classical):

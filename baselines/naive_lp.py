@@ -10,6 +10,7 @@ from dram_gym.design.laws import conditionals
 from dram_gym.design.programs import solve_min_kappa
 from dram_gym.game.arrays import Ints
 from dram_gym.game.checks import as_count
+from dram_gym.game.rules import or_fact_checking
 
 
 class NaiveLP(FactChecking):
@@ -35,4 +36,4 @@ class NaiveLP(FactChecking):
         rewards = np.zeros_like(history.pair_counts)
         laws = conditionals(history.pair_counts[ready])
         rewards[ready] = solve_min_kappa(laws, self.rules.cost, 0.0)
-        return self._or_fact_checking(rewards, ready)
+        return or_fact_checking(self.rules, rewards, ready)

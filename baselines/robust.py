@@ -13,6 +13,7 @@ from dram_gym.design.bounds import Sensitivity, experiment_bounds
 from dram_gym.design.programs import solve_closed_form, solve_min_kappa
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats, Ints
+from dram_gym.game.rules import or_fact_checking
 
 
 class Course(NamedTuple):
@@ -70,17 +71,12 @@ class RobustPrincipal(FactChecking):
         """[N] the ambiguity eta after each agent's `rounds` of data."""
 
     def epoch(self, history: History) -> Ints:
-        courses = self._courses_for(history)
-        return np.array(
-            [
-                course.starts.searchsorted(arrived, side="right")
-                for course, arrived in zip(courses, history.arrived, strict=True)
-            ]
-        )
+        return _epochs(self._courses_for(history), history.arrived)
 
     def design(self, history: History) -> Mechanism:
         cost, counts = self.rules.cost, history.pair_counts
-        courses, ready = self._courses_for(history), self.epoch(history) > 0
+        courses = self._courses_for(history)
+        ready = _epochs(courses, history.arrived) > 0
         if not ready.any():
             return self._fact_checking
         rounds = np.maximum(counts.sum((-1, -2)), 1)
@@ -97,7 +93,7 @@ class RobustPrincipal(FactChecking):
             rewards[ready] = solve_min_kappa(laws[ready], cost, margin[ready])
         else:
             rewards[ready] = solve_closed_form(beliefs[ready], gamma[ready], cost, margin[ready])
-        return self._or_fact_checking(rewards, ready)
+        return or_fact_checking(self.rules, rewards, ready)
 
     def _courses_for(self, history: History) -> list[Course]:
         """Each episode's constants, from the user's bounds or else from its instance."""
@@ -131,3 +127,9 @@ class RobustPrincipal(FactChecking):
                 f"gamma must be one number or {n}, from 1/{d} to below 1, not {bound!r}"
             )
         return np.broadcast_to(gamma, n)
+
+
+def _epochs(courses: list[Course], arrived: Ints) -> Ints:
+    """[B] how many adaptive epochs have begun in each episode."""
+    pairs = zip(courses, arrived, strict=True)
+    return np.array([course.starts.searchsorted(rounds, side="right") for course, rounds in pairs])

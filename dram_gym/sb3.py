@@ -68,14 +68,12 @@ class SB3VecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """The attribute that all the episodes share, once for each index."""
-        owner = next((env for env in self._layers() if hasattr(env, attr_name)), self._core)
-        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("the episodes share their attributes, so set one for all of them")
-        owner = next((env for env in self._layers() if hasattr(env, attr_name)), self._core)
-        setattr(owner, attr_name, value)
+        setattr(self._owner(attr_name), attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -90,6 +88,9 @@ class SB3VecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         wrapped = any(isinstance(env, wrapper_class) for env in self._layers())
         return [wrapped for _ in self._get_indices(indices)]
+
+    def _owner(self, attr_name: str) -> Any:
+        return next((env for env in self._layers() if hasattr(env, attr_name)), self._core)
 
     def _layers(self) -> list[Any]:
         layers: list[Any] = [self.env]

@@ -52,9 +52,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. An error is one line, unless DRAM_GYM_TRACEBACK is set."""
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # A name that the terminal cannot show is no error.
+    # A name that the terminal cannot show is no error.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():

@@ -10,7 +10,7 @@ import numpy as np
 
 from dram_gym.crowds.confusion import fit_confusion
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.names import canonical_id
+from dram_gym.crowds.names import canonical_id, listed
 from dram_gym.crowds.reading import as_labels
 from dram_gym.crowds.selection import Merit, pick_sharing
 from dram_gym.design.bounds import experiment_bounds, warm_start_length
@@ -165,8 +165,7 @@ def calibrate(
 
 
 def _named(crowd: Labels, workers: Sequence[str]) -> list[int]:
-    listed = workers.split(",") if isinstance(workers, str) else workers
-    names = [canonical_id(str(name).strip()) for name in listed]
+    names = [canonical_id(name.strip()) for name in listed(workers)]
     for name in names:
         if name not in crowd.workers:
             raise ValueError(checks.unknown("worker", name, crowd.workers))

@@ -53,11 +53,11 @@ def _code_page(path: Path, block: bytes, notes: list[str]) -> str:
             f"{path} mixes UTF-8 with another encoding, so one name could be read as two; save it "
             "again as UTF-8, or name one encoding with --encoding"
         )
-    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
-    plausible = [name for match in matches for name in match.could_be_from_charset]
     # Western text has a few accented letters among plain ones; other scripts have long runs.
-    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
-    encoding = "cp1252" if western else next(iter(plausible), None)
+    encoding: str | None = "cp1252"
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+        encoding = next((name for match in matches for name in match.could_be_from_charset), None)
     if encoding is None or not cells:
         raise ValueError(
             f"{path} is not UTF-8 and its encoding is unclear; name it with --encoding"

@@ -58,7 +58,7 @@ def find_layout(
     names, order = _parse(columns)
     if order and "label" not in order:
         layout = layout or "wide"
-    heading = None if header is False else _find_header(grid, names, layout)
+    heading = None if header is False else _find_header(grid, names)
     if (
         heading is not None
         and order
@@ -83,7 +83,7 @@ def find_layout(
         notes.append(f"took {grid.row(start)[:8]} for a header; if it is data, use --no-header")
     elif heading is None and header is None:
         notes.append("took the first row for data; if it holds titles, use --header")
-    titles = [grid.row(start)[k] if heading is not None else "" for k in range(len(grid.columns))]
+    titles = [""] * len(grid.columns) if heading is None else grid.row(start)
     data = below(grid, start, heading is not None, notes)
 
     if not titles[-1] and len(titles) > len(order):
@@ -153,7 +153,7 @@ def _parse(columns: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     raise ValueError(f"--columns {','.join(words)} is unclear; {_ADVICE}")
 
 
-def _find_header(grid: Grid, names: dict[str, str], layout: str | None) -> int | None:
+def _find_header(grid: Grid, names: dict[str, str]) -> int | None:
     """The first row that holds the given titles, or else enough of the usual ones."""
     candidates = range(min(len(grid.lines), MOST_TITLE_ROWS))
     rows = [[_plain(cell) for cell in grid.row(k)] for k in candidates]
@@ -257,12 +257,10 @@ def _wide(data: Grid, roles: dict[str, int], titles: list[str], notes: list[str]
             f"ignored the columns {[titles[k] or k + 1 for k in apart]}, whose values are not the "
             "workers' labels; --columns task,worker,worker,... says otherwise"
         )
-    for title in filter(
-        lambda title: _NOT_A_WORKER.search(_plain(title)), (titles[k] for k in chosen)
-    ):
+    if doubtful := [titles[k] for k in chosen if _NOT_A_WORKER.search(_plain(titles[k]))]:
         raise ValueError(
-            f"the column {title!r} may not be a worker's; use --columns gold=NAME if it is the "
-            "truth, or list each column's role, such as --columns task,worker,worker,skip"
+            f"the column {doubtful[0]!r} may not be a worker's; use --columns gold=NAME if it is "
+            "the truth, or list each column's role, such as --columns task,worker,worker,skip"
         )
     workers = _worker_columns(data, chosen, titles)
     notes.append(

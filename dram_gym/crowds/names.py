@@ -47,6 +47,15 @@ def is_no_id(text: str) -> bool:
     return text in _NO_ID
 
 
+def listed(value: Any) -> list[str]:
+    """Words given as a list, as one word, or with commas between them."""
+    if value is None:
+        return []
+    if isinstance(value, str):
+        return value.split(",")
+    return [str(item) for item in (value if isinstance(value, Iterable) else [value])]
+
+
 def natural_order(names: Iterable[str]) -> list[str]:
     """Numbers by value, then words, with w2 before w10."""
 

@@ -1,7 +1,7 @@
 """Label files as people save them. docs/crowds.md lists what is accepted."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ def read_labels(
     ):
         if value is not None:
             checks.check_choice(what, value, known)
-    roles, words = _listed(columns), _listed(missing)
+    roles, words = names.listed(columns), names.listed(missing)
     options = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
 
     if isinstance(source, str | PathLike) and _size(source) > _PREVIEW_FROM_BYTES:
@@ -81,15 +81,6 @@ def as_labels(source: Any, gold: Any = None) -> Labels:
     if gold is not None:
         raise ValueError("these labels have been read already; give gold to read_labels")
     return source
-
-
-def _listed(value: Any) -> list[str]:
-    """Words given as a list, as one word, or with commas between them."""
-    if value is None:
-        return []
-    if isinstance(value, str):
-        return value.split(",")
-    return [str(item) for item in (value if isinstance(value, Iterable) else [value])]
 
 
 def _is_utf8(source: Any) -> bool:

@@ -12,6 +12,7 @@ from dram_gym.design.confidence import Budget, ConfidenceSet
 from dram_gym.design.laws import as_matrices
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats, diagonal, off_diagonal
+from dram_gym.game.incentives import report_values
 from dram_gym.game.mechanism import Mechanism
 
 ROUNDING = 2.0**-20
@@ -156,7 +157,7 @@ def _feasible(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Fl
         gain = earned - shirking
         scale = terms.cost / np.where((gain > 0) & (lying <= earned), gain, np.nan)
         rewards = scale[..., None] * (shape - shirking[..., None])
-        pay = diagonal(joint @ rewards.swapaxes(-1, -2))
+        pay = diagonal(report_values(joint, rewards))
         better = (np.abs(rewards).max(-1) <= terms.max_payment) & (pay < least)
         best[better], least[better] = rewards[better], pay[better]
     return best, least.sum(-1)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from dram_gym.design.laws import with_marginal
 from dram_gym.game.arrays import Floats, diagonal, normalized
 
 COUNT_PRECISION = 2.0**-21
@@ -65,7 +66,7 @@ class ConfidenceSet:
     def from_counts(cls, counts: Floats, epsilon: Floats, budget: Budget) -> Self:
         """Sets from [M, d, d] counts that each miss their law with probability <= [M] epsilon."""
         d = counts.shape[-1]
-        rows = np.concatenate([counts, counts.sum(-2, keepdims=True)], axis=-2)
+        rows = with_marginal(counts)
         others = rows.sum(-1, keepdims=True) - rows
         # With two labels, one cell's upper bound is the same event as the other's lower bound.
         events = 2 * d if d > 2 else 2

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from dram_gym.design.laws import conditionals
+from dram_gym.design.laws import conditionals, with_marginal
 from dram_gym.game.arrays import Floats, diagonal, normalized
 from dram_gym.game.checks import as_number
 
@@ -47,8 +47,7 @@ class DirichletEstimator:
         as_number("concentration", self.concentration, strict=True)
 
     def estimate(self, counts: Floats) -> Floats:
-        counts = np.asarray(counts, dtype=np.float64)
-        rows = np.concatenate([counts, counts.sum(-2, keepdims=True)], axis=-2)
+        rows = with_marginal(np.asarray(counts, dtype=np.float64))
         return normalized(rows + self.concentration)
 
     def radius(self, samples: float, epsilon: float, num_labels: int) -> float:

@@ -47,7 +47,12 @@ def conditionals(weights: Floats) -> Floats:
     Args:
         weights: [..., d, d] a joint law, or counts. An unseen label gives a row of zeros.
     """
-    return normalized(np.concatenate([weights, weights.sum(-2, keepdims=True)], axis=-2))
+    return normalized(with_marginal(weights))
+
+
+def with_marginal(weights: Floats) -> Floats:
+    """[..., d + 1, d] the rows of a joint law or of counts, then their sum."""
+    return np.concatenate([weights, weights.sum(-2, keepdims=True)], axis=-2)
 
 
 def inverse_norm(beliefs: Floats) -> Floats:

@@ -14,7 +14,6 @@ from dram_gym.evaluation import players, records
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
 from dram_gym.game.checks import as_count
-from dram_gym.game.instance import Instance
 from dram_gym.game.rules import Rules
 
 # A part's episodes share one stream of random reports, so changing these changes results.
@@ -60,7 +59,7 @@ class Plan:
         source = keywords.get("instance")
         if isinstance(source, str | PathLike) and source not in BUILT_IN:
             # Workers may not see the file, and the results should outlive it.
-            keywords["instance"] = Instance.load(source)
+            keywords["instance"] = env._setup.instance
         size = min(_PART_EPISODES, max(1, _PART_CELLS // env._setup.cells))
         parts = tuple(range(at, min(at + size, episodes)) for at in range(0, episodes, size))
         return cls(env_id, keywords, env.rules, stream, int(seed), parts)

@@ -58,15 +58,9 @@ class Offer:
             reports: [B, N, d, d] everybody's `Play.reports`. An agent's values depend only on
                 her reference's.
         """
-        given, responsive = _signals(self)
+        given, responsive = self._stage.signals(self.audit_rate)
         heard = responsive @ self._stage.pairing.of_reference(reports)
         return report_values(given + heard, self.rewards)
-
-
-def _signals(offer: Offer) -> tuple[Floats, Floats]:
-    """The law of (observation, reference signal): what no peer can change, and what one can."""
-    stage, rate = offer._stage, offer.audit_rate[:, None, None, None]
-    return rate * stage.audit + (1 - rate) * stage.imposed, (1 - rate) * stage.chosen
 
 
 class Agents(ABC):
@@ -102,7 +96,7 @@ class RationalAgents(Agents):
         pairing = offer._stage.pairing
         batch, num_agents, d, _ = offer.rewards.shape
         pending, rewards, given, responsive = map(
-            pairing.by_seat, (offer.tempted, offer.rewards, *_signals(offer))
+            pairing.by_seat, (offer.tempted, offer.rewards, *offer._stage.signals(offer.audit_rate))
         )
         given, pay = report_values(given, rewards), rewards.swapaxes(-1, -2)
         as_matrix = np.eye(d + 1, d)  # Row d, no report, is all zeros.

@@ -19,9 +19,8 @@ def collusion_gain(stage: Stage, rewards: Floats, audit_rate: Floats, cost: floa
         audit_rate: [B] the announced audit rates.
         cost: the observation cost c.
     """
-    rate = audit_rate[:, None, None, None]
-    given = report_values(rate * stage.audit + (1 - rate) * stage.imposed, rewards)
-    answered = (1 - rate) * stage.chosen
+    fixed, answered = stage.signals(audit_rate)
+    given = report_values(fixed, rewards)
     truthful = np.einsum("bnxx->bn", given + report_values(answered, rewards)) - cost
 
     # values[b, n, r, x, z], where the reference's constant r is a label or, last, no report.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dram_gym.game.arrays import Floats, Ints
+from dram_gym.game.arrays import Bools, Floats, Ints
 from dram_gym.game.checks import as_floats
 from dram_gym.game.history import History
 from dram_gym.game.ledger import Ledger, against_references
@@ -134,6 +134,20 @@ class Rules:
         """Where the frequencies, sample sizes, participation and clock end in an observation."""
         n, d = self.num_agents, self.num_labels
         return np.cumsum([4 * n * d * d, 4 * n, 2 * n, 4]).tolist()
+
+
+def or_fact_checking(
+    rules: Rules, rewards: Floats, ready: Bools, audit_rate: float = 0.0
+) -> Mechanism:
+    """[..., N, d, d] `rewards` in the episodes that are `ready` and whose matrices all fit.
+
+    A matrix with NaN in it does not fit. None is ever clipped, which would void its margins.
+    """
+    usable = ready & (np.abs(rewards) <= rules.max_payment).all((-3, -2, -1))
+    return Mechanism(
+        np.where(usable[..., None, None, None], rewards, rules.fact_checking().rewards),
+        np.where(usable, audit_rate, 1.0),
+    )
 
 
 def read_action(rules: Rules, action: Any, batch: tuple[int, ...]) -> tuple[Floats, Floats]:

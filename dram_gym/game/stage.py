@@ -59,6 +59,11 @@ class Stage:
         d = self.audit.shape[-1]
         return (1 - np.eye(d)) / (d - 1)
 
+    def signals(self, audit_rate: Floats) -> tuple[Floats, Floats]:
+        """The law under [B] audit rates: the part that no peer can change, and the rest."""
+        rate = audit_rate[:, None, None, None]
+        return rate * self.audit + (1 - rate) * self.imposed, (1 - rate) * self.chosen
+
     @cached_property
     def _observations(self) -> Floats:
         return self._per_episode(self.population.peer_joint(self.pairing.references))

@@ -11,8 +11,7 @@ from dram_gym.design.programs import solve_closed_form
 from dram_gym.game.arrays import Floats
 from dram_gym.game.checks import as_floats
 from dram_gym.game.history import History
-from dram_gym.game.mechanism import Mechanism
-from dram_gym.game.rules import Rules
+from dram_gym.game.rules import Rules, or_fact_checking
 
 _MIDDLE_MARGIN, _MARGIN_SPAN = 16.0, 8.0
 _SMOOTHING = 0.5
@@ -34,9 +33,7 @@ def expand_margins(rules: Rules, history: History, action: ArrayLike) -> NDArray
     margin = _MIDDLE_MARGIN * _MARGIN_SPAN ** choice[..., :-1] * rules.cost / np.sqrt(rounds)
     beliefs, gamma = counts / by_report[..., None], by_report.max(-1) / rounds
     rewards = solve_closed_form(beliefs, gamma, rules.cost, margin)
-    audit = (choice[..., -1] > 0) | ~(np.abs(rewards) <= rules.max_payment).all((-1, -2, -3))
-    rewards = np.where(audit[..., None, None, None], rules.fact_checking().rewards, rewards)
-    return rules.encode(Mechanism(rewards, audit))
+    return rules.encode(or_fact_checking(rules, rewards, choice[..., -1] <= 0))
 
 
 def summary_space(rules: Rules) -> spaces.Box:

@@ -14,6 +14,7 @@ import dram_gym
 from baselines import DRAM, Oracle
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.sb3 import SB3VecEnv
+from dram_gym.wrappers import vector
 from tests.support import agreement
 
 
@@ -69,3 +70,16 @@ def test_the_adapter_resets_in_the_same_step_under_sb3s_wrappers():
     env.seed(4)
     env.reset()
     assert np.array_equal(env.step(actions)[0], opening)
+
+
+def test_the_adapter_reaches_attributes_frames_and_wrappers():
+    native = gym.make_vec("DRAM-v0", 2, render_mode="rgb_array")
+    env = SB3VecEnv(vector.DenseReward(native))
+    env.reset()
+    env.set_attr("note", "shared")
+    assert (native.note, env.get_attr("note")) == ("shared", ["shared"] * 2)
+    with pytest.raises(ValueError, match="all of them"):
+        env.set_attr("note", "own", indices=0)
+    assert env.env_is_wrapped(vector.DenseReward) == [True, True]
+    assert env.env_is_wrapped(vector.MarginAction, 0) == [False]
+    assert [frame.shape[-1] for frame in env.get_images()] == [3, 3]
