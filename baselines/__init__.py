@@ -1,19 +1,19 @@
 """Reference principals for dram-gym."""
 
-from baselines.certified import Certified
-from baselines.classical import (
+from .certified import Certified
+from .classical import (
     CorrelatedAgreement,
     OutputAgreement,
     PeerTruthSerum,
     QuadraticScore,
     SpotChecking,
 )
-from baselines.dram import DRAM
-from baselines.dram_plus import DRAMPlus
-from baselines.fact_checking import FactChecking
-from baselines.learned.policy import load_run
-from baselines.naive_lp import NaiveLP
-from baselines.oracle import Oracle
+from .dram import DRAM
+from .dram_plus import DRAMPlus
+from .fact_checking import FactChecking
+from .learned.policy import load_run
+from .naive_lp import NaiveLP
+from .oracle import Oracle
 
 __all__ = [
     "DRAM",

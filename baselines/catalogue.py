@@ -11,22 +11,36 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import baselines
-from baselines.learned.run import POLICY
 from dram_gym.game.checks import check_choice, unknown
 
+from . import (
+    DRAM,
+    Certified,
+    CorrelatedAgreement,
+    DRAMPlus,
+    FactChecking,
+    NaiveLP,
+    Oracle,
+    OutputAgreement,
+    PeerTruthSerum,
+    QuadraticScore,
+    SpotChecking,
+    load_run,
+)
+from .learned.run import POLICY
+
 PRINCIPALS: dict[str, Any] = {
-    "dram": baselines.DRAM,
-    "dram-plus": baselines.DRAMPlus,
-    "certified": baselines.Certified,
-    "fact-checking": baselines.FactChecking,
-    "naive-lp": baselines.NaiveLP,
-    "oracle": baselines.Oracle,
-    "output-agreement": baselines.OutputAgreement,
-    "peer-truth-serum": baselines.PeerTruthSerum,
-    "correlated-agreement": baselines.CorrelatedAgreement,
-    "quadratic-score": baselines.QuadraticScore,
-    "spot-checking": baselines.SpotChecking,
+    "dram": DRAM,
+    "dram-plus": DRAMPlus,
+    "certified": Certified,
+    "fact-checking": FactChecking,
+    "naive-lp": NaiveLP,
+    "oracle": Oracle,
+    "output-agreement": OutputAgreement,
+    "peer-truth-serum": PeerTruthSerum,
+    "correlated-agreement": CorrelatedAgreement,
+    "quadratic-score": QuadraticScore,
+    "spot-checking": SpotChecking,
 }
 
 
@@ -83,7 +97,7 @@ def _entrant(name: str) -> Entrant:
     if base in PRINCIPALS:
         principal = PRINCIPALS[base]
     elif Path(name).is_dir():
-        principal, call = baselines.load_run(name), None
+        principal, call = load_run(name), None
         content = (Path(name) / POLICY).read_bytes()
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
         principal, content = _imported(*base.split(":"))

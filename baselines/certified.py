@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from baselines.fact_checking import FactChecking
 from dram_gym import History, Mechanism, Rules
 from dram_gym.design.certify import BUDGETS, ROUNDING, Terms, certify_all
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.game import checks
 from dram_gym.game.arrays import Bools, Floats, Ints, diagonal
 from dram_gym.game.rules import or_fact_checking
+
+from .fact_checking import FactChecking
 
 _LOOK_GROWTH = 1.1
 _FIRST_LOOK = 30

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from baselines.fact_checking import FactChecking
 from dram_gym import History, Mechanism
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats, Ints, diagonal, normalized
 from dram_gym.game.incentives import report_values
 from dram_gym.game.rules import or_fact_checking
+
+from .fact_checking import FactChecking
 
 
 class Classical(FactChecking):

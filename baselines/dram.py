@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.epochs import EpochSchedule
-from baselines.robust import RobustPrincipal
 from dram_gym.design import warm_start_length
 from dram_gym.design.bounds import log_union
 from dram_gym.design.laws import conditionals
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats
+
+from .epochs import EpochSchedule
+from .robust import RobustPrincipal
 
 
 class DRAM(RobustPrincipal):

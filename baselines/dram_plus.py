@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.epochs import EpochSchedule, epoch_starts
-from baselines.robust import RobustPrincipal
 from dram_gym.design import DirichletEstimator, EmpiricalEstimator, Estimator, SymmetricEstimator
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats
+
+from .epochs import EpochSchedule, epoch_starts
+from .robust import RobustPrincipal
 
 _ESTIMATORS: dict[str, Estimator] = {
     "empirical": EmpiricalEstimator(),

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.epochs import EpochSchedule, epoch_starts
-from baselines.fact_checking import FactChecking
 from dram_gym import History, Mechanism
 from dram_gym.design.bounds import Sensitivity, experiment_bounds
 from dram_gym.design.programs import solve_closed_form, solve_min_kappa
 from dram_gym.game import checks
 from dram_gym.game.arrays import Floats, Ints
 from dram_gym.game.rules import or_fact_checking
+
+from .epochs import EpochSchedule, epoch_starts
+from .fact_checking import FactChecking
 
 
 class Course(NamedTuple):

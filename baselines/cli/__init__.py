@@ -11,8 +11,9 @@ from typing import Annotated, Any
 import typer
 
 import dram_gym
-from baselines.cli import benchmark, compare, crowds, studies, train
 from dram_gym.evaluation.tables import printable
+
+from . import benchmark, compare, crowds, studies, train
 
 __all__ = ["main"]
 

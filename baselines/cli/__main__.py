@@ -1,3 +1,3 @@
-from baselines.cli import main
+from . import main
 
 main()

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import typer
 
 import dram_gym
-from baselines.catalogue import PRINCIPALS, entrants
-from baselines.cli import options, output
-from baselines.experiments import suite as suites
 from dram_gym.game import storage
+
+from ..catalogue import PRINCIPALS, entrants
+from ..experiments import suite as suites
+from . import options, output
 
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
 _EVERYBODY = ",".join(PRINCIPALS)

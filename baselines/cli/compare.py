@@ -7,12 +7,13 @@ from typing import Annotated
 
 import typer
 
-from baselines.catalogue import entrants
-from baselines.cli import options, output
 from dram_gym import Results
 from dram_gym.evaluation import plots, tables
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
+
+from ..catalogue import entrants
+from . import options, output
 
 
 def compare(

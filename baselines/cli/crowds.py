@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli import options, output
 from dram_gym.evaluation.tables import Table
+
+from . import options, output
 
 LabelFile = Annotated[Path, typer.Argument(metavar="LABELS", help="A CSV or xlsx file of labels.")]
 Columns = Annotated[

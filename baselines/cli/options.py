@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.catalogue import assignments
 from dram_gym.envs.scenarios import keywords_of
+
+from ..catalogue import assignments
 
 Env = Annotated[str, typer.Option(metavar="ID", help="The environment's id.")]
 Seed = Annotated[int, typer.Option(help="Selects the episodes.")]

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from baselines.cli import options, output
-from baselines.experiments import paper
-from baselines.experiments import scaling as sweeps
-from baselines.experiments import speed as timings
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.tables import Table
 from dram_gym.game.storage import write_text
+
+from ..experiments import paper
+from ..experiments import scaling as sweeps
+from ..experiments import speed as timings
+from . import options, output
 
 
 def reproduce(

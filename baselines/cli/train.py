@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from baselines.cli import options, output
-from baselines.learned.run import ACTIONS, ALGORITHMS, LAST_MODEL, Run
 from dram_gym.evaluation.plan import Plan
+
+from ..learned.run import ACTIONS, ALGORITHMS, LAST_MODEL, Run
+from . import options, output
 
 
 def train(
@@ -30,7 +31,7 @@ def train(
     keywords = Plan.of(env, 1, seed, options.keywords_from(env, settings, instance)).settings()
     run = Run(env, algo, action, seed, keywords["keywords"])
     output.check_folder(out, overwrite=True)
-    from baselines.learned import training  # Loads torch.
+    from ..learned import training  # Loads torch.
 
     resuming = (out / LAST_MODEL).exists()
     with output.progress_bar() as bar:

@@ -3,8 +3,9 @@
 from functools import partial
 
 import dram_gym
-from baselines.certified import Certified
 from dram_gym.evaluation.tables import Table
+
+from ..certified import Certified
 
 FAMILIES = ("DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0")
 

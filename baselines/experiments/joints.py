@@ -11,9 +11,10 @@ import joblib
 import numpy as np
 
 import dram_gym
-from baselines import DRAM, Certified, FactChecking
 from dram_gym.evaluation.tables import Table
 from dram_gym.game.storage import read_json
+
+from .. import DRAM, Certified, FactChecking
 
 PRINCIPALS = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
 

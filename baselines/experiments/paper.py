@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from baselines.dram import DRAM
-from baselines.epochs import epoch_starts
 from dram_gym.design import warm_start_length
 from dram_gym.design.bounds import experiment_bounds
 from dram_gym.envs import families
@@ -15,6 +13,9 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import figure_at, thousands
 from dram_gym.evaluation.tables import Table
 from dram_gym.game.arrays import Bools, Floats, Ints
+
+from ..dram import DRAM
+from ..epochs import epoch_starts
 
 EPISODES, HORIZON = 1000, 10**6
 READINGS = {"log-horizon": "m = ln T", "epochs": "m = number of epochs"}

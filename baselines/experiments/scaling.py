@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.certified import Certified
-from baselines.dram import DRAM
-from baselines.dram_plus import DRAMPlus
 from dram_gym import Results
 from dram_gym.design import regret_lower_bound
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import figure_at, style_of
+
+from ..certified import Certified
+from ..dram import DRAM
+from ..dram_plus import DRAMPlus
 
 _GROWING = {
     "dram": DRAM,

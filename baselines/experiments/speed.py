@@ -10,10 +10,11 @@ import gymnasium as gym
 import numpy as np
 
 import dram_gym
-from baselines.experiments import paper
 from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
 from dram_gym.game.arrays import Floats
+
+from . import paper
 
 
 class Ratio(NamedTuple):
@@ -168,7 +169,7 @@ def _flat_memory() -> Ratio:
 
 
 def _training_share() -> Iterator[Ratio]:
-    from baselines.learned.timing import environment_share
+    from ..learned.timing import environment_share
 
     for action in ("margin", "matrix"):
         inside, total = environment_share(action)

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import dram_gym
-from baselines.catalogue import Entrant
-from baselines.learned.policy import MisfitError
 from dram_gym import Results
 from dram_gym.evaluation import players, tables
 from dram_gym.evaluation.parallel import Entry
@@ -18,6 +16,9 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.statistics import Estimate, average, mean_estimate, rate_estimate
 from dram_gym.evaluation.tables import Table
 from dram_gym.game.checks import check_choice
+
+from ..catalogue import Entrant
+from ..learned.policy import MisfitError
 
 REFERENCE = "dram"
 

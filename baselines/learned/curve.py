@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from baselines.certified import Certified
-from baselines.dram import DRAM
-from baselines.fact_checking import FactChecking
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import figure_at, thousands
 from dram_gym.evaluation.tables import printable
+
+from ..certified import Certified
+from ..dram import DRAM
+from ..fact_checking import FactChecking
 
 _BASELINES = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
 

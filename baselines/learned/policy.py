@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.learned.run import POLICY, Run
 from dram_gym import Rules
 from dram_gym.envs.face import core_of
 from dram_gym.game import storage
 from dram_gym.game.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
+
+from .run import POLICY, Run
 
 _FORMAT, _VERSION = "dram-gym-policy", 1
 _ACTIVATIONS: dict[str, Any] = {

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorWrapper
 
-from baselines.learned.policy import OBSERVATION_CLIP, Network, needs
-from baselines.learned.run import Run
 from dram_gym import DRAMVectorEnv, Rules
 from dram_gym.sb3 import SB3VecEnv  # First, for its message when the extra is missing.
 from dram_gym.wrappers import vector as wrappers
+
+from .policy import OBSERVATION_CLIP, Network, needs
+from .run import Run
 
 # isort: split
 import stable_baselines3 as sb3

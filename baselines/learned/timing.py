@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from baselines.learned import recipes
-from baselines.learned.run import Run
+from . import recipes
+from .run import Run
 
 # isort: split
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper

@@ -6,17 +6,18 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from baselines.learned import recipes
-from baselines.learned import run as files
-from baselines.learned.curve import plot_learning
-from baselines.learned.policy import Network, Trained
-from baselines.learned.run import Run
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.evaluation.tables import as_csv
 from dram_gym.game import storage
 from dram_gym.game.checks import as_count
+
+from . import recipes
+from . import run as files
+from .curve import plot_learning
+from .policy import Network, Trained
+from .run import Run
 
 # isort: split
 from stable_baselines3.common.callbacks import BaseCallback
