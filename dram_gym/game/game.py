@@ -113,12 +113,12 @@ class Game:
         offer = Offer(rewards, audit_rate, rules.cost, rounds, tempted, stage)
         play = self._agents.respond(offer)
         audit_bill = rounds * rules.audit_cost * audit_rate if audits else self._zeros
-        if play is None and stage.forced is None:
+        floor = not isinstance(self._agents, TruthfulAgents)
+        if play is None and stage.forced is None and not (floor and tempted is not None):
             strategies, truthful = None, self._everybody.copy()
             expected = penalized = rounds * np.add.reduce(ir_gap, -1) + audit_bill
         else:
             play = Play.honest(rewards.shape) if play is None else check_play(play, rewards.shape)
-            floor = not isinstance(self._agents, TruthfulAgents)
             bill, strategies = settle(offer, stage, play, ir_gap, rules.lost_report_cost, floor)
             expected = rounds * bill.regret + audit_bill
             penalized = rounds * bill.penalized + audit_bill

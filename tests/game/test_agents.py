@@ -208,3 +208,14 @@ def test_collusion_gain_is_that_of_the_best_constant_equilibrium(rng, n):
 def test_a_label_that_is_never_seen_does_not_make_an_agent_untruthful():
     instance = Instance.from_joint([[0.4, 0.1, 0], [0.1, 0.4, 0], [0, 0, 0]])
     assert one_step(3 * np.eye(3), instance=instance)[3]["truthful"].all()
+
+
+class Silent(Agents):
+    def respond(self, offer):
+        return None
+
+
+def test_a_model_that_returns_none_cannot_be_fined_for_profit():
+    _, _, reward, info = one_step(np.full((3, 3), -10), agents=Silent())
+    assert info["expected_regret"] == pytest.approx(32 * 3 * -10.3)
+    assert reward == 0
