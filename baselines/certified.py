@@ -1,6 +1,7 @@
 """DRAM's guarantee from the data alone. docs/certified.md gives the proof."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,14 @@ from dram_gym import History, Mechanism, Rules
 from dram_gym.design.certify import BUDGETS, ROUNDING, Terms, certify_all
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.game import checks
-from dram_gym.game.arrays import Bools, Floats, Ints, diagonal
-from dram_gym.game.rules import or_fact_checking
+from dram_gym.game.arrays import Bools, Floats, Ints, diagonal, off_diagonal
 
 from .fact_checking import FactChecking
 
 _LOOK_GROWTH = 1.1
 _FIRST_LOOK = 30
 _REBATE_SHARE = 0.01
-_RECOVERY_DRIFT = 0.02
+_RECOVERY_SLACK = 0.02
 _EVEN_SHARE = 0.3
 
 
@@ -33,8 +33,8 @@ class Certified(FactChecking):
         epsilon: the failure tolerance, for the whole episode.
         guarantee: "truthful" for both gaps >= 0, or "feasible" for all the paper's constraints in
             every step that is not fact-checked.
-        drift: also cover laws whose joint and beliefs are within this total-variation distance of
-            the law that was counted.
+        drift: the total-variation distance by which an agent's joint law with her reference's
+            report, or with the truth, may move. It warns where no mechanism can cover that.
     """
 
     def __init__(
@@ -45,7 +45,10 @@ class Certified(FactChecking):
         checks.check_choice("guarantee", guarantee, BUDGETS)
         self.epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
         self.drift = checks.as_number("drift", drift, 0, 1)
-        self._terms = Terms(rules.cost, rules.max_payment, guarantee)
+        self._terms = Terms(rules.cost, rules.max_payment, guarantee, self.drift)
+        self._scale = self._scale_under_drift() if self.drift else rules.fact_check_scale
+        if self.drift:
+            self._fact_checking = Mechanism(self._scale * np.eye(rules.num_labels), 1.0)
         self._looks, shares = plan_looks(rules)
         self._levels = self.epsilon * shares / rules.num_agents
 
@@ -62,22 +65,56 @@ class Certified(FactChecking):
             return self._fact_checking
         # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
         # away, so the same matrix would keep them away: add to the margin, then give up on peers.
-        drift = np.where(_lapsed(history), self.drift + _RECOVERY_DRIFT, self.drift)
+        slack = np.where(_lapsed(history), _RECOVERY_SLACK, 0.0)
         levels = self._levels[look]
 
         n, d = self.rules.num_agents, self.rules.num_labels
         rewards, pay = certify_all(
             counts.reshape(-1, d, d),
             (1 - _REBATE_SHARE) * levels.repeat(n),
-            drift.repeat(n),
+            slack.repeat(n),
             self._terms,
         )
-        rebated, audit_pay = self._rebated(history, _REBATE_SHARE * levels, drift)
-        cheaper = pay.reshape(-1, n).sum(-1) < self.rules.audit_cost + audit_pay.sum(-1)
-        relapsed = self._relapsed(history)
-        cheaper &= ~relapsed
+        rebated, audit_pay = self._rebated(history, _REBATE_SHARE * levels, slack + self.drift)
+        ready = (look >= 0) & ~self._relapsed(history)
+        cheaper = ready & (pay.reshape(-1, n).sum(-1) < self.rules.audit_cost + audit_pay.sum(-1))
+        if self.drift:
+            self._warn_if_exposed(history[~cheaper])
         rewards = np.where(cheaper[:, None, None, None], rewards.reshape(counts.shape), rebated)
-        return or_fact_checking(self.rules, rewards, (look >= 0) & ~relapsed, 1.0 - cheaper)
+        rewards = np.where(ready[:, None, None, None], rewards, self._fact_checking.rewards)
+        return Mechanism(rewards, 1.0 - cheaper)
+
+    def _scale_under_drift(self) -> float:
+        """A pay for matching the truth at which looking still beats shirking after the drift.
+
+        The public scale s says that looking gains at least c / s in accuracy. Drift takes at most
+        its own size from the looker's accuracy, and adds as much to the shirker's.
+        """
+        rules = self.rules
+        gain = rules.cost / rules.fact_check_scale - 2 * self.drift
+        if gain * rules.max_payment < rules.cost * (1 + ROUNDING):
+            warnings.warn(
+                f"no pay within max_payment is sure to keep fact-checking truthful under a drift "
+                f"of {self.drift:g}, so Certified's guarantee does not cover its audited steps",
+                stacklevel=3,
+            )
+            return rules.max_payment
+        return rules.cost / gain * (1 + ROUNDING)
+
+    def _warn_if_exposed(self, history: History) -> None:
+        """Warn if, in these fact-checked episodes, the drift could make a lie pay."""
+        counts = history.audit_counts
+        audited = np.maximum(counts.sum((-1, -2)), 1)[..., None]
+        right, wrong = diagonal(counts), off_diagonal(counts, 0).max(-1)
+        noise = 5 * np.sqrt(right + wrong + 5)
+        # Give the counts a tenth of the horizon to settle a close case.
+        doubt = np.where(10 * history.arrived < self.rules.horizon, 1, -1)[:, None, None]
+        if ((right - wrong + doubt * noise) / audited < 2 * self.drift).any():
+            warnings.warn(
+                f"a drift of {self.drift:g} could make a lie pay even under fact-checking, because "
+                "some label is too rare or too often wrong; Certified's guarantee does not hold",
+                stacklevel=2,
+            )
 
     def _relapsed(self, history: History) -> Bools:
         """[B] whether reports went missing both in the last step and before it."""
@@ -94,7 +131,7 @@ class Certified(FactChecking):
         A constant changes no agent's choice of report, so only her accuracy needs a bound.
         """
         # Float32 rounds the two payments apart, and their difference must stay the public scale.
-        scale = self.rules.fact_check_scale * (1 + ROUNDING)
+        scale = min(self._scale * (1 + ROUNDING), self.rules.max_payment)
         audited = history.audit_counts.sum((-1, -2))
         correct = diagonal(history.audit_counts).sum(-1)
         # The number of audits depends on the data, so the bound must hold for every number.

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,11 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from dram_gym.envs.privilege import Revealed
 from dram_gym.game.arrays import Bools, Floats, Ints
-from dram_gym.game.history import History
+from dram_gym.game.history import COUNT_PRECISION, History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 
 State = tuple[NDArray[Any], ...]
+_CALLS_KEPT = 16
 
 
 class Principal(ABC):
@@ -45,7 +47,7 @@ class Principal(ABC):
 
     def __init__(self, env: Any) -> None:
         self.rules, self._reveal = _connect(env, privileged=self.told is not None)
-        self._latest: _Call | None = None
+        self._calls: deque[_Call] = deque(maxlen=_CALLS_KEPT)
         self._planning: tuple[Ints, Bools] | None = None
         self._copies: list[Self] = []
 
@@ -88,8 +90,8 @@ class Principal(ABC):
 
         Args:
             observation: from the unwrapped game.
-            state: from the previous call. Without it the principal uses its own latest state, for
-                the episodes that continue that call's.
+            state: from the previous call. Without it the principal looks among its last 16 calls
+                for the one whose counts this episode continues.
             episode_start: which episodes have just begun.
             deterministic: ignored, for compatibility.
         """
@@ -106,7 +108,8 @@ class Principal(ABC):
             mechanisms = (one.design(part) for one, part in self._cast(history, stale))
             actions[stale] = np.vstack([self.rules.encode(each) for each in mechanisms])
         state = actions.copy(), epochs, history.references
-        self._latest = _Call(history.round, _evidence(history.pair_counts), state)
+        counts = _joined(history.pair_counts, history.audit_counts)
+        self._calls.append(_Call(history.round, counts, state))
         return actions[0] if single else actions, state
 
     def bound_to(self, env: Any) -> Self:
@@ -123,25 +126,26 @@ class Principal(ABC):
     def _copy(self) -> Self:
         """A principal with its own copy of any state, which has played no episode yet."""
         shared = {id(part): part for part in (self.rules, self._reveal)}
-        return copy.deepcopy(self, shared | {id(self._copies): [], id(self._latest): None})
+        fresh = {id(self._copies): [], id(self._calls): deque(maxlen=_CALLS_KEPT)}
+        return copy.deepcopy(self, shared | fresh)
 
     def _recall(self, history: History, state: State | None) -> State:
         """The actions in force, their epochs (NaN where unknown), and their references."""
-        batch, latest = len(history.round), self._latest
+        batch = len(history.round)
         if state is not None:
             if len(state) != 3 or np.shape(state[0]) != (batch, self.rules.action_size):
                 raise ValueError("state is not what predict() returned for these episodes")
             return state[0].copy(), *state[1:]
-        if latest is None or len(latest.round) != batch:
-            actions = np.empty((batch, self.rules.action_size), np.float32)
-            return actions, np.full(batch, np.nan), history.references
-        advanced = (history.round > latest.round)[:, None, None, None]
-        before = _evidence(history.pair_counts - advanced * history.last_pair_counts)
-        continues = history.round >= latest.round
-        if self.rules.references is not None:
-            continues &= np.isclose(before, latest.evidence, rtol=1e-5, atol=0).all(-1)
-        actions, epochs, references = latest.state
-        return actions.copy(), np.where(continues, epochs, np.nan), references
+        actions = np.empty((batch, self.rules.action_size), np.float32)
+        epochs, references = np.full(batch, np.nan), history.references.copy()
+        for call in reversed(self._calls):
+            if len(call.round) == batch:
+                found = np.isnan(epochs) & call.is_continued_by(history)
+                for ours, theirs in zip((actions, epochs, references), call.state, strict=True):
+                    ours[found] = theirs[found]
+                if not np.isnan(epochs).any():
+                    break
+        return actions, epochs, references
 
     def _cast(self, history: History, chosen: Bools) -> Iterator[tuple[Self, History]]:
         """Who is to handle which part of a batch's `chosen` episodes."""
@@ -159,15 +163,23 @@ class Principal(ABC):
 
 @dataclass(frozen=True)
 class _Call:
-    """The latest call of `predict`, with enough of its history to recognise what follows it."""
+    """A recent call of `predict`, with enough of its history to recognise what follows it."""
 
     round: Ints
-    evidence: Floats
+    counts: Floats
     state: State
 
+    def is_continued_by(self, history: History) -> Bools:
+        """[B] whether each history is this call's own, or one step on from it."""
+        advanced = (history.round > self.round)[:, None]
+        now = _joined(history.pair_counts, history.audit_counts)
+        before = now - advanced * _joined(history.last_pair_counts, history.last_audit_counts)
+        same = np.abs(before - self.counts) <= 4 * COUNT_PRECISION * now
+        return (history.round >= self.round) & same.all(-1)
 
-def _evidence(pair_counts: Floats) -> Floats:
-    return pair_counts.sum(1).reshape(len(pair_counts), -1)
+
+def _joined(*counts: Floats) -> Floats:
+    return np.concatenate(counts, axis=1).reshape(len(counts[0]), -1)
 
 
 def _connect(env: Any, privileged: bool) -> tuple[Rules, Callable[[], Revealed] | None]:

@@ -48,6 +48,7 @@ class Terms(NamedTuple):
     cost: float
     max_payment: float
     guarantee: str
+    drift: float = 0.0
 
 
 def certify(
@@ -71,8 +72,8 @@ def certify(
         epsilon: the failure tolerance.
         guarantee: "truthful" for both gaps >= 0, or "feasible" for all the paper's constraints.
         max_payment: the largest reward or fine allowed, if any.
-        drift: also cover laws whose joint and beliefs are within this total-variation distance of
-            the law that was counted.
+        drift: also cover every joint law within this total-variation distance of the one that
+            was counted.
     """
     table = as_matrices("counts", counts)
     if table.ndim != 2 or (table < 0).any() or (table != np.rint(table)).any():
@@ -82,8 +83,9 @@ def certify(
         checks.as_number("cost", cost, strict=True),
         math.inf if max_payment is None else checks.as_number("max_payment", max_payment),
         guarantee,
+        checks.as_number("drift", drift, 0, 1),
     )
-    allowance = np.array([checks.as_number("drift", drift, 0, 1)])
+    allowance = np.zeros(1)
     level = np.array([checks.as_number("epsilon", epsilon, 0, 1, strict=True)])
     (rewards,), (pay,) = certify_all(table[None], level, allowance, terms)
     if np.isfinite(pay):
@@ -96,32 +98,38 @@ def certify(
         reason = f"it takes payments of up to {np.abs(unlimited).max():.3g}, past max_payment"
     elif (unseen := np.flatnonzero(table.sum(-1) == 0)).size:
         reason = f"the agent never reported label {unseen[0]}, so her belief there is unknown"
+    elif (rare := np.flatnonzero(table.sum(-1) <= drift * table.sum())).size:
+        reason = f"label {rare[0]} is rarer than the drift, which could change her belief at will"
     else:
         reason = f"{table.sum():,.0f} rounds cannot rule out that lying or shirking pays"
     return Certificate(None, reason=reason)
 
 
 def certify_all(
-    counts: Floats, epsilon: Floats, drift: Floats, terms: Terms
+    counts: Floats, epsilon: Floats, slack: Floats, terms: Terms
 ) -> tuple[Floats, Floats]:
-    """`certify` for [M, d, d] counts: the matrices, and their [M] pay, infinite where none."""
+    """`certify` for [M, d, d] counts: the matrices, and their [M] pay, infinite where none.
+
+    Every constraint keeps the [M] share `slack` of the payments' range to spare.
+    """
     rewards, pay = np.empty(counts.shape), np.empty(len(counts))
     search = _truthful if terms.guarantee == "truthful" else _feasible
     size = max(1, 2**18 // counts.shape[-1] ** 3)  # Each pair takes arrays of d^3 numbers.
     for start in range(0, len(counts), size):
         part = slice(start, start + size)
         plausible = ConfidenceSet.from_counts(counts[part], epsilon[part], BUDGETS[terms.guarantee])
-        rewards[part], pay[part] = search(plausible, ROUNDING + drift[part], terms)
+        rewards[part], pay[part] = search(plausible, ROUNDING + slack[part], terms)
     return rewards, pay
 
 
 def _truthful(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Floats, Floats]:
     """Scale each shape until truth beats shirking by c, and shift it until truth pays c."""
     joint = plausible.frequencies
-    agreement = shapes.agreement(joint)
+    agreement, seen = shapes.agreement(joint), plausible.observation_floor()
     best, least = np.zeros_like(joint), np.full(len(joint), np.inf)
     for shape in [agreement, *(shapes.score(joint, *kind) for kind in _SCORES)]:
-        spare = slack * np.ptp(shape, axis=(-1, -2))
+        span = np.ptp(shape, axis=(-1, -2))
+        spare = (slack + terms.drift) * span
         over_shirking = shape[:, None] - shape[:, :, None]
         floors = plausible.joint_floor(np.concatenate([shape[:, None], over_shirking], axis=1))
         earned, gains = floors[:, 0], floors[:, 1:]
@@ -139,7 +147,11 @@ def _truthful(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Fl
         lie_gains = plausible[better].conditional_floor(over_lying, slice(-1))
         if shape is agreement:
             lie_gains = np.maximum(lie_gains, plausible[better].agreement_over_lying())
-        better = better[off_diagonal(lie_gains, np.inf).min((-1, -2)) >= 2 * spare[better]]
+        if terms.drift:  # All the drift may fall on one observation, however rare.
+            reach = np.maximum(over_lying.max(-1), 0) - np.minimum(over_lying.min(-1), 0)
+            lie_gains = lie_gains - terms.drift * reach / seen[better, :, None]
+        needed = 2 * (slack * span)[better]
+        better = better[off_diagonal(lie_gains, np.inf).min((-1, -2)) >= needed]
         best[better], least[better] = rewards[better], pay[better]
     return best, least
 
@@ -149,10 +161,14 @@ def _feasible(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Fl
     joint = plausible.frequencies
     spherical = [shapes.score(joint, 1, surprise) for surprise in (0, 1)]
     best, least = np.zeros_like(joint), np.full(joint.shape[:2], np.inf)
+    # How far each belief, and last the reference's marginal, can move.
+    seen = np.pad(plausible.observation_floor(), [(0, 0), (0, 1)], constant_values=1)
+    moves = slack[:, None] + np.minimum(terms.drift / seen, 1)
     for shape in [shapes.agreement(joint), *spherical, shapes.indicators(joint)]:
-        spare = slack[:, None] * np.ptp(shape, axis=-1)
-        earned = plausible.conditional_floor(shape[:, :, None], slice(-1))[..., 0] - spare
-        ceilings = spare[:, None] - plausible.conditional_floor(-shape[:, None])
+        spare = moves[:, :, None] * np.ptp(shape, axis=-1)[:, None]
+        earned = plausible.conditional_floor(shape[:, :, None], slice(-1))[..., 0]
+        earned = earned - diagonal(spare[:, :-1])
+        ceilings = spare - plausible.conditional_floor(-shape[:, None])
         lying, shirking = off_diagonal(ceilings[:, :-1], -np.inf).max(-2), ceilings[:, -1]
         gain = earned - shirking
         scale = terms.cost / np.where((gain > 0) & (lying <= earned), gain, np.nan)

@@ -11,9 +11,7 @@ from scipy import special
 
 from dram_gym.design.laws import with_marginal
 from dram_gym.game.arrays import Floats, diagonal, normalized
-
-COUNT_PRECISION = 2.0**-21
-"""The relative error of a count that has passed through a float32 observation."""
+from dram_gym.game.history import COUNT_PRECISION
 
 
 class Budget(NamedTuple):
@@ -106,6 +104,12 @@ class ConfidenceSet:
         """[M, d, d] at (x, z), a lower bound on B[x, x] - B[x, z]."""
         lead = 2 * self.leads - 1
         return np.where(lead > 0, lead * diagonal(self.low)[..., None], lead)
+
+    def observation_floor(self) -> Floats:
+        """[M, d] a lower bound on the probability of each observation."""
+        pairs, d, _ = self.frequencies.shape
+        indicators = np.broadcast_to(np.eye(d)[:, :, None], (pairs, d, d, d))
+        return np.maximum(self.joint_floor(indicators), 1e-300)
 
     def joint_floor(self, payoffs: Floats) -> Floats:
         """[M, K] a lower bound on the mean of [M, K, d, d] payoffs of both observations.

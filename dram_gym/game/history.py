@@ -5,6 +5,9 @@ from typing import Any
 
 from dram_gym.game.arrays import Floats, Ints
 
+COUNT_PRECISION = 2.0**-21
+"""The relative error of a count that has passed through a float32 observation."""
+
 
 @dataclass(frozen=True)
 class History:

@@ -163,3 +163,33 @@ def test_the_least_truthful_public_scale_survives_float32_and_the_rebate(cost):
 def test_missing_reports_are_answered_in_the_next_step_not_at_the_next_look():
     env = DRAMEnv(schedule=1000, horizon=10**5, drift=0.015)
     assert sum(not info["truthful"].all() for _, info in play(Certified(env), env)) == 1
+
+
+def test_the_allowance_covers_the_steps_that_are_fact_checked():
+    with pytest.warns(UserWarning, match="could make a lie pay"):
+        results = evaluate(partial(Certified, drift=0.1), episodes=5, drift=0.05)
+    assert not results.violated.any()
+    early = {"amount": 0.03, "start": 0}
+    assert not evaluate(partial(Certified, drift=0.06), episodes=5, drift=early).violated.any()
+
+
+def test_it_warns_where_no_mechanism_can_cover_the_allowance():
+    rare = Instance([0.499, 0.499, 0.002], [np.where(np.eye(3), 0.998, 0.001)] * 3)
+    with pytest.warns(UserWarning, match="too rare"):
+        evaluate(partial(Certified, drift=0.02), episodes=2, instance=rare)
+    with pytest.warns(UserWarning, match="no pay within max_payment"):
+        Certified(DRAMEnv(), drift=0.2)
+
+
+@pytest.mark.parametrize("references", ["cyclic", "random", "redrawn"])
+def test_one_principal_serves_two_environments_as_two_would(references):
+    keywords = {"instance": "random", "references": references, "horizon": 6000, "schedule": 100}
+    envs = [DRAMEnv(**keywords) for _ in range(2)]
+    shared, states = Certified(envs[0]), [None, None]
+    own = [Certified(env) for env in envs]
+    seen = [env.reset(seed=k)[0] for k, env in enumerate(envs)]
+    for _ in range(60):
+        for k, env in enumerate(envs):
+            action, states[k] = own[k].predict(seen[k], states[k])
+            assert np.array_equal(shared.predict(seen[k])[0], action)
+            seen[k] = env.step(action)[0]

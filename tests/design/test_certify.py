@@ -141,3 +141,20 @@ def test_where_there_is_no_mechanism_the_reason_is_given(counts, reason):
 def test_frequencies_are_not_taken_for_counts():
     with pytest.raises(ValueError, match="whole numbers"):
         design.certify(CONTRARY, 0.3)
+
+
+@given(generators, st.integers(2, 3), st.sampled_from([0.005, 0.03]))
+def test_the_allowance_covers_moving_that_much_between_any_two_cells(rng, d, drift):
+    joint = random_joint(rng, d) * rng.choice([0.05, 1, 1], (d, 1))
+    joint /= joint.sum()
+    for guarantee in BUDGETS:
+        found = design.certify(np.rint(10**9 * joint), 0.3, guarantee=guarantee, drift=drift)
+        if found.mechanism is None:
+            continue
+        rewards = found.mechanism.rewards
+        for source, target in itertools.permutations(np.ndindex(d, d), 2):
+            moved, mass = joint.copy(), min(drift, joint[source])
+            moved[source] -= mass
+            moved[target] += mass
+            assert min(design.ic_gap(moved, rewards, 0.3), design.ir_gap(moved, rewards, 0.3)) >= 0
+            assert guarantee == "truthful" or constraint_slack(moved, rewards, 0.3) >= 0
