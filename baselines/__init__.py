@@ -12,6 +12,7 @@ from .dram import DRAM
 from .dram_plus import DRAMPlus
 from .fact_checking import FactChecking
 from .learned.policy import load_run
+from .learned.saved import load_saved
 from .naive_lp import NaiveLP
 from .oracle import Oracle
 
@@ -28,4 +29,5 @@ __all__ = [
     "QuadraticScore",
     "SpotChecking",
     "load_run",
+    "load_saved",
 ]

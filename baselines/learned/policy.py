@@ -14,6 +14,7 @@ from dram_gym.envs.face import core_of
 from dram_gym.game import storage
 from dram_gym.game.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
+from dram_gym.wrappers.layers import MisfitError as MisfitError
 
 from .run import POLICY, Run
 
@@ -24,10 +25,6 @@ _ACTIVATIONS: dict[str, Any] = {
     "Tanh": np.tanh,
 }
 OBSERVATION_CLIP = 10.0
-
-
-class MisfitError(ValueError):
-    """A trained policy cannot play this environment."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ They change what a learner sees, never the game: scores always come from the unw
 """
 
 from dram_gym.wrappers import vector
-from dram_gym.wrappers.policy import MarginPolicy
+from dram_gym.wrappers.policy import MarginPolicy, ModelPolicy
 from dram_gym.wrappers.single import (
     DenseReward,
     LagrangianPenalty,
@@ -17,6 +17,7 @@ __all__ = [
     "LagrangianPenalty",
     "MarginAction",
     "MarginPolicy",
+    "ModelPolicy",
     "SummaryObservation",
     "vector",
 ]

@@ -1,41 +1,82 @@
-"""A model that was trained through the wrappers, as a principal of the unwrapped game."""
+"""A model that was trained through wrappers, as a principal of the unwrapped game."""
 
 import copy
+import warnings
+from dataclasses import fields
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dram_gym.envs.face import core_of
+from dram_gym.game.checks import as_count
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers import margins
+from dram_gym.wrappers import models
+from dram_gym.wrappers.layers import (
+    SMALL_ACTIONS,
+    SUMMARY,
+    Layers,
+    MisfitError,
+    Normalize,
+    SmallAction,
+    Stack,
+    names,
+    on_side,
+    spaces_of,
+)
+from dram_gym.wrappers.translation import Translated, check_spaces
 
 
-class MarginPolicy:
-    """Lets `dram_gym.evaluate` score a model that was trained on `MarginAction`.
+class ModelPolicy:
+    """Lets `dram_gym.evaluate` score a reloaded model, which has forgotten its wrappers.
+
+    A live SB3 model needs none of the options: its own environment is read when it is scored.
 
     Args:
         model: anything with stable-baselines3's `predict`.
-        summary: whether it was trained on `SummaryObservation` too.
+        summary: whether it was trained on `SummaryObservation`.
+        statistics: the `VecNormalize` that it was trained under, or the file that its `save` wrote
+            (a pickle: pass only files that you trust); False to vouch for raw observations.
+        frames: the `n_stack` of the `VecFrameStack` that it was trained under.
         env: the environment to play, if you mean to call `predict` yourself.
     """
 
-    def __init__(self, model: Any, *, summary: bool = False, env: Any = None) -> None:
-        self._model, self._summary = model, summary
-        self._rules: Rules | None = None if env is None else core_of(env).rules
+    _declared: Layers = ()
 
-    def bound_to(self, env: Any) -> Self:
-        """A copy that plays `env`."""
-        rules = core_of(env).rules
-        wanted = margins.summary_space(rules).shape if self._summary else (rules.observation_size,)
-        found = getattr(getattr(self._model, "observation_space", None), "shape", wanted)
-        if found != wanted:
-            raise ValueError(
-                f"the model's observations have shape {found}, not {wanted}; pass summary=True if, "
-                "and only if, it was trained on SummaryObservation"
-            )
-        other = copy.copy(self)
-        other._rules = rules
-        return other
+    def __init__(
+        self,
+        model: Any,
+        *,
+        summary: bool = False,
+        statistics: Any = None,
+        frames: int = 1,
+        env: Any = None,
+    ) -> None:
+        self._model, self._frames = model, as_count("frames", frames)
+        self._declared += (SUMMARY,) if summary else ()
+        self._vouched = statistics is False
+        given = statistics is not None and not self._vouched
+        self._statistics = models.statistics_layers(statistics) if given else None
+        self._training: models.Training | None = None
+        self._rules: Rules | None = None if env is None else core_of(env).rules
+        self._player: Translated | None = None
+
+    @property
+    def told(self) -> str | None:
+        """What the model knows of the hidden instance, for tables."""
+        if not models.is_model(self._model):
+            return getattr(self._model, "told", None)
+        env_id = self._training and self._training.env_id
+        return f"trained on {env_id}" if env_id else "trained"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy holds what the model's environment showed, since that may not survive pickling.
+        model, training = models.detach(self._model)
+        return vars(self) | {"_model": model, "_training": training or self._training}
+
+    def bound_to(self, env: Any, layers: Layers = ()) -> Self:
+        """A copy that plays `env`, which stands for an environment with those `layers`."""
+        return self._bound(core_of(env).rules, layers)
 
     def predict(
         self,
@@ -46,12 +87,93 @@ class MarginPolicy:
     ) -> tuple[Any, Any]:
         """The game's action for an observation, or the actions for a batch."""
         if self._rules is None:
-            raise RuntimeError("give MarginPolicy the environment to play, as env=...")
-        history = self._rules.decode(observation)
-        choice, state = self._model.predict(
-            margins.summarize(self._rules, history) if self._summary else observation,
-            state=state,
-            episode_start=episode_start,
-            deterministic=deterministic,
+            raise RuntimeError(f"give {type(self).__name__} the environment to play, as env=...")
+        # A live model's statistics move while it trains, so they are read afresh.
+        if self._player is None or getattr(self._model, "env", None) is not None:
+            self._player = self._bound(self._rules, ())._player
+        assert self._player is not None
+        return self._player.predict(observation, state, episode_start, deterministic)
+
+    def _bound(self, rules: Rules, around: Layers) -> Self:
+        other = copy.copy(self)
+        layers = other._layers(rules, around)
+        if other._training is not None:
+            _check_rules(other._training.rules, rules, layers)
+        check_spaces(other._model, rules, layers, bounds=models.is_model(other._model))
+        if not (self._vouched or self._statistics == ()):
+            normalized = any(isinstance(layer, Normalize) for layer in layers)
+            models.check_normalization(other._model, normalized)
+        other._rules, other._player = rules, Translated(other._model, rules, layers)
+        return other
+
+    def _layers(self, rules: Rules, around: Layers) -> Layers:
+        """The model's own wrappers, those declared and those `around` the game, each once."""
+        own = () if self._training is None else self._training.layers
+        declared = self._declared + self._vector_layers(rules, own + around)
+        if self._training is not None:
+            # A model that was reloaded with a bare environment may still be given its statistics.
+            bare = not any(isinstance(layer, Normalize) for layer in own)
+            extra = [each for each in around + declared if each not in own]
+            if foreign := [each for each in extra if not (bare and isinstance(each, Normalize))]:
+                raise MisfitError(
+                    f"the model's own environment has {names(own)}, and {names(foreign)} as given "
+                    "here is not among them; pass the model alone, with the unwrapped game"
+                )
+        layers = _merged(_merged(own, around), declared)
+        if not any(isinstance(layer, Normalize) for layer in layers) and not self._vouched:
+            layers += models.carried_statistics(self._model)
+        return layers
+
+    def _vector_layers(self, rules: Rules, others: Layers) -> Layers:
+        """The declared statistics and stack. The statistics' length shows which came first."""
+        statistics: Any = self._statistics or ()
+        if self._frames == 1:
+            return statistics
+        stack = (Stack("VecFrameStack", self._frames),)
+        base = (SUMMARY,) if SUMMARY in self._declared + others else ()
+        size = spaces_of(rules, base, "observation")[-1].shape[0]
+        stacked = statistics and len(statistics[0].mean) == size * self._frames
+        return stack + statistics if stacked else statistics + stack
+
+
+class MarginPolicy(ModelPolicy):
+    """As `ModelPolicy`, for a model that was trained on `MarginAction`."""
+
+    _declared = (SMALL_ACTIONS["margin"],)
+
+
+def _merged(inner: Layers, outer: Layers) -> Layers:
+    """Two accounts of one model's wrappers, as one."""
+    merged: Layers = ()
+    for side in ("observation", "action"):
+        first, second = on_side(inner, side), on_side(outer, side)
+        if set(first) < set(second):
+            first, second = second, first
+        added = tuple(layer for layer in second if layer not in first)
+        if twice := [each for each in added if type(each) in map(type, first)]:
+            raise MisfitError(f"{names(twice)} is given twice, with different settings; give one")
+        # Our own wrappers read the game itself, so nothing can come between them and it.
+        ours = tuple(each for each in added if each == SUMMARY or isinstance(each, SmallAction))
+        merged += ours + first + tuple(each for each in added if each not in ours)
+    return merged
+
+
+def _check_rules(trained: tuple[Rules, ...], rules: Rules, layers: Layers) -> None:
+    """Refuse rules that change what the model's numbers mean, and warn of any others."""
+    binding = ["num_agents"]
+    if not any(isinstance(layer, SmallAction) for layer in layers):
+        binding += ["num_labels", "max_payment"]
+    differing = {}
+    for name in (field.name for field in fields(Rules)):
+        ours, theirs = getattr(rules, name), [getattr(each, name) for each in trained]
+        if ours not in theirs:
+            plain = np.isscalar(ours)
+            differing[name] = f"{name} = {theirs[0]:g}, not {ours:g}" if plain else f"other {name}"
+    if misfits := [differing[name] for name in binding if name in differing]:
+        raise MisfitError(
+            f"the model was trained with {'; '.join(misfits)}, so its actions would mean something "
+            "else here; score it with the settings that it was trained with"
         )
-        return margins.expand_margins(self._rules, history, choice), state
+    if differing:
+        message = f"the model was trained for other rules: {'; '.join(differing.values())}"
+        warnings.warn(message, stacklevel=2)

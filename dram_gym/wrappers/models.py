@@ -1,0 +1,120 @@
+"""What a stable-baselines3 model reveals of its training.
+
+A live model holds its environment. A saved one holds only its spaces, its last observation as it
+saw it (`_last_obs`), and a raw one (`_last_original_obs`), which on-policy algorithms keep only
+under `VecNormalize` and off-policy ones always.
+"""
+
+import copy
+import pickle
+import warnings
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dram_gym.game.rules import Rules
+from dram_gym.wrappers.layers import Layers, MisfitError, Normalize
+from dram_gym.wrappers.reading import is_sb3, normalization, read
+
+# A `dram-gym train` checkpoint carries its statistics, but not these two settings of theirs.
+_RUN_EPSILON, _RUN_CLIP = 1e-4, 10.0
+_PASS_THEM = (
+    "pass the VecNormalize, or the file that its save() wrote, as ModelPolicy(model, "
+    "statistics=...) or MarginPolicy(model, statistics=...), or on the command line as "
+    "'model.zip(statistics=vecnormalize.pkl)'; if its observations were raw, pass statistics=False"
+)
+
+
+@dataclass(frozen=True)
+class Training:
+    """The environment that a live model holds: its layers, its games' rules, and their id."""
+
+    layers: Layers
+    rules: tuple[Rules, ...]
+    env_id: str | None
+
+
+def is_model(value: Any) -> bool:
+    """Whether this is an SB3 algorithm, or the network of one."""
+    return is_sb3(value, "BaseAlgorithm") or is_sb3(value, "BasePolicy")
+
+
+def detach(model: Any) -> tuple[Any, Training | None]:
+    """The model without its environment, so that it can be pickled, and what that showed."""
+    if not is_sb3(model, "BaseAlgorithm") or model.env is None:
+        return model, None
+    found = read(model.env)
+    if model.num_timesteps and (wrapper := model.get_vec_normalize_env()) is not None:
+        _check_updated(wrapper)
+    light = copy.copy(model)
+    for name in ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger"):
+        if name in vars(light):
+            setattr(light, name, None)
+    ids = {getattr(getattr(game, "spec", None), "id", None) for game in found.games}
+    return light, Training(found.layers, found.rules, ids.pop() if len(ids) == 1 else None)
+
+
+def statistics_layers(statistics: Any) -> Layers:
+    """The layer of a `VecNormalize`, or of the pickle that its `save` wrote."""
+    if isinstance(statistics, str | PathLike):
+        path = Path(statistics)
+        if not path.is_file():
+            raise FileNotFoundError(f"there is no statistics file {path}")
+        try:
+            statistics = pickle.loads(path.read_bytes())
+        except Exception as error:  # Unpickling can raise anything.
+            raise ValueError(f"{path} is not a file from VecNormalize.save ({error})") from None
+    if not is_sb3(statistics, "VecNormalize"):
+        raise TypeError(
+            "statistics must be a VecNormalize or the file that its save() wrote, not a "
+            f"{type(statistics).__name__}"
+        )
+    _check_updated(statistics)
+    return normalization(statistics)
+
+
+def carried_statistics(model: Any) -> Layers:
+    """The layer that a `dram-gym train` checkpoint carries; none for any other model."""
+    if not (is_model(model) and hasattr(model, "running_statistics")):
+        return ()
+    return (Normalize.of(model.running_statistics[0], _RUN_EPSILON, _RUN_CLIP),)
+
+
+def check_normalization(model: Any, normalized: bool) -> None:
+    """Refuse to play a model with statistics that it never had, or without those that it had."""
+    if not is_sb3(model, "BaseAlgorithm"):
+        if is_model(model) and not normalized:
+            warnings.warn(
+                f"a model's network does not show whether it was normalised; if so, {_PASS_THEM}",
+                stacklevel=2,
+            )
+        return
+    seen, raw, space = model._last_obs, model._last_original_obs, model.observation_space
+    if normalized:
+        if model.num_timesteps and raw is None:
+            raise MisfitError("the model was trained without VecNormalize; pass no statistics")
+    elif seen is not None:
+        # Standardising leaves some entries negative, and a raw observation has none.
+        if raw is not None and np.any((seen < space.low) | (seen > space.high)):
+            raise MisfitError(
+                f"the model was trained under VecNormalize, and needs its statistics: {_PASS_THEM}"
+            )
+    elif raw is not None:  # Loading a model with an environment discards `_last_obs`.
+        if not is_sb3(model, "OffPolicyAlgorithm"):
+            raise MisfitError(f"the model was trained under VecNormalize: {_PASS_THEM}")
+        warnings.warn(
+            "an off-policy model that was loaded with an environment does not show whether it was "
+            f"normalised; if so, {_PASS_THEM}",
+            stacklevel=2,
+        )
+
+
+def _check_updated(wrapper: Any) -> None:
+    if wrapper.norm_obs and wrapper.obs_rms.count < 1:
+        raise MisfitError(
+            "this VecNormalize has seen no observation, so it is not the one that the model was "
+            "trained under; restore that one with VecNormalize.load"
+        )

@@ -1,0 +1,161 @@
+"""From a wrapped environment, of Gymnasium or SB3, to the game inside and its layers.
+
+Each wrapper is either known and becomes a layer, or leaves play as it is, or is refused.
+SB3's classes are recognised by name, so that reading an environment never imports torch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+from gymnasium.vector import AsyncVectorEnv, VectorWrapper
+
+from dram_gym.envs.face import Face
+from dram_gym.game.rules import Rules
+from dram_gym.wrappers.layers import (
+    SMALL_ACTIONS,
+    SUMMARY,
+    Clip,
+    Layer,
+    Layers,
+    MisfitError,
+    Normalize,
+    Rescale,
+    Stack,
+)
+from dram_gym.wrappers.probing import changes_play
+
+_SB3 = "stable_baselines3"
+_HARMLESS = {
+    "dram_gym": {"DenseReward", "LagrangianPenalty", "SB3VecEnv"},
+    _SB3: {"Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"},
+    "gymnasium": {
+        *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "FlattenObservation"),
+        *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
+        *("TransformReward", "ClipReward", "NormalizeReward", "DictInfoToList"),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """What was found in an environment.
+
+    Attributes:
+        games: the unwrapped games; several if a vector environment is made of single ones.
+        layers: the wrappers that change observations or actions, from the game outwards.
+        step_limit: the least `max_episode_steps`, if there is one.
+    """
+
+    games: tuple[Face, ...]
+    layers: Layers = ()
+    step_limit: float = float("inf")
+
+    @property
+    def rules(self) -> tuple[Rules, ...]:
+        """Each game's rules."""
+        return tuple(game.rules for game in self.games)
+
+
+def read(env: Any) -> Wrapped:
+    """The game and the layers of an environment, which is left as it was."""
+    if isinstance(env, Face):
+        return Wrapped((env,))
+    if isinstance(env, AsyncVectorEnv) or is_sb3(env, "SubprocVecEnv"):
+        return _common([read(_rebuilt(spec)) for spec in env.get_attr("spec")])
+    own = getattr(env, "__dict__", {})
+    if "envs" in own:
+        return _common([read(each) for each in env.envs])
+    link = "venv" if is_sb3(env, "VecEnvWrapper") else "env"
+    if not (isinstance(env, gym.Wrapper | VectorWrapper) or is_sb3(env, "VecEnv")):
+        link = ""
+    if link not in own:
+        raise TypeError(f"env must be an id or an environment from gym.make, not {env!r}")
+    if own[link] is None:
+        raise MisfitError(
+            "a VecNormalize that was pickled has lost the environment inside it; score the model "
+            "as dram_gym.wrappers.ModelPolicy(model), which can be sent to other processes"
+        )
+    inner = read(own[link])
+    if isinstance(env, gym.wrappers.TimeLimit):
+        inner = replace(inner, step_limit=min(inner.step_limit, env._max_episode_steps))
+    if maker := _KNOWN.get(_origin(type(env))):
+        return replace(inner, layers=inner.layers + maker(env))
+    if not _is_harmless(type(env)) and (change := changes_play(env, link, inner.games[0])):
+        raise _refusal(type(env).__name__, change)
+    return inner
+
+
+def is_sb3(value: Any, name: str) -> bool:
+    """Whether `value` is an instance of stable-baselines3's class of that name."""
+    return any(_origin(kind) == (_SB3, name) for kind in type(value).__mro__)
+
+
+def normalization(wrapper: Any) -> Layers:
+    """A `VecNormalize`'s layer; none if it normalises rewards only."""
+    if not wrapper.norm_obs:
+        return ()
+    return (Normalize.of(wrapper.obs_rms, wrapper.epsilon, wrapper.clip_obs),)
+
+
+def _rescaling(wrapper: Any) -> Layers:
+    box = (
+        wrapper.single_action_space if isinstance(wrapper, VectorWrapper) else wrapper.action_space
+    )
+    return (Rescale("RescaleAction", tuple(box.low.tolist()), tuple(box.high.tolist())),)
+
+
+def _always(layer: Layer) -> Callable[[Any], Layers]:
+    return lambda _: (layer,)
+
+
+_KNOWN: dict[tuple[str, str], Callable[[Any], Layers]] = {
+    **{("dram_gym", layer.name): _always(layer) for layer in (SUMMARY, *SMALL_ACTIONS.values())},
+    ("gymnasium", "RescaleAction"): _rescaling,
+    ("gymnasium", "ClipAction"): _always(Clip("ClipAction")),
+    (_SB3, "VecNormalize"): normalization,
+    (_SB3, "VecFrameStack"): lambda env: (Stack("VecFrameStack", env.stacked_obs.n_stack),),
+}
+
+
+def _origin(kind: type) -> tuple[str, str]:
+    return kind.__module__.partition(".")[0], kind.__name__
+
+
+def _is_harmless(kind: type) -> bool:
+    package, name = _origin(kind)
+    return name in _HARMLESS.get(package, ())
+
+
+def _refusal(name: str, change: str) -> MisfitError:
+    return MisfitError(
+        f"the wrapper {name} {change}, so scoring without it could be wrong. Pass a function of "
+        "the game's own observation that does the wrapper's work and returns the game's own "
+        "action, and an environment without the wrapper"
+    )
+
+
+def _common(each: list[Wrapped]) -> Wrapped:
+    if any(one.layers != each[0].layers for one in each):
+        raise MisfitError("the vector environment's members have different wrappers; use one kind")
+    games = tuple(game for one in each for game in one.games)
+    return Wrapped(games, each[0].layers, min(one.step_limit for one in each))
+
+
+def _rebuilt(spec: EnvSpec | None) -> Any:
+    """A local twin of an environment that lives in another process."""
+    if spec is None:
+        raise MisfitError(
+            "the wrappers of an environment in another process can be read only if gym.make built "
+            "it; use gym.make, or DummyVecEnv"
+        )
+    env = gym.make(replace(spec, additional_wrappers=()))
+    for wrapper in spec.additional_wrappers:
+        try:
+            kind: Any = load_env_creator(wrapper.entry_point)
+            env = env if _is_harmless(kind) else kind(env, **(wrapper.kwargs or {}))
+        except (AttributeError, ImportError, TypeError) as error:
+            raise _refusal(wrapper.name, "is in another process and cannot be examined") from error
+    return env
