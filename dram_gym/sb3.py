@@ -1,15 +1,16 @@
-"""The native vector environment as a stable-baselines3 `VecEnv`. Needs the `train` extra."""
+"""A vector environment as a stable-baselines3 `VecEnv`. Needs the `train` extra."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 
-from dram_gym.envs.face import core_of
-from dram_gym.envs.privilege import Revealed
+from dram_gym.envs.batches import QUERIES, Batch, by_episode, split_info
+from dram_gym.envs.face import Face
 
 try:
+    from stable_baselines3.common.env_util import is_wrapped
     from stable_baselines3.common.vec_env import VecEnv
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 except ModuleNotFoundError as error:
@@ -33,13 +34,14 @@ class SB3VecEnv(VecEnv):
             raise ValueError(
                 "SB3VecEnv resets episodes itself; leave autoreset_mode at its default"
             )
-        self.env, self._core = env, core_of(env)
+        self.env, self._core = env, Batch(env).core
         self._actions: Any = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> np.ndarray:
         seeds: Any = self._seeds if any(seed is not None for seed in self._seeds) else None
-        observations, _ = self.env.reset(seed=seeds, options=self._options[0] or None)
+        observations, info = self.env.reset(seed=seeds, options=self._options[0] or None)
+        self.reset_infos = split_info(info, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -49,14 +51,14 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        infos = _per_episode(info | {"TimeLimit.truncated": truncated & ~terminated})
+        infos = split_info(info | {"TimeLimit.truncated": truncated & ~terminated}, self.num_envs)
         dones = terminated | truncated
         if dones.any():
-            if not dones.all():
+            if not dones.all() and isinstance(self._core, Face):
                 raise RuntimeError("a wrapper ended some episodes early, but all must end together")
-            for each, observation in zip(infos, observations, strict=True):
-                each["terminal_observation"] = observation
-            observations, _ = self.env.reset()
+            for k in np.flatnonzero(dones):
+                infos[k]["terminal_observation"] = observations[k].copy()
+            observations, _ = self.env.reset(options=None if dones.all() else {"reset_mask": dones})
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -67,27 +69,60 @@ class SB3VecEnv(VecEnv):
         return [None] * self.num_envs if frames is None else list(frames)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The attribute that all the episodes share, once for each index."""
-        return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
+        """Each index's attribute. The native environment's episodes share theirs."""
+        if attr_name in ("observation_space", "action_space"):
+            values = [getattr(self, attr_name)] * self.num_envs
+        elif self._each_has(attr_name):
+            values = self._core.call("get_wrapper_attr", attr_name)
+        else:
+            values = [getattr(self._owner(attr_name), attr_name)] * self.num_envs
+        return [values[k] for k in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("the episodes share their attributes, so set one for all of them")
-        setattr(self._owner(attr_name), attr_name, value)
+        on_batch = any(hasattr(env, attr_name) for env in self._layers())
+        if isinstance(self._core, Face) or (on_batch and not self._each_has(attr_name)):
+            self._require_all(f"setting {attr_name}", indices)
+            setattr(self._owner(attr_name), attr_name, value)
+        else:
+            self.env_method("set_wrapper_attr", attr_name, value, indices=indices)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call a method of the batch once, and give each index its part of the result."""
-        result = self.get_attr(method_name, 0)[0](*args, **kwargs)
-        chosen = self._get_indices(indices)
-        if isinstance(result, Revealed):
-            return [Revealed._make(part[[k % len(part)]] for part in result) for k in chosen]
-        return [result[k] if isinstance(result, np.ndarray) else result for k in chosen]
+        """Each index's result of a method. One that would reach other episodes too is refused."""
+        chosen, separate = self._get_indices(indices), self._each_has(method_name)
+        if separate and isinstance(self._core, SyncVectorEnv):
+            envs = self._core.envs
+            return [envs[k].get_wrapper_attr(method_name)(*args, **kwargs) for k in chosen]
+        if method_name not in QUERIES:
+            self._require_all(f"{method_name}()", indices)
+        # A subprocess is ended by a `call` of "reset", so that goes through the batch.
+        if separate and method_name not in ("reset", "step", "close"):
+            results = self._core.call(method_name, *args, **kwargs)
+        else:
+            result = getattr(self._owner(method_name), method_name)(*args, **kwargs)
+            results = by_episode(method_name, result, self.num_envs)
+        return [results[k] for k in chosen]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        wrapped = any(isinstance(env, wrapper_class) for env in self._layers())
-        return [wrapped for _ in self._get_indices(indices)]
+        chosen = self._get_indices(indices)
+        if any(isinstance(env, wrapper_class) for env in self._layers()):
+            return [True for _ in chosen]
+        if isinstance(self._core, SyncVectorEnv):
+            return [is_wrapped(self._core.envs[k], cast(Any, wrapper_class)) for k in chosen]
+        return [False for _ in chosen]
+
+    def _each_has(self, name: str) -> bool:
+        """Whether each episode has an environment of its own, with this attribute."""
+        return not isinstance(self._core, Face) and all(self._core.call("has_wrapper_attr", name))
+
+    def _require_all(self, what: str, indices: VecEnvIndices) -> None:
+        everybody = range(self.num_envs)
+        if len({everybody[k] for k in self._get_indices(indices)}) != self.num_envs:
+            raise ValueError(
+                f"{what} reaches every episode of this batch, so indices must select all of them; "
+                'with vectorization_mode="sync", each has an environment of its own'
+            )
 
     def _owner(self, attr_name: str) -> Any:
         return next((env for env in self._layers() if hasattr(env, attr_name)), self._core)
@@ -97,21 +132,3 @@ class SB3VecEnv(VecEnv):
         while isinstance(layers[-1], VectorWrapper):
             layers.append(layers[-1].env)
         return layers
-
-
-def _per_episode(info: dict[str, Any]) -> list[dict[str, Any]]:
-    """A dict of batches as a list of dicts. Episodes run in lockstep, so masks say nothing."""
-    columns = {
-        key: _per_episode(batch) if isinstance(batch, dict) else _values(batch)
-        for key, batch in info.items()
-        if not key.startswith("_")
-    }
-    infos: list[dict[str, Any]] = [{} for _ in next(iter(columns.values()))]
-    for key, column in columns.items():
-        for each, value in zip(infos, column, strict=True):
-            each[key] = value
-    return infos
-
-
-def _values(batch: np.ndarray) -> Any:
-    return batch.tolist() if batch.ndim == 1 else batch

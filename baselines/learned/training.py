@@ -43,6 +43,9 @@ def train(run: Run, folder: Path, steps: int | None, report: Report) -> list[dic
         model = recipes.algorithm(run).load(folder / files.LAST_MODEL, env, device="cpu")
         env.obs_rms, env.ret_rms = model.running_statistics
         if model.num_timesteps >= steps:
+            # The run may have been stopped between its last checkpoint and these files.
+            storage.write_text(folder / files.PROGRESS, as_csv(model.checkpoint_log))
+            plot_learning(model.checkpoint_log, validation, folder / files.CURVE)
             return model.checkpoint_log
         if hasattr(model, "learning_starts"):  # The replay buffer is not kept, so refill it.
             model.learning_starts = model.num_timesteps + recipe.arguments["learning_starts"]

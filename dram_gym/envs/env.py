@@ -30,11 +30,15 @@ class DRAMEnv(Face, gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
-        """Draw an instance and start an episode."""
+        """Draw an instance and start an episode. The info has `step`'s keys, all at 0."""
         refuse_options(options)
         super().reset(seed=seed)
         self._game = Game(self._setup, [self.np_random], self._game)
-        return self._game.observe()[0], {}
+        info = {
+            key: value[0] if value.ndim > 1 else value.item()
+            for key, value in self._reset_info(1).items()
+        }
+        return self._game.observe()[0], info
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Announce a mechanism and play the step's rounds."""

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
+from numpy.typing import NDArray
 
 from dram_gym.envs import rendering
 from dram_gym.envs.privilege import Revealed, reveal
@@ -17,6 +19,23 @@ from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 
 METADATA = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+
+_PER_AGENT = {"ic_gap": float, "ir_gap": float, "feasible": bool, "truthful": bool}
+_PER_EPISODE = {
+    "regret": float,
+    "expected_regret": float,
+    "cost": float,
+    "total_regret": float,
+    "penalized_regret": float,
+    "min_ic_gap": float,
+    "violated": bool,
+    "untruthful_share": float,
+    "audits": int,
+    "adversary_regret": float,
+    "rounds": int,
+}
+# Minari reads this option itself, and passes it on all the same.
+_FOREIGN_OPTIONS = ("minari_autoseed",)
 
 
 class Face:
@@ -57,6 +76,16 @@ class Face:
             raise ResetNeeded("step() was called after the episode's end; call reset()")
         return game
 
+    def _reset_info(self, episodes: int) -> dict[str, NDArray[Any]]:
+        """The info of a step of no rounds: each key of `step`'s, with its type and shape, at 0."""
+        agents = (episodes, self.rules.num_agents)
+        return {key: np.zeros(episodes, kind) for key, kind in _PER_EPISODE.items()} | {
+            key: np.zeros(agents, kind) for key, kind in _PER_AGENT.items()
+        }
+
+    def _public_observation(self) -> NDArray[np.float32]:
+        return self._started("step").observe()
+
     def _history(self) -> History:
         """The batch's public history, whatever wrappers have made of the observation."""
         game = self._started("step")
@@ -81,6 +110,11 @@ class Face:
 def core_of(env: Any) -> Face:
     """The dram-gym environment inside any Gymnasium wrappers."""
     core = getattr(env, "unwrapped", None)
+    if isinstance(core, SyncVectorEnv | AsyncVectorEnv):
+        raise TypeError(
+            f"this needs a single environment or the native vector one, not {env}; leave "
+            "gym.make_vec's vectorization_mode at its default"
+        )
     if not isinstance(core, Face):
         raise TypeError(
             f"expected an environment from gym.make or gym.make_vec of a DRAM id: {env}"
@@ -90,5 +124,5 @@ def core_of(env: Any) -> Face:
 
 def refuse_options(options: dict[str, Any] | None) -> None:
     """Refuse options to `reset`, which would otherwise be ignored in silence."""
-    if options:
-        raise ValueError(f"reset() takes no options, not {list(options)}; pass keywords to make()")
+    if unknown := [name for name in options or () if name not in _FOREIGN_OPTIONS]:
+        raise ValueError(f"reset() takes no options, not {unknown}; pass keywords to make()")

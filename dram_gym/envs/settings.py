@@ -14,6 +14,7 @@ import numpy as np
 from dram_gym.design.gaps import fact_check_scale
 from dram_gym.design.laws import DesignError
 from dram_gym.envs.families import BUILT_IN, Family
+from dram_gym.envs.idleness import warn_if_idleness_wins
 from dram_gym.game import checks
 from dram_gym.game.agents import Agents, RationalAgents, TruthfulAgents
 from dram_gym.game.bounded import LearningAgents, QuantalAgents
@@ -61,7 +62,9 @@ def make_setup(keywords: Mapping[str, Any]) -> Setup:
     names = [field.name for field in fields(Settings)]
     for keyword in keywords:
         if keyword not in names:
-            raise TypeError(checks.unknown("keyword", keyword, names))
+            # TorchRL and Gymnasium probe with keywords, and look for Python's own words.
+            message = checks.unknown("keyword argument", keyword, names).removeprefix("unknown ")
+            raise TypeError(f"DRAMEnv.__init__() got an unexpected {message}")
     given = Settings(**keywords)
     horizon = checks.as_count("horizon", given.horizon, 1, checks.MAX_HORIZON)
     cost = checks.as_number("cost", given.cost, strict=True)
@@ -106,7 +109,8 @@ def make_setup(keywords: Mapping[str, Any]) -> Setup:
     # Parts that do not fit this instance fail now, not in the middle of an episode.
     mixes = given.adversary is not None or isinstance(agents, QuantalAgents | LearningAgents)
     working_cells(population_of(example), mixes, setup.every_pair)
-    Game(setup, [np.random.default_rng(0)])
+    trial = Game(setup, [np.random.default_rng(0)])
+    warn_if_idleness_wins(rules, trial.stage.peer)
     return setup
 
 

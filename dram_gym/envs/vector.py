@@ -8,6 +8,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from dram_gym.envs.batches import by_episode
 from dram_gym.envs.face import METADATA, Face, refuse_options
 from dram_gym.game import checks
 from dram_gym.game.arrays import Bools, Floats
@@ -47,6 +48,7 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._seeds: list[np.random.Generator] = []
+        self._seeded: dict[int, np.random.Generator] = {}
 
     def reset(
         self,
@@ -59,27 +61,29 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         if not np.all(options.pop("reset_mask", True)):
             raise ValueError("the episodes run in lockstep, so reset_mask must select them all")
         refuse_options(options)
-        if seed is not None or not self._seeds:
-            self._seed(seed)
+        self._seed(seed)
         self._game = Game(self._setup, self._seeds, self._game)
-        return self._game.observe(), {}
+        return self._game.observe(), _with_masks(self._reset_info(self.num_envs))
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Announce a mechanism in each episode and play the step's rounds."""
         mode, never = self.metadata["autoreset_mode"], np.zeros(self.num_envs, dtype=bool)
         if self._started("step").over and mode is AutoresetMode.NEXT_STEP:
-            return self.reset()[0], np.zeros(self.num_envs), never, never.copy(), {}
+            observation, info = self.reset()
+            return observation, np.zeros(self.num_envs), never, never.copy(), info
         game = self._running()
         reward, rounds, per_agent, per_episode = game.step(
             *read_action(self.rules, actions, never.shape), self.np_random
         )
         info = {key: value.copy() for key, value in per_episode.items()} | per_agent
         info["rounds"] = np.full(self.num_envs, rounds)
-        observation, info = game.observe(), _with_masks(info, never)
+        observation, info = game.observe(), _with_masks(info)
         if game.over and mode is AutoresetMode.SAME_STEP:
             final = np.fromiter(observation, dtype=object)
-            info = _with_masks({"final_obs": final, "final_info": info}, never)
-            observation = self.reset()[0]
+            ending: dict[str, Any] = {"final_obs": final, "_final_obs": ~never}
+            ending |= {"final_info": info, "_final_info": ~never}
+            observation, info = self.reset()
+            info |= ending
         return observation, reward, never | game.over, never, info
 
     def render(self) -> tuple[Any, ...] | None:
@@ -92,18 +96,60 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         """[num_envs] as `DRAMEnv.collusion_gain`."""
         return self._collusion_gain()
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each episode's part of a method's result, or an attribute once for each episode."""
+        if name in ("reset", "step", "close"):
+            raise ValueError(f"call() cannot {name} the episodes; use {name}() itself")
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        found = getattr(self, name)
+        if not callable(found):
+            return (found,) * self.num_envs
+        return by_episode(name, found(*args, **kwargs), self.num_envs)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """As `call`, with no arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute that the episodes share, to one value or to a list that repeats it."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"values lists {len(values)} values for {self.num_envs} environments")
+        if not all(each is values[0] or np.array_equal(each, values[0]) for each in values):
+            raise ValueError(
+                "the episodes share their attributes, so give one value for all of them, or use "
+                'vectorization_mode="sync"'
+            )
+        setattr(self, name, values[0])
+
     def _seed(self, seed: int | Sequence[int | None] | None) -> None:
+        if seed is None and self._seeds:
+            return
         if isinstance(seed, Sequence):
             seeds = list(seed)
         else:
             seeds = [None if seed is None else seed + k for k in range(self.num_envs)]
         if len(seeds) != self.num_envs:
             raise ValueError(f"seed lists {len(seeds)} seeds for {self.num_envs} environments")
-        self._seeds = [seeding.np_random(each)[0] for each in seeds]
+        given = {k: seeding.np_random(each)[0] for k, each in enumerate(seeds) if each is not None}
+        if self._seeds and not given:
+            return
+        # None leaves a seeded episode's stream alone. One that never had a seed follows from the
+        # others', because the batch draws its reports together and could not repeat otherwise.
+        self._seeded |= given
+        entropy = [each for each in seeds if each is not None] or None
+        self._seeds = [
+            self._seeded.get(k)
+            or np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(1, k)))
+            for k in range(self.num_envs)
+        ]
         # The reports get a stream of their own, so that play never changes later instances.
         self._np_random, self._np_random_seed = self._seeds[0].spawn(1)[0], seeds[0]
 
 
-def _with_masks(info: dict[str, Any], never: Bools) -> dict[str, Any]:
+def _with_masks(info: dict[str, Any]) -> dict[str, Any]:
     """Gymnasium marks the episodes that have a key with a mask under "_key"."""
-    return info | {f"_{key}": ~never for key in info}
+    everybody = np.ones(len(info["rounds"]), dtype=bool)
+    return info | {f"_{key}": everybody.copy() for key in info}

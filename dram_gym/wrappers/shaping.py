@@ -18,10 +18,12 @@ def dense_reward(rules: Rules, reward: Any, info: Mapping[str, Any]) -> Any:
 
     The overspend is the true reward's. Temptation is what the agents would gain by leaving the
     truth, which still slopes towards it where everybody abstains and the true reward is flat.
+    A step that only resets plays no rounds, and keeps its reward.
     """
-    overspend = np.maximum(-reward * rules.horizon / info["rounds"], 0)
+    overspend = np.maximum(-reward * rules.horizon / np.maximum(info["rounds"], 1), 0)
     temptation = np.maximum(-np.minimum(info["ic_gap"], info["ir_gap"]), 0).mean(-1) / rules.cost
-    return -np.log1p(_RESOLUTION * overspend) - _TEMPTATION_WEIGHT * temptation
+    dense = -np.log1p(_RESOLUTION * overspend) - _TEMPTATION_WEIGHT * temptation
+    return np.where(info["rounds"] > 0, dense, reward)
 
 
 class Lagrangian:
@@ -33,8 +35,12 @@ class Lagrangian:
         self.learning_rate = as_number("learning_rate", learning_rate)
 
     def penalize(self, reward: Any, info: Mapping[str, Any]) -> Any:
-        """The reward less multiplier x cost. Then one step of ascent, on the batch's mean cost."""
+        """The reward less multiplier x cost. Then one step of ascent, on the batch's mean cost.
+
+        Episodes that were only reset have no cost, and do not count in the mean.
+        """
         penalized = reward - self.multiplier * info["cost"]
-        excess = float(np.mean(info["cost"])) - self.limit
-        self.multiplier = max(self.multiplier + self.learning_rate * excess, 0.0)
+        if played := int(np.count_nonzero(info["rounds"])):
+            excess = float(np.sum(info["cost"])) / played - self.limit
+            self.multiplier = max(self.multiplier + self.learning_rate * excess, 0.0)
         return penalized

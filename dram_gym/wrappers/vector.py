@@ -1,4 +1,4 @@
-"""The wrappers of `dram_gym.wrappers`, for the native vector environment."""
+"""The wrappers of `dram_gym.wrappers`, for `gym.make_vec` in any vectorization mode."""
 
 from typing import Any
 
@@ -6,11 +6,12 @@ import numpy as np
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from dram_gym.envs.face import core_of
+from dram_gym.envs.batches import Batch
 from dram_gym.wrappers import margins, shaping
 
 __all__ = ["DenseReward", "LagrangianPenalty", "MarginAction", "SummaryObservation"]
 
+_NEEDED = ("rounds", "cost", "ic_gap", "ir_gap")
 _Env = VectorEnv[Any, Any, Any]
 _Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
@@ -20,13 +21,13 @@ class MarginAction(VectorActionWrapper):
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
-        core_of(env).rules.fact_checking()
-        self.single_action_space = margins.margin_space(core_of(env).rules)
+        self._batch = Batch(env)
+        self._batch.rules.fact_checking()
+        self.single_action_space = margins.margin_space(self._batch.rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        core = core_of(self.env)
-        return margins.expand_margins(core.rules, core._history(), actions)
+        return margins.expand_margins(self._batch.rules, self._batch.history(), actions)
 
 
 class SummaryObservation(VectorWrapper):
@@ -34,7 +35,8 @@ class SummaryObservation(VectorWrapper):
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
-        self._rules = core_of(env).rules
+        self._batch = Batch(env)
+        self._rules = self._batch.rules
         self.single_observation_space = margins.summary_space(self._rules)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -45,12 +47,13 @@ class SummaryObservation(VectorWrapper):
     def step(self, actions: Any) -> _Step:
         _, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
-            final = self._rules.decode(np.stack(info["final_obs"]))
-            info["final_obs"] = np.fromiter(margins.summarize(self._rules, final), dtype=object)
+            ended = np.flatnonzero(info["_final_obs"])
+            final = self._rules.decode(np.stack(info["final_obs"][ended]))
+            info["final_obs"][ended] = np.fromiter(margins.summarize(self._rules, final), object)
         return self._summary(), rewards, terminated, truncated, info
 
     def _summary(self) -> Any:
-        return margins.summarize(self._rules, core_of(self.env)._history())
+        return margins.summarize(self._rules, self._batch.history())
 
 
 class _Reshaped(VectorWrapper):
@@ -58,10 +61,11 @@ class _Reshaped(VectorWrapper):
 
     def step(self, actions: Any) -> _Step:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        played = info.get("final_info", info)
-        if "rounds" in played:  # A step that only resets has no info, and its reward stays 0.
-            rewards = self._reshape(rewards, played)
-        return observations, rewards, terminated, truncated, info
+        played = info
+        if "final_info" in info:  # For the episodes that ended, the info itself is the reset's.
+            ended, final = info["_final_info"], info["final_info"]
+            played = {key: np.where(ended, final[key].T, info[key].T).T for key in _NEEDED}
+        return observations, self._reshape(rewards, played), terminated, truncated, info
 
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
         raise NotImplementedError
@@ -70,8 +74,12 @@ class _Reshaped(VectorWrapper):
 class DenseReward(_Reshaped):
     """As `dram_gym.wrappers.DenseReward`."""
 
+    def __init__(self, env: _Env) -> None:
+        super().__init__(env)
+        self._rules = Batch(env).rules
+
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
-        return shaping.dense_reward(core_of(self.env).rules, rewards, info)
+        return shaping.dense_reward(self._rules, rewards, info)
 
 
 class LagrangianPenalty(_Reshaped):

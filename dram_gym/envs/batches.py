@@ -1,0 +1,77 @@
+"""One view of the native vector environment and of Gymnasium's "sync" and "async" ones."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
+
+from dram_gym.envs.face import Face, core_of
+from dram_gym.envs.privilege import Revealed
+from dram_gym.game.history import History
+from dram_gym.game.rules import Rules
+
+QUERIES = ("reveal", "collusion_gain", "render")
+"""The methods that change no episode, so that a batch may answer them for only some."""
+
+
+class Batch:
+    """The episodes inside a vector environment's wrappers.
+
+    Attributes:
+        core: the unwrapped vector environment.
+        rules: the rules that all its episodes share.
+    """
+
+    def __init__(self, env: Any) -> None:
+        self.core: Any = getattr(env, "unwrapped", None)
+        if not isinstance(self.core, SyncVectorEnv | AsyncVectorEnv):
+            self.rules: Rules = core_of(env).rules
+            return
+        # Asking a subprocess for an attribute that it lacks would end it.
+        if not all(self.core.call("has_wrapper_attr", "_public_observation")):
+            raise TypeError(f"expected gym.make_vec of a DRAM id, but {env} holds other games")
+        self.rules, *others = self.core.call("rules")
+        if any(rules != self.rules for rules in others):
+            raise ValueError(
+                "the environments of this batch have different rules; give them the same keywords, "
+                "or wrap each one by itself"
+            )
+
+    def history(self) -> History:
+        """The public history, whatever wrappers have made of the observation."""
+        if isinstance(self.core, Face):
+            return self.core._history()
+        return self.rules.decode(np.concatenate(self.core.call("_public_observation")))
+
+
+def by_episode(method: str, result: Any, episodes: int) -> tuple[Any, ...]:
+    """What a method of a whole batch returned, as each episode's own environment would give it."""
+    if isinstance(result, Revealed):
+        return tuple(
+            Revealed._make(part[[k % len(part)]] for part in result) for k in range(episodes)
+        )
+    if method == "render" and result is not None:
+        return tuple(result)
+    if method == "reset":
+        return tuple(zip(result[0], split_info(result[1], episodes), strict=True))
+    if isinstance(result, np.ndarray) and result.shape[:1] == (episodes,):
+        return tuple(result)
+    return (result,) * episodes
+
+
+def split_info(info: dict[str, Any], episodes: int) -> list[dict[str, Any]]:
+    """A dict of batches as a list of dicts. The mask "_key" says which episodes have "key"."""
+    infos: list[dict[str, Any]] = [{} for _ in range(episodes)]
+    for key, batch in info.items():
+        if key.startswith("_"):
+            continue
+        if isinstance(batch, dict):
+            column = split_info(batch, episodes)
+        else:
+            column = batch.tolist() if batch.ndim == 1 else batch
+        for each, value in zip(infos, column, strict=True):
+            each[key] = value
+        if (mask := info.get(f"_{key}")) is not None and not mask.all():
+            for absent in np.flatnonzero(~mask):
+                del infos[absent][key]
+    return infos
