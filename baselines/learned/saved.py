@@ -52,6 +52,8 @@ class Saved(ModelPolicy):
             if self._action in (None, name)
             and layer.space_of(rules).shape == self._model.action_space.shape
         ]
+        if self._action in SMALL_ACTIONS and not fitting:
+            raise MisfitError(f"its actions do not have the length of a {self._action} action here")
         if len(fitting) > 1:
             raise MisfitError(f"its actions could be {' or '.join(fitting)}; say which, as action=")
         self._declared = tuple(SMALL_ACTIONS[name] for name in fitting)

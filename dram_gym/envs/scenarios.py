@@ -42,3 +42,10 @@ def keywords_of(env_id: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         ]
         raise ValueError(unknown("environment id", env_id, ours))
     return {**spec.kwargs, **overrides}
+
+
+def has_wrappers(env_id: str) -> bool:
+    """Whether an id of ours was registered with wrappers or with `max_episode_steps`."""
+    keywords_of(env_id, {})
+    spec = gym.registry[env_id.removeprefix("dram_gym:")]
+    return bool(spec.additional_wrappers) or spec.max_episode_steps is not None

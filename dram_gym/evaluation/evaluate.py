@@ -2,9 +2,16 @@
 
 from typing import Any
 
+import gymnasium as gym
+
+from dram_gym.envs.scenarios import has_wrappers
+from dram_gym.evaluation import players, records
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
+from dram_gym.wrappers.reading import Wrapped, read
+
+_NOT_OF_THE_GAME = ("num_envs", "vectorization_mode", "vector_kwargs", "autoreset_mode")
 
 
 def evaluate(
@@ -17,27 +24,45 @@ def evaluate(
     scheduler: str | None = None,
     **keywords: Any,
 ) -> Results:
-    """Play a principal on the unwrapped game. For a seed, all principals meet the same instances.
+    """Score a principal by the game's own figures. For a seed, all meet the same instances.
+
+    Wrappers that change observations or actions, on `env` or on a live SB3 model's own
+    environment, are applied or refused. Those that change only rewards or logs have no effect.
 
     Args:
         principal: a `Principal` class (or a `functools.partial` of one) or object; anything with
             stable-baselines3's `predict`; or a function from an observation to an action or a
             `Mechanism`.
-        env: a registered id, or an environment from `gym.make` whose settings are to be used.
+        env: a registered id, or an environment whose settings and wrappers are to be used: from
+            `gym.make` or `gym.make_vec`, or an SB3 `VecEnv` of those. It is not stepped.
         episodes: how many episodes.
         seed: selects the episodes.
         jobs: the number of local processes; -1 for one per core. It does not affect the results.
         scheduler: the address of a Dask scheduler, to use in place of local processes.
         keywords: the environment's keywords.
     """
-    if not isinstance(env, str):
-        spec = getattr(getattr(env, "unwrapped", None), "spec", None)
-        if spec is None:
-            raise TypeError(f"env must be an id or an environment from gym.make, not {env!r}")
-        vector_only = ("num_envs", "vectorization_mode", "vector_kwargs", "autoreset_mode")
-        own = {key: value for key, value in spec.kwargs.items() if key not in vector_only}
-        env, keywords = spec.id, own | keywords
-    (results,) = run_entries(
-        [Entry(principal, Plan.of(env, episodes, seed, keywords))], jobs, scheduler
-    )
+    if isinstance(env, str) and has_wrappers(env):
+        env = gym.make(env, **keywords)
+    if isinstance(env, str):
+        plan, principal = Plan.of(env, episodes, seed, keywords), players.portable(principal)
+    else:
+        found = read(env)
+        env_id, own = _settings(found)
+        plan = Plan.of(env_id, episodes, seed, own | keywords, wrappers_read=True)
+        found.check_whole(plan.rules)
+        principal = players.portable(principal, found.layers)
+    (results,) = run_entries([Entry(principal, plan)], jobs, scheduler)
     return results
+
+
+def _settings(found: Wrapped) -> tuple[str, dict[str, Any]]:
+    """The id and the keywords that all of an environment's games share."""
+    each = []
+    for game in found.games:
+        if (spec := getattr(game, "spec", None)) is None:
+            raise TypeError(f"env must be an id or an environment from gym.make, not {game!r}")
+        own = {key: value for key, value in spec.kwargs.items() if key not in _NOT_OF_THE_GAME}
+        each.append((spec.id, own))
+    if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
+        raise ValueError("the vector environment's members play different games; pass one of them")
+    return each[0]

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Self
 
+import gymnasium as gym
 import numpy as np
 
 from dram_gym.envs.families import BUILT_IN
-from dram_gym.envs.scenarios import keywords_of
+from dram_gym.envs.privilege import watching
+from dram_gym.envs.scenarios import has_wrappers, keywords_of
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players, records
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
 from dram_gym.game.checks import as_count
 from dram_gym.game.rules import Rules
+from dram_gym.wrappers.layers import names
+from dram_gym.wrappers.reading import read
 
 # A part's episodes share one stream of random reports, so changing these changes results.
 _PART_EPISODES, _PART_CELLS = 250, 2**16
@@ -49,13 +53,26 @@ class Plan:
         seed: int,
         keywords: Mapping[str, Any] | None = None,
         stream: str = "evaluation",
+        *,
+        wrappers_read: bool = False,
     ) -> Self:
-        """Check the settings and cut the episodes into parts."""
+        """Check the settings and cut the episodes into parts.
+
+        An id whose registered wrappers change play is refused, unless the caller has read them.
+        """
         episodes = as_count("episodes", episodes, 1, MAX_EPISODES)
         first_seed(stream, seed)
         keywords = keywords_of(env_id, keywords or {})
         keywords.pop("render_mode", None)
         env = DRAMVectorEnv(1, **keywords)
+        if not wrappers_read and has_wrappers(env_id):
+            found = read(gym.make(env_id, **keywords))
+            found.check_whole(env.rules)
+            if found.layers:
+                raise ValueError(
+                    f"{env_id} is registered with {names(found.layers)}, which only "
+                    "dram_gym.evaluate applies; use that, or an id without wrappers"
+                )
         source = keywords.get("instance")
         if isinstance(source, str | PathLike) and source not in BUILT_IN:
             # Workers may not see the file, and the results should outlive it.
@@ -94,15 +111,17 @@ class Plan:
     def play(self, principal: Any, part: range) -> Results:
         """One part's results."""
         env = self.make_env(len(part))
-        player = players.build(principal, env)
         schedule = self.rules.schedule
         kept = np.unique(np.linspace(1, len(schedule), _CURVE_POINTS).round().astype(np.int64))
         wanted = set(kept.tolist())
-        infos = [info for k, info in enumerate(self.steps(player, env, part), 1) if k in wanted]
+        with watching() as watch:
+            player = players.build(principal, env)
+            steps = enumerate(self.steps(player, env, part), 1)
+            infos = [info for k, info in steps if k in wanted]
         final = infos[-1]
         return Results(
             principal=players.name_of(principal),
-            told=getattr(player, "told", None),
+            told=players.told_of(player, watch.revealed),
             settings=self.settings()
             | {"arguments": records.plain(players.arguments_of(principal))},
             versions=records.versions(),

@@ -111,4 +111,5 @@ def join(parts: Sequence[Results]) -> Results:
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_EPISODE
     }
-    return replace(parts[0], **arrays)
+    claims = dict.fromkeys(claim for part in parts if part.told for claim in part.told.split("; "))
+    return replace(parts[0], told="; ".join(claims) or None, **arrays)

@@ -36,7 +36,7 @@ class Layer:
     def apply(
         self, rules: Rules, history: History, inner: spaces.Box, value: Any, kept: Any
     ) -> Any:
-        """The mapped value. `kept` is what this returned a step ago, and 0 at an episode's start."""
+        """The mapped value. `kept` is its result a step ago, or 0 at an episode's start."""
         raise NotImplementedError
 
 
@@ -114,13 +114,15 @@ class Normalize(Layer):
     mean: tuple[float, ...] = field(repr=False)
     scale: tuple[float, ...] = field(repr=False)
     clip: float
+    fresh: bool
     side = "observation"
 
     @classmethod
     def of(cls, moments: Any, epsilon: float, clip: float) -> Self:
         """From a `RunningMeanStd`."""
         scale = np.sqrt(moments.var + epsilon)
-        return cls("VecNormalize", tuple(moments.mean.tolist()), tuple(scale.tolist()), clip)
+        mean, fresh = tuple(moments.mean.tolist()), bool(moments.count < 1)
+        return cls("VecNormalize", mean, tuple(scale.tolist()), clip, fresh)
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         if inner.shape != (len(self.mean),):
@@ -161,7 +163,7 @@ SUMMARY = Summary("SummaryObservation")
 SMALL_ACTIONS = {
     "margin": SmallAction("MarginAction", margins.margin_space, margins.expand_margins),
 }
-"""By the name that `--action` takes. A wrapper of ours with a layer's name is read as that layer."""
+"""By the name that `--action` takes. A wrapper of ours is read as the layer of its name."""
 
 
 def on_side(layers: Sequence[Layer], side: str) -> Layers:

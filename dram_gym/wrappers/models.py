@@ -47,9 +47,9 @@ def detach(model: Any) -> tuple[Any, Training | None]:
     if not is_sb3(model, "BaseAlgorithm") or model.env is None:
         return model, None
     found = read(model.env)
-    if model.num_timesteps and (wrapper := model.get_vec_normalize_env()) is not None:
-        _check_updated(wrapper)
     light = copy.copy(model)
+    if (wrapper := model.get_vec_normalize_env()) is not None and not wrapper.norm_obs:
+        light._last_original_obs = None  # This trace is of a VecNormalize of rewards only.
     for name in ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger"):
         if name in vars(light):
             setattr(light, name, None)
@@ -72,7 +72,6 @@ def statistics_layers(statistics: Any) -> Layers:
             "statistics must be a VecNormalize or the file that its save() wrote, not a "
             f"{type(statistics).__name__}"
         )
-    _check_updated(statistics)
     return normalization(statistics)
 
 
@@ -109,12 +108,4 @@ def check_normalization(model: Any, normalized: bool) -> None:
             "an off-policy model that was loaded with an environment does not show whether it was "
             f"normalised; if so, {_PASS_THEM}",
             stacklevel=2,
-        )
-
-
-def _check_updated(wrapper: Any) -> None:
-    if wrapper.norm_obs and wrapper.obs_rms.count < 1:
-        raise MisfitError(
-            "this VecNormalize has seen no observation, so it is not the one that the model was "
-            "trained under; restore that one with VecNormalize.load"
         )

@@ -58,6 +58,14 @@ class Wrapped:
         """Each game's rules."""
         return tuple(game.rules for game in self.games)
 
+    def check_whole(self, rules: Rules) -> None:
+        """Refuse a step limit that would cut the episodes of a game with these rules."""
+        if self.step_limit < len(rules.schedule):
+            raise MisfitError(
+                f"max_episode_steps = {self.step_limit} cuts short an episode of "
+                f"{len(rules.schedule)} steps, and only whole ones count; lower horizon instead"
+            )
+
 
 def read(env: Any) -> Wrapped:
     """The game and the layers of an environment, which is left as it was."""

@@ -7,7 +7,15 @@ from numpy.typing import ArrayLike
 
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers.layers import Layers, MisfitError, Stack, names, on_side, spaces_of
+from dram_gym.wrappers.layers import (
+    Layers,
+    MisfitError,
+    Normalize,
+    Stack,
+    names,
+    on_side,
+    spaces_of,
+)
 
 _WAY_OUT = {
     "observation": "it was trained on another size of game, or on other wrappers: pass "
@@ -29,6 +37,12 @@ class Translated:
     """A model that sees and acts through `layers`, as one that speaks the game's own terms."""
 
     def __init__(self, model: Any, rules: Rules, layers: Layers) -> None:
+        fresh = any(isinstance(layer, Normalize) and layer.fresh for layer in layers)
+        if fresh and getattr(model, "num_timesteps", None) != 0:
+            raise MisfitError(
+                "this VecNormalize has seen no observation, so it is not the one that the model "
+                "was trained under; restore that one with VecNormalize.load"
+            )
         self._model, self._rules, self._layers = model, rules, layers
         self._observing, self._acting = (
             list(zip(on_side(layers, side), spaces_of(rules, layers, side), strict=False))

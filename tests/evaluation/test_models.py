@@ -1,0 +1,222 @@
+"""A model's score is the one that it gets when its own wrapped environment is stepped by hand."""
+
+import pickle
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import A2C, DDPG, PPO, SAC
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
+
+from baselines import load_run, load_saved
+from baselines.learned import recipes
+from baselines.learned.policy import MisfitError
+from baselines.learned.run import Run
+from baselines.learned.training import train
+from dram_gym import evaluate
+from dram_gym.evaluation.seeds import first_seed
+from dram_gym.sb3 import SB3VecEnv
+from dram_gym.wrappers import MarginAction, MarginPolicy, ModelPolicy, vector
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
+
+ID, GAME, EPISODES = "DRAM-Random-v0", {"horizon": 3000}, 4
+
+
+def native(*wrappers):
+    env = gym.make_vec(ID, num_envs=EPISODES, **GAME)
+    for wrapper in wrappers:
+        env = wrapper(env)
+    return SB3VecEnv(env)
+
+
+def small():
+    return native(vector.MarginAction, vector.SummaryObservation)
+
+
+def trained(env, algorithm=PPO):
+    """A model whose actions depend strongly on its observations."""
+    sizes = {PPO: {"n_steps": 8, "batch_size": 32, "n_epochs": 1}, A2C: {}}
+    model = algorithm("MlpPolicy", env, seed=0, **sizes.get(algorithm, {"buffer_size": 99}))
+    model.learn(40)
+    if algorithm in sizes:
+        model.policy.action_net.weight.data *= 100
+    return model
+
+
+def by_hand(model, env):
+    if (normalizer := model.get_vec_normalize_env()) is not None:
+        normalizer.training = False
+    env.seed(first_seed("evaluation", 0))
+    observations, done = env.reset(), [False]
+    while not done[0]:
+        observations, _, done, infos = env.step(model.predict(observations, deterministic=True)[0])
+    return [info["penalized_regret"] for info in infos]
+
+
+def score(principal, env=ID, **options):
+    return evaluate(principal, env, EPISODES, **GAME | options).penalized_regret.tolist()
+
+
+@pytest.mark.parametrize(
+    ("make", "algorithm", "frames"),
+    [
+        (lambda: VecNormalize(native()), PPO, 1),
+        (lambda: VecNormalize(small(), clip_obs=1, epsilon=0.1), A2C, 1),
+        (lambda: VecNormalize(native(vector.MarginAction)), SAC, 1),
+        (lambda: VecFrameStack(VecNormalize(small()), 3), PPO, 3),
+        (lambda: VecNormalize(VecFrameStack(small(), 2)), DDPG, 2),
+    ],
+)
+def test_live_and_saved_models_score_as_they_play_by_hand(make, algorithm, frames, tmp_path):
+    env = make()
+    model = trained(env, algorithm)
+    normalizer, path, statistics = model.get_vec_normalize_env(), tmp_path / "m.zip", tmp_path / "s"
+    before = pickle.dumps(normalizer)
+    live = score(model)
+    assert pickle.dumps(normalizer) == before
+    model.save(path)
+    normalizer.save(statistics)
+
+    assert live == by_hand(model, env)
+    assert live == score(model.predict) == score(model, env) == score(algorithm.load(path), env)
+    saved = load_saved(path, statistics=statistics, frames=frames)
+    assert live == score(pickle.loads(pickle.dumps(saved)))
+    assert live != score(load_saved(path, statistics=False, frames=frames))
+    with pytest.raises(MisfitError, match="needs its statistics"):
+        score(load_saved(path, frames=frames))
+    if frames > 1:
+        with pytest.raises(MisfitError, match="frames=n"):
+            score(load_saved(path, statistics=False))
+
+
+@pytest.fixture(scope="module")
+def normalized(tmp_path_factory):
+    model, folder = trained(VecNormalize(small())), tmp_path_factory.mktemp("model")
+    model.save(folder / "model.zip")
+    model.env.save(folder / "statistics.pkl")
+    return model, folder / "model.zip", folder / "statistics.pkl"
+
+
+def test_margin_policy_takes_statistics_from_the_model_an_object_or_a_file(normalized):
+    model, path, statistics = normalized
+    policy = partial(MarginPolicy, summary=True)
+    expected = by_hand(model, model.env)
+    assert score(policy(model)) == score(policy(model), jobs=2) == score(model, jobs=2) == expected
+    assert score(policy(PPO.load(path), statistics=model.env)) == expected
+    assert score(policy(PPO.load(path, small()), statistics=statistics)) == expected
+    assert score(PPO.load(path, VecNormalize.load(statistics, small()))) == expected
+    for forgetful in (PPO.load(path), PPO.load(path, small())):
+        with pytest.raises(MisfitError, match="statistics="):
+            score(policy(forgetful))
+
+
+def test_statistics_that_are_not_the_models_are_refused(normalized):
+    model, path, statistics = normalized
+    with pytest.raises(MisfitError, match="seen no observation"):
+        score(PPO.load(path, VecNormalize(small())))
+    with pytest.raises(MisfitError, match="seen no observation"):
+        score(MarginPolicy(PPO.load(path), summary=True), VecNormalize(small()))
+    with pytest.raises(MisfitError, match="not among them"):
+        score(model, trained(VecNormalize(small(), clip_obs=2)).env)
+    with pytest.raises(MisfitError, match="without VecNormalize"):
+        score(ModelPolicy(trained(small()), statistics=statistics))
+    with pytest.raises(ValueError, match="not a file from VecNormalize"):
+        load_saved(path, statistics=path)
+    with pytest.raises(ValueError, match="not a file from an SB3"):
+        load_saved(statistics)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+@pytest.mark.parametrize("wrap", [lambda env: env, partial(VecNormalize, norm_obs=False)])
+def test_a_model_of_raw_observations_needs_no_statistics(algorithm, wrap, tmp_path):
+    model = trained(wrap(small()), algorithm)
+    model.save(tmp_path / "model.zip")
+    assert score(load_saved(tmp_path / "model.zip")) == by_hand(model, model.env)
+
+
+def test_a_model_is_listed_as_trained_and_its_file_as_a_pickle(normalized):
+    model, path, statistics = normalized
+    results = evaluate(model, ID, 1, **GAME)
+    assert (results.principal, results.told) == ("PPO", f"trained on {ID}")
+    with pytest.warns(UserWarning, match="pickles"):
+        assert evaluate(load_saved(path, statistics=statistics), ID, 1).told == "trained"
+    with pytest.warns(UserWarning, match="does not show whether it was normalised"):
+        score(MarginPolicy(model.policy, summary=True))
+
+
+def test_a_runs_checkpoint_scores_as_the_run_does(tmp_path, monkeypatch):
+    recipe = recipes.Recipe(64, 4, 1.0, 0.05, {"gamma": 0.3, "n_steps": 16, "batch_size": 64})
+    monkeypatch.setattr(recipes, "recipe_for", lambda run: recipe)
+    monkeypatch.setattr("baselines.learned.training.plot_learning", lambda *_, **__: None)
+    train(Run(ID, "ppo", "margin", 0, GAME), tmp_path, None, lambda *_: None)
+    expected = pytest.approx(score(load_run(tmp_path)), rel=1e-4)
+    assert score(MarginPolicy(PPO.load(tmp_path / "best.zip"), summary=True)) == expected
+    assert score(load_saved(tmp_path / "best.zip")) == expected
+
+
+def test_a_model_for_other_rules_is_refused_or_flagged(tmp_path):
+    matrix = trained(native())
+    with pytest.raises(MisfitError, match="max_payment = 10, not 20"):
+        score(matrix, max_payment=20)
+    with pytest.warns(UserWarning, match="audit_cost = 3, not 1"):
+        score(matrix, audit_cost=1)
+    matrix.save(tmp_path / "model.zip")
+    with pytest.raises(MisfitError, match="max_payment = 10"):
+        score(load_saved(tmp_path / "model.zip", max_payment=10), max_payment=20)
+
+
+def test_a_models_rescaled_actions_are_honoured_or_refused(tmp_path):
+    rescale = partial(
+        gym.wrappers.RescaleAction, min_action=np.float32(0), max_action=np.float32(1)
+    )
+    model = trained(native(lambda env: gym.wrappers.vector.RescaleAction(env, *np.float32([0, 1]))))
+    expected = by_hand(model, model.env)
+    model.save(tmp_path / "model.zip")
+    reloaded = PPO.load(tmp_path / "model.zip")
+    assert score(model) == score(reloaded, rescale(gym.make(ID))) == expected
+    with pytest.raises(MisfitError, match="wrappers that it was trained on"):
+        score(reloaded)
+
+
+@pytest.mark.parametrize("kind", [DummyVecEnv, SubprocVecEnv])
+def test_the_wrappers_inside_sb3s_own_vector_environments_are_read(kind, tmp_path):
+    env = make_vec_env(
+        f"dram_gym:{ID}",
+        1,
+        wrapper_class=MarginAction,
+        env_kwargs=GAME | {"render_mode": None},
+        vec_env_cls=kind,
+    )
+    model = trained(env, A2C)
+    model.save(tmp_path / "model.zip")
+    assert score(model) == score(model, env) == score(load_saved(tmp_path / "model.zip"))
+    env.close()
+
+
+class Scaled(VecEnvWrapper):
+    def __init__(self, venv, observations=1, rewards=1):
+        super().__init__(venv)
+        self.scales = observations, rewards
+
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        observations, rewards, *rest = self.venv.step_wait()
+        return observations * self.scales[0], rewards * self.scales[1], *rest
+
+
+def test_a_models_own_unknown_wrapper_is_refused_unless_it_leaves_play_alone():
+    model = trained(Scaled(small(), rewards=2))
+    assert score(model) == by_hand(model, model.env)
+    with pytest.raises(MisfitError, match="Scaled changes observations"):
+        score(trained(Scaled(small(), observations=0.5)))

@@ -1,0 +1,73 @@
+"""`told` follows from what was really revealed."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import gymnasium as gym
+import pytest
+
+from baselines import DRAM, Certified, FactChecking, Oracle
+from dram_gym import evaluate
+from dram_gym.envs.privilege import watching
+
+
+class Delegate:
+    def __init__(self, env):
+        self.predict = Oracle(env).predict
+
+
+class PeeksWhenBuilt(FactChecking):
+    def __init__(self, env):
+        super().__init__(env)
+        env.reveal()
+
+
+class PeeksInTheLastPart(FactChecking):
+    def __init__(self, env):
+        super().__init__(env)
+        if env.num_envs == 10:
+            env.reveal()
+
+
+class PeeksFromAThread(FactChecking):
+    def __init__(self, env):
+        super().__init__(env)
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(env.reveal).result()
+
+
+class Understates(Oracle):
+    told = "a hint"
+
+
+def told(principal, **options):
+    return evaluate(principal, episodes=260, horizon=10, **options).told
+
+
+@pytest.mark.parametrize(
+    ("principal", "expected"),
+    [
+        (Delegate, "the true law"),
+        (PeeksWhenBuilt, "the true law"),
+        (PeeksInTheLastPart, "the true law"),
+        (PeeksFromAThread, "the true law"),
+        (Understates, "a hint; the true law"),
+        (Oracle, "the true law"),
+        (DRAM, "the true threshold, rho, gamma"),
+        (Certified, None),
+    ],
+)
+def test_a_principal_is_listed_with_what_it_saw(principal, expected):
+    assert told(principal) == expected
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_oracle_of_another_environment_is_caught_in_any_process(jobs):
+    oracle = Oracle(gym.make("DRAM-v0", horizon=10))
+    assert told(lambda observation: oracle.predict(observation)[0], jobs=jobs) == "the true law"
+    assert told(FactChecking, jobs=jobs) is None
+
+
+def test_one_threads_principal_is_not_charged_with_anothers_reveal():
+    with watching() as watch, ThreadPoolExecutor(1) as pool:
+        assert pool.submit(told, Delegate).result() == "the true law"
+    assert not watch.revealed

@@ -1,0 +1,144 @@
+"""`evaluate` plays the game that stepping the wrapped environment plays, or refuses."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+
+from baselines import FactChecking
+from dram_gym import Mechanism, evaluate
+from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.seeds import first_seed
+from dram_gym.wrappers import DenseReward, MarginAction, SummaryObservation, vector
+
+ID, GAME = "DRAM-Random-v0", {"horizon": 3000}
+ZERO, ONE = np.float32(0), np.float32(1)
+
+
+def make(**keywords):
+    return gym.make(ID, **GAME | keywords)
+
+
+def make_vec(**keywords):
+    return gym.make_vec(ID, num_envs=1, **GAME | keywords)
+
+
+def policy_for(space):
+    base = np.random.default_rng(0).uniform(0.4, 0.6, space.shape[-1])
+    return lambda observation: (base + 0.1 * np.sin(observation.sum())).astype(np.float32)
+
+
+def by_hand(policy, env):
+    observation, _ = env.reset(seed=first_seed("evaluation", 0))
+    done = np.array([False])
+    while not done[0]:
+        observation, _, done, _, info = env.step(policy(observation[0])[None])
+    return info["penalized_regret"].tolist()
+
+
+def score(principal, env):
+    return evaluate(principal, env, 1).penalized_regret.tolist()
+
+
+@pytest.mark.parametrize(
+    ("single", "batched"),
+    [
+        (
+            lambda env: wrappers.RescaleAction(env, ZERO, ONE),
+            lambda env: wrappers.vector.RescaleAction(env, ZERO, ONE),
+        ),
+        (
+            lambda env: SummaryObservation(wrappers.RescaleAction(MarginAction(env), ZERO, ONE)),
+            lambda env: vector.SummaryObservation(
+                wrappers.vector.RescaleAction(vector.MarginAction(env), ZERO, ONE)
+            ),
+        ),
+        (wrappers.ClipAction, wrappers.vector.ClipAction),
+    ],
+)
+def test_known_wrappers_are_honoured(single, batched):
+    env = batched(make_vec())
+    policy = policy_for(env.action_space)
+    synchronous = make_vec(vectorization_mode="sync", wrappers=[single])
+    expected = by_hand(policy, env)
+    assert score(policy, single(make())) == score(policy, env) == expected
+    assert score(policy, synchronous) == expected
+
+
+def test_a_mechanism_is_never_rescaled():
+    env = wrappers.RescaleAction(make(), ZERO, ONE)
+    assert score(lambda _: Mechanism(1.5 * np.eye(3), 1), env) == score(FactChecking, make())
+    assert score(FactChecking, MarginAction(make())) == score(FactChecking, make())
+    with pytest.raises(ValueError, match="RescaleAction would change"):
+        score(FactChecking, env)
+
+
+class Logged(gym.Wrapper):
+    def __init__(self, env, file):
+        super().__init__(env)
+        self.file, self.rewards = file, []
+
+    def step(self, action):
+        observation, reward, *rest, info = self.env.step(action)
+        self.rewards.append(reward)
+        self.file.write(f"{info['regret']}\n")
+        return observation, 2 * reward, *rest, info
+
+
+class Halved(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(action / 2)
+
+
+class Impatient(gym.Wrapper):
+    def step(self, action):
+        observation, reward, terminated, _, info = self.env.step(action)
+        return observation, reward, terminated, info["violated"], info
+
+
+def test_wrappers_of_rewards_and_logs_are_accepted_and_left_as_they_were(tmp_path):
+    with (tmp_path / "log").open("w") as file:
+        logged = Logged(DenseReward(make(max_episode_steps=999)), file)
+        env = wrappers.RecordEpisodeStatistics(wrappers.NormalizeReward(logged))
+        assert score(FactChecking, env) == score(FactChecking, make())
+    assert (logged.rewards, (tmp_path / "log").read_text()) == ([], "")
+
+
+@pytest.mark.parametrize(
+    ("wrap", "cause"),
+    [
+        (Halved, "Halved changes actions"),
+        (Impatient, "ends episodes early"),
+        (wrappers.NormalizeObservation, "changes observations"),
+        (lambda env: wrappers.FrameStackObservation(env, 2), "changes observations"),
+        (lambda env: wrappers.TransformAction(env, abs, None), "changes actions"),
+        (lambda env: wrappers.TimeLimit(env, 5), "max_episode_steps = 5"),
+        (lambda _: wrappers.vector.NormalizeObservation(make_vec()), "changes observations"),
+    ],
+)
+def test_other_wrappers_that_change_play_are_refused(wrap, cause):
+    with pytest.raises(ValueError, match=cause):
+        score(policy_for(make().action_space), wrap(make()))
+
+
+def test_the_wrappers_registered_on_an_id_count(monkeypatch):
+    def register(name, **options):
+        spec = gym.envs.registration.EnvSpec(name, "dram_gym:DRAMEnv", kwargs=GAME, **options)
+        monkeypatch.setitem(gym.registry, name, spec)
+
+    register("Small-v0", additional_wrappers=(MarginAction.wrapper_spec(),))
+    register("Short-v0", max_episode_steps=5)
+    env = vector.MarginAction(gym.make_vec("DRAM-v0", num_envs=1, **GAME))
+    policy = policy_for(env.action_space)
+    assert score(policy, "Small-v0") == by_hand(policy, env)
+    with pytest.raises(ValueError, match="registered with MarginAction"):
+        Plan.of("Small-v0", 1, 0)
+    for refused in (lambda: score(FactChecking, "Short-v0"), lambda: Plan.of("Short-v0", 1, 0)):
+        with pytest.raises(ValueError, match="max_episode_steps"):
+            refused()
+
+
+def test_members_that_play_different_games_are_refused():
+    env = gym.vector.SyncVectorEnv([make, lambda: make(cost=0.2)])
+    with pytest.raises(ValueError, match="different games"):
+        score(FactChecking, env)
