@@ -46,6 +46,7 @@ class DRAMEnv(Face, gym.Env[Any, Any]):
         reward, rounds, per_agent, per_episode = game.step(
             *read_action(self.rules, action, ()), self.np_random
         )
+        self._check_pay(reward, rounds)
         info: dict[str, Any] = {key: value.item() for key, value in per_episode.items()}
         info["rounds"] = rounds
         for key, value in per_agent.items():

@@ -9,8 +9,10 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.typing import NDArray
 
 from dram_gym.envs import rendering
+from dram_gym.envs.idleness import warn_if_underpaid
 from dram_gym.envs.privilege import Revealed, reveal
 from dram_gym.envs.settings import make_setup
+from dram_gym.game.agents import TruthfulAgents
 from dram_gym.game.arrays import Floats
 from dram_gym.game.checks import check_choice
 from dram_gym.game.collusion import collusion_gain
@@ -53,6 +55,7 @@ class Face:
         self._game: Game | None = None
         self._decoded: tuple[Game, int, History] | None = None
         self.rules: Rules = self._setup.rules
+        self._watch_pay = isinstance(self._setup.agents, TruthfulAgents)
 
     def reveal(self) -> Revealed:
         """The hidden law in force. A principal that calls this is privileged."""
@@ -75,6 +78,11 @@ class Face:
         if game.over:
             raise ResetNeeded("step() was called after the episode's end; call reset()")
         return game
+
+    def _check_pay(self, reward: Floats, rounds: int) -> None:
+        """Warn, once, of a score that rests on agents who cannot refuse."""
+        if self._watch_pay:
+            self._watch_pay = not warn_if_underpaid(self.rules, reward, rounds)
 
     def _reset_info(self, episodes: int) -> dict[str, NDArray[Any]]:
         """The info of a step of no rounds: each key of `step`'s, with its type and shape, at 0."""

@@ -1,4 +1,4 @@
-"""A warning for prices at which a principal that pays nothing scores as well as the oracle.
+"""Warnings for settings at which a principal that pays nothing scores as well as the oracle.
 
 Paying nothing loses every report, for a penalized regret of N x (lost_report_cost - c) a round.
 The oracle's is a margin for rounding, plus `audit_cost` where it has to fact-check.
@@ -37,6 +37,18 @@ def warn_if_idleness_wins(rules: Rules, peer_joint: Floats) -> None:
         f"as the oracle, because {cause}; {way_out}",
         stacklevel=2,
     )
+
+
+def warn_if_underpaid(rules: Rules, reward: Floats, rounds: int) -> bool:
+    """Warn if a step earned more than the first best, and say whether it did."""
+    underpaid = bool(reward.max() * rules.horizon / rounds > _ROUNDING)
+    if underpaid:
+        warnings.warn(
+            'this principal beats the oracle only because agents="truthful" work for less than '
+            'their cost; train and rank principals with agents="rational"',
+            stacklevel=2,
+        )
+    return underpaid
 
 
 def _needs_audits(rules: Rules, peer_joint: Floats) -> bool:

@@ -75,6 +75,7 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         reward, rounds, per_agent, per_episode = game.step(
             *read_action(self.rules, actions, never.shape), self.np_random
         )
+        self._check_pay(reward, rounds)
         info = {key: value.copy() for key, value in per_episode.items()} | per_agent
         info["rounds"] = np.full(self.num_envs, rounds)
         observation, info = game.observe(), _with_masks(info)

@@ -198,3 +198,10 @@ def test_a_warning_comes_exactly_where_paying_nothing_matches_the_oracle(keyword
             for each in (PaysNothing, Oracle)
         )
     assert any("paying nothing" in str(each.message) for each in caught) == (idle <= oracle)
+
+
+def test_underpaying_agents_who_cannot_refuse_gets_a_warning():
+    with pytest.warns(UserWarning, match="work for less than their cost"):
+        dram_gym.evaluate(PaysNothing, episodes=1, agents="truthful")
+    with warnings.catch_warnings(action="error"):
+        dram_gym.evaluate(Oracle, episodes=1, agents="truthful")
