@@ -1,13 +1,13 @@
 """Principals by name, as the command line gives them."""
 
+import glob
 import hashlib
-import importlib
 import inspect
 import json
+import os
 import re
-import sys
-from collections.abc import Iterable
-from functools import partial, reduce
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,9 +25,11 @@ from . import (
     PeerTruthSerum,
     QuadraticScore,
     SpotChecking,
+    fingerprints,
     load_run,
 )
-from .learned.run import POLICY
+from .importing import imported
+from .learned.run import POLICY, SETTINGS
 
 PRINCIPALS: dict[str, Any] = {
     "dram": DRAM,
@@ -45,21 +47,31 @@ PRINCIPALS: dict[str, Any] = {
 
 
 class Entrant(NamedTuple):
-    """A principal, and a digest that changes when its name, its policy or its source file does."""
+    """One run of a method.
+
+    Attributes:
+        principal: what plays.
+        digest: tells it from others in a benchmark's list; equal digests may yet play differently.
+        fingerprint: covers all that decides its play, apart from our own code. None where that
+            cannot be known: a user's module can read any file, or import any other.
+    """
 
     principal: Any
     digest: str
+    fingerprint: str | None
 
 
-def entrants(listing: str) -> dict[str, Entrant]:
-    """The principals in a list such as "dram,certified(epsilon=0.01),my_module:Mine,runs/ppo"."""
-    names = _split(listing)
-    if not names:
-        raise ValueError("no principal is named")
-    for name in names:
-        if names.count(name) > 1:
+def entrants(listing: str) -> dict[str, list[Entrant]]:
+    """The runs behind each row of a list such as "dram(widen=2),my_module:Mine,ppo=runs/ppo-*"."""
+    rows: dict[str, list[str]] = {}
+    for item in _split(listing, ","):
+        name, members = _row(item)
+        if name in rows:
             raise ValueError(f"the principal {name!r} is listed twice")
-    return {name: _entrant(name) for name in names}
+        rows[name] = members
+    if not rows:
+        raise ValueError("no principal is named")
+    return {name: [_entrant(member) for member in members] for name, members in rows.items()}
 
 
 def assignments(pairs: Iterable[str]) -> dict[str, Any]:
@@ -78,51 +90,117 @@ def assignments(pairs: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def _split(listing: str) -> list[str]:
-    """At the commas that are not inside brackets."""
+def _split(listing: str, separator: str) -> list[str]:
+    """At the separators that are not inside brackets."""
     parts, depth = [""], 0
     for char in listing:
         depth += (char in "([{") - (char in ")]}")
-        if char == "," and depth <= 0:
+        if char == separator and depth <= 0:
             parts.append("")
         else:
             parts[-1] += char
-    return [part.strip() for part in parts if part.strip()]
+    pieces = []
+    while parts:  # A path that exists may hold the separator itself.
+        counts = range(len(parts), 1, -1)
+        count = next((n for n in counts if os.path.exists(separator.join(parts[:n]).strip())), 1)
+        pieces.append(separator.join(parts[:count]).strip())
+        del parts[:count]
+    return [piece for piece in pieces if piece]
+
+
+def _call(name: str) -> tuple[str, str | None]:
+    """The two halves of "base(arguments)". A path that exists is taken whole."""
+    call = None if os.path.exists(name) else re.fullmatch(r"([^(]+)\((.*)\)", name)
+    return (call[1].strip(), call[2]) if call else (name, None)
+
+
+def _row(item: str) -> tuple[str, list[str]]:
+    """A row's name and its runs: "name=a+b", "name=pattern", or one principal as its own name."""
+    group = re.fullmatch(r"([^=(]+)=(.*)", item)
+    if not group or os.path.exists(_call(item)[0]):
+        return item, [item]
+    name = group[1].strip()
+    if name in PRINCIPALS:
+        raise ValueError(f"{name!r} is the name of a baseline; give your runs another")
+    members = [match for member in _split(group[2], "+") for match in _matches(member)]
+    if not members:
+        raise ValueError(f"{item!r} names no runs; write {name}=runs/a+runs/b")
+    places = [os.path.realpath(member) for member in members]
+    for member, place in zip(members, places, strict=True):
+        if places.count(place) > 1:
+            raise ValueError(f"the run {member!r} is listed twice in {name!r}")
+    return name, members
+
+
+def _matches(member: str) -> list[str]:
+    base, arguments = _call(member)
+    if os.path.exists(base) or not re.search(r"[*?\[]", base):
+        return [member]
+    if arguments is not None:
+        raise ValueError(
+            f"{member!r} would give every model the same arguments; list the models with + between"
+        )
+    if not (found := sorted(glob.glob(base))):
+        raise FileNotFoundError(f"nothing matches {base!r}")
+    return [os.path.join(".", path) if path in PRINCIPALS else path for path in found]
 
 
 def _entrant(name: str) -> Entrant:
-    content = b""
-    call = re.fullmatch(r"([^(]+)\((.*)\)", name)
-    base = call[1].strip() if call else name
+    base, listed = _call(name)
+    arguments = assignments(_split(listed or "", ","))
+    fingerprint: str | None
     if base in PRINCIPALS:
-        principal = PRINCIPALS[base]
-    elif Path(name).is_dir():
-        principal, call = load_run(name), None
-        content = (Path(name) / POLICY).read_bytes()
+        principal, content, fingerprint = PRINCIPALS[base], b"", fingerprints.of_data(name)
+    elif os.path.isdir(name):
+        return _run(name)
+    elif base.endswith(".zip"):
+        return _saved(name, Path(base), arguments)
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
-        principal, content = _imported(*base.split(":"))
+        (principal, content), fingerprint = imported(*base.split(":")), None
     else:
         raise ValueError(
-            f"{unknown('principal', name, PRINCIPALS)}; or module:attribute; or a run's folder"
+            f"{unknown('principal', name, PRINCIPALS)}; or module:attribute; or a run's folder; "
+            "or a saved model.zip; or name=run+run"
         )
-    if call:
-        arguments = assignments(_split(call[2]))
-        accepted = inspect.signature(principal).parameters
-        if not any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
-            for argument in arguments:
-                check_choice(f"argument of {base}", argument, list(accepted)[1:])
+    if listed is not None:
+        _check_arguments(base, principal, arguments)
         principal = partial(principal, **arguments)
-    return Entrant(principal, hashlib.sha256(name.encode() + content).hexdigest()[:16])
+    return Entrant(principal, _digest(name, content), fingerprint)
 
 
-def _imported(module_name: str, attribute: str) -> tuple[Any, bytes]:
-    """An object, and the source of its module, which may be in the working folder."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    module = importlib.import_module(module_name.removesuffix(".py"))
-    try:
-        found = reduce(getattr, attribute.split("."), module)
-    except AttributeError:
-        raise ValueError(f"the module {module_name} has no attribute {attribute!r}") from None
-    source = getattr(module, "__file__", None)
-    return found, Path(source).read_bytes() if source else b""
+def _run(name: str) -> Entrant:
+    files = [Path(name, SETTINGS), Path(name, POLICY)]
+    principal, fingerprint = _load(partial(load_run, name), files)
+    return Entrant(principal, _digest(name, files[1].read_bytes()), fingerprint)
+
+
+def _saved(name: str, path: Path, arguments: dict[str, Any]) -> Entrant:
+    from .learned.saved import load_saved
+
+    _check_arguments(str(path), load_saved, arguments)
+    named = [Path(value) for value in arguments.values() if isinstance(value, str)]
+    beside = [path.with_name(SETTINGS), path.with_name(POLICY)]  # Read if it is a run's model.
+    principal, files = _load(partial(load_saved, path, **arguments), [path, *named, *beside])
+    libraries = fingerprints.libraries_behind(principal)
+    known = files is not None and libraries is not None
+    fingerprint = fingerprints.of_data(files, arguments, libraries) if known else None
+    return Entrant(principal, fingerprints.of_data(name, files), fingerprint)
+
+
+def _load(load: Callable[[], Any], files: list[Path]) -> tuple[Any, str | None]:
+    """A principal and its files' digest, or None if a training run rewrote them meanwhile."""
+    before = fingerprints.of_files(filter(os.path.isfile, files))
+    principal = load()
+    after = fingerprints.of_files(filter(os.path.isfile, files))
+    return principal, after if before == after else None
+
+
+def _check_arguments(base: str, function: Any, arguments: Iterable[str]) -> None:
+    accepted = inspect.signature(function).parameters
+    if not any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
+        for argument in arguments:
+            check_choice(f"argument of {base}", argument, list(accepted)[1:])
+
+
+def _digest(name: str, content: bytes) -> str:
+    return hashlib.sha256(name.encode() + content).hexdigest()[:16]

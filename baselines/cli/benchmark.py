@@ -6,6 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import dram_gym
+from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.parallel import count_parts
 from dram_gym.game import storage
 
 from ..catalogue import PRINCIPALS, entrants
@@ -35,36 +37,49 @@ def benchmark(
     field = entrants(suites.REFERENCE) | entrants(principals)
     named = [name.strip() for name in scenarios.split(",") if name.strip()]
     plans = suites.plans_for(suite, named, episodes)
-    entries = suites.entries_for(plans, field, out / "parts")
+    entries, skipped = suites.entries_for(plans, field, out / "parts")
     manifest = {
         "format": _FORMAT,
         "version": _VERSION,
         "dram_gym": dram_gym.__version__,
         "suite": suite,
         "scenarios": {name: plan.settings() for name, plan in plans.items()},
-        "principals": {name: each.digest for name, each in field.items()},
+        "principals": {name: "+".join(run.digest for run in runs) for name, runs in field.items()},
     }
     _claim(out, manifest, overwrite)
 
-    scores: suites.Scores = {}
-    for (scenario, name), results in output.run_with_bar(entries, jobs, scheduler).items():
-        scores.setdefault(scenario, {})[name] = results
-    standings, shared = suites.leaderboard(scores, plans), suites.shared_scenarios(scores)
-    board = {name: suites.standing_record(each) for name, each in standings.items()}
-    table, details = suites.leaderboard_table(standings), suites.scenario_records(scores)
-    output.write_tables(
-        out / "leaderboard", table, ({"principal": k} | v for k, v in board.items())
-    )
-    output.write_tables(out / "scenarios", suites.scenario_table(scores), details)
+    reused, parts = count_parts(entries.values())
+    unknown = [name for name, runs in field.items() if not all(run.fingerprint for run in runs)]
+    if not as_json:
+        output.say(f"Reused {reused} of {parts} parts")
+        for name in unknown:
+            output.say(f"{name} is always played afresh: what its code loads cannot be known")
+        for each in skipped:
+            output.say(f"{each.principal} skips {each.scenario}: {each.reason}")
 
+    scores = suites.scores_of(output.run_with_bar(entries, jobs, scheduler))
+    standings, shared = suites.leaderboard(scores, plans), suites.shared_scenarios(scores)
     complete = episodes is None and len(shared) == len(suites.SUITES[suite])
-    if as_json:
-        header = {"suite": suite, "complete": complete, "ranked_on": shared}
-        output.show_json(header | {"principals": board, "scenarios": details})
-        return
     scope = "all its scenarios" if complete else f"only {', '.join(shared)}"
     length = "" if episodes is None else f", at {episodes} episodes each"
-    output.say(f"Suite {suite}, ranked on {scope}{length}")
+    caption = f"Suite {suite}, ranked on {scope}{length}"
+    games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
+
+    board = {name: suites.standing_record(each) for name, each in standings.items()}
+    table = suites.leaderboard_table(standings)._replace(caption=caption)
+    rows = ({"principal": name} | each | {"scope": caption} for name, each in board.items())
+    output.write_tables(out / "leaderboard", table, rows)
+    details = [row | {"game": games[row["scenario"]]} for row in suites.scenario_records(scores)]
+    key = f"Suite {suite}{length}. " + "; ".join(f"{name}: {game}" for name, game in games.items())
+    by_scenario = suites.scenario_table(scores)._replace(caption=key)
+    output.write_tables(out / "scenarios", by_scenario, details)
+
+    if as_json:
+        header = {"suite": suite, "complete": complete, "ranked_on": shared}
+        reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
+        misfits = {"skipped": [each._asdict() for each in skipped]}
+        output.show_json(header | reuse | misfits | {"principals": board, "scenarios": details})
+        return
     output.show(table)
     output.say(f"Overspend is penalized regret / (N c T). Each scenario's table is in {out}")
 
@@ -74,9 +89,15 @@ def _claim(out: Path, manifest: dict[str, Any], overwrite: bool) -> None:
     path = out / _MANIFEST
     if not path.is_file():
         output.check_folder(out, overwrite)
-    elif storage.read_json(path) != manifest and not overwrite:
+    elif not overwrite and not _same(path, manifest):
         raise FileExistsError(
             f"{out} holds a benchmark with other principals or settings; choose another --out, or "
             "pass --overwrite, which reuses every finished part that still applies"
         )
     storage.write_json(path, manifest, overwrite=True)
+
+
+def _same(path: Path, manifest: dict[str, Any]) -> bool:
+    stored = storage.read_json(path)
+    with storage.parsing(str(path), stored, _FORMAT, _VERSION):
+        return all(stored[key] == manifest[key] for key in ("suite", "scenarios", "principals"))

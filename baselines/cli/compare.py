@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
-from dram_gym import Results
 from dram_gym.evaluation import plots, tables
+from dram_gym.evaluation.figures import figure_at
+from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.runs import Runs
 
 from ..catalogue import entrants
 from . import options, output
@@ -32,29 +34,40 @@ def compare(
     """Rank principals on one environment, with tables and plots."""
     output.check_folder(out, overwrite)
     plan = Plan.of(env, episodes, seed, options.keywords_from(env, settings, instance))
-    entries = {name: Entry(each.principal, plan) for name, each in entrants(principals).items()}
-    results = tables.ranked(output.run_with_bar(entries, jobs, scheduler))
+    game, field = game_name(plan.env_id, plan.keywords), entrants(principals)
+    entries = {
+        (name, run): Entry(each.principal, plan)
+        for name, runs in field.items()
+        for run, each in enumerate(runs)
+    }
+    played = output.run_with_bar(entries, jobs, scheduler)
+    results = tables.ranked(
+        {name: [played[name, run] for run in range(len(runs))] for name, runs in field.items()}
+    )
 
     if as_json:
-        output.show_json(
-            {"principals": {name: tables.record(each) for name, each in results.items()}}
-        )
+        records = {name: tables.record(each) for name, each in results.items()}
+        output.show_json({"game": game, "principals": records})
     else:
-        output.say(f"{env}, {episodes:,} episodes, seed {seed}: means with 95% intervals")
         output.show(tables.comparison(results))
     if folder := output.make_folder(out, "compare", as_json):
-        _write(results, folder)
+        _write(results, game, folder)
         if not as_json:
             output.say(f"Tables, plots and results are in {folder}")
 
 
-def _write(results: dict[str, Results], folder: Path) -> None:
+def _write(results: dict[str, Runs], game: str, folder: Path) -> None:
     for earlier in folder.glob("*.results.npz"):  # Only with --overwrite can there be any.
         earlier.unlink()
-    for rank, (name, each) in enumerate(results.items(), 1):
+    for rank, (name, runs) in enumerate(results.items(), 1):
         slug = re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[-80:]
-        replace(each, principal=name).save(folder / f"{rank}-{slug}.results.npz", overwrite=True)
-    records = [{"principal": name} | tables.record(each) for name, each in results.items()]
+        for run, each in enumerate(runs.results, 1):
+            stem = f"{rank}-{slug}" + (f"-run{run}" if len(runs) > 1 else "")
+            replace(each, principal=name).save(folder / f"{stem}.results.npz", overwrite=True)
+    records = [
+        {"principal": name} | tables.record(each) | {"game": game} for name, each in results.items()
+    ]
     output.write_tables(folder / "table", tables.comparison(results), records)
-    plots.plot_curves(results, folder / "regret.png")
-    plots.plot_tradeoff(results, folder / "violations.png")
+    for stem, plot in (("regret", plots.plot_curves), ("violations", plots.plot_tradeoff)):
+        with figure_at(folder / f"{stem}.png") as figure:
+            plot(results, figure.subplots())

@@ -1,11 +1,14 @@
 """The options that several commands take."""
 
+import json
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from dram_gym.envs.scenarios import keywords_of
+from dram_gym.evaluation.naming import changed
 
 from ..catalogue import assignments
 
@@ -28,7 +31,9 @@ Principals = Annotated[
     str,
     typer.Option(
         metavar="LIST",
-        help="Names, name(argument=value), module:attribute or runs' folders, with commas between.",
+        help="With commas between: a name, name(argument=value), module:attribute, a run's folder, "
+        "or a saved SB3 model.zip(statistics=FILE), which is a pickle: loading it runs code. "
+        "row=a+b or row=runs/ppo-* makes one row of several runs.",
     ),
 ]
 Set = Annotated[
@@ -58,3 +63,15 @@ def keywords_from(env: str, pairs: list[str] | None, instance: Path | None) -> d
             value = whole | {part: value}
         keywords[keyword] = value
     return keywords
+
+
+def flags_for(env: str, keywords: dict[str, Any]) -> str:
+    """The options, quoted for a shell, from which `keywords_from` builds the same game."""
+    words = ["--env", env]
+    for key, value in changed(env, keywords).items():
+        if key == "instance" and isinstance(value, str) and Path(value).is_absolute():
+            words += ["--instance", value]
+        else:
+            bare = isinstance(value, str) and assignments([f"{key}={value}"]) == {key: value}
+            words += ["--set", f"{key}={value if bare else json.dumps(value)}"]
+    return shlex.join(words)

@@ -3,39 +3,43 @@
 import itertools
 import json
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rich import box
 from rich.console import Console
 from rich.progress import Progress
-from rich.table import Table as RichTable
-from rich.text import Text
 
 from dram_gym import Results
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.tables import Table, as_csv, printable
 from dram_gym.game.storage import write_text
 
+from . import layout
+
 Key = TypeVar("Key")
 
 
-def say(text: str) -> None:
-    """One line of plain text."""
-    print(printable(text))
+def say(text: str, *, whole: bool = False) -> None:
+    """Plain text, which a terminal gets broken at spaces unless it must stay `whole`."""
+    text = printable(text)
+    if not whole and len(text) > _width():
+        text = textwrap.fill(text, _width(), break_long_words=False, break_on_hyphens=False)
+    print(text)
 
 
 def show(table: Table) -> None:
-    """A table, never cut short: where the terminal is too narrow, cells wrap."""
-    drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=False)
-    for index, title in enumerate(table.header):
-        justify: Any = "left" if index < table.text_columns else "right"
-        drawn.add_column(Text(printable(title)), justify=justify, overflow="fold")
-    for row in table.rows:
-        drawn.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 10_000).print(drawn)
+    """A table under its caption, never cut short."""
+    if table.caption:
+        say(table.caption)
+    print("\n".join(layout.fit(table, _width())))
+
+
+def _width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
 
 
 def show_json(data: Any) -> None:

@@ -1,5 +1,6 @@
 """dram-gym train"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +8,7 @@ import typer
 
 from dram_gym.evaluation.plan import Plan
 
+from ..catalogue import PRINCIPALS
 from ..learned.run import ACTIONS, ALGORITHMS, LAST_MODEL, Run
 from . import options, output
 
@@ -28,8 +30,8 @@ def train(
     instance: options.InstanceFile = None,
 ) -> None:
     """Train a principal with stable-baselines3."""
-    keywords = Plan.of(env, 1, seed, options.keywords_from(env, settings, instance)).settings()
-    run = Run(env, algo, action, seed, keywords["keywords"])
+    keywords = options.keywords_from(env, settings, instance)
+    run = Run(env, algo, action, seed, Plan.of(env, 1, seed, keywords).settings()["keywords"])
     output.check_folder(out, overwrite=True)
     from ..learned import training  # Loads torch.
 
@@ -55,4 +57,7 @@ def train(
         f"{best['validation_penalized_regret']:,.0f} and violations in "
         f"{best['validation_violation_rate']:.1%} of the validation episodes."
     )
-    output.say(f"Score it with: dram-gym compare --env {env} --principals dram,certified,{out}")
+    folder = f"./{out}" if str(out) in PRINCIPALS else out
+    principals = shlex.quote(f"dram,certified,{folder}")
+    command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
+    output.say(f"Score it with: {command}", whole=True)

@@ -9,8 +9,8 @@ import numpy as np
 from dram_gym.design import warm_start_length
 from dram_gym.design.bounds import experiment_bounds
 from dram_gym.envs import families
+from dram_gym.evaluation.figures import figure_at, thousands
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.plots import figure_at, thousands
 from dram_gym.evaluation.tables import Table
 from dram_gym.game.arrays import Bools, Floats, Ints
 
@@ -25,6 +25,8 @@ PUBLISHED: dict[str, Any] = {
     "violations": 0,
     "min_ic_gap": 0.0743,
 }
+_HATCHES = {"log-horizon": "", "epochs": "///"}
+_DASHES = {"log-horizon": "-", "epochs": "--"}
 _ROWS = {
     "episodes": ("episodes", "d"),
     "warm_start": ("warm start", ",d"),
@@ -112,7 +114,7 @@ def plot(runs: dict[str, Reproduction], folder: Path) -> None:
     with figure_at(folder / "ic_gap.png") as figure:
         axes = figure.subplots()
         for m, result in runs.items():
-            axes.hist(result.least_gaps, bins=40, alpha=0.7, label=READINGS[m])
+            axes.hist(result.least_gaps, bins=40, alpha=0.7, hatch=_HATCHES[m], label=READINGS[m])
         axes.axvline(PUBLISHED["min_ic_gap"], color="black", ls="--", label="published minimum")
         axes.set(xlabel="least IC gap in an episode's adaptive epochs", ylabel="episodes")
         axes.legend()
@@ -122,7 +124,7 @@ def plot(runs: dict[str, Reproduction], folder: Path) -> None:
         for m, result in runs.items():
             rounds, regret = np.append(0, result.ends), np.pad(result.regret, [(0, 0), (1, 0)])
             mean, spread = regret.mean(0), regret.std(0)
-            axes.plot(rounds, mean, marker=".", label=READINGS[m])
+            axes.plot(rounds, mean, linestyle=_DASHES[m], marker=".", label=READINGS[m])
             axes.fill_between(rounds, mean - spread, mean + spread, alpha=0.25)
         axes.set(xlabel="round", ylabel="regret so far (mean ± one deviation)")
         thousands(axes.xaxis, axes.yaxis)

@@ -9,9 +9,9 @@ import numpy as np
 
 from dram_gym import Results
 from dram_gym.design import regret_lower_bound
+from dram_gym.evaluation.figures import figure_at, style_of
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.plots import figure_at, style_of
 
 from ..certified import Certified
 from ..dram import DRAM
@@ -107,14 +107,14 @@ def plot_growth(measured: Measured, path: Path) -> None:
             figure.subplots(1, 2), slopes(measured).items(), strict=True
         ):
             sweep = SWEEPS[keyword]
-            for index, (name, slope) in enumerate(fitted.items()):
+            for name, slope in fitted.items():
                 mean = curve(measured, keyword, name, "penalized_regret")[0]
                 label = f"{name}: slope {slope:.2f}"
-                axes.loglog(sweep.values, mean, marker=".", label=label, **style_of(index))
+                axes.loglog(sweep.values, mean, markersize=4, label=label, **style_of(name))
             values: Sequence[Any] = sweep.values
             paper: dict[str, Any] = {"num_agents": 3, "horizon": 10**6, "cost": 0.3}
             bound = [regret_lower_bound(**at) for at in (paper | {keyword: v} for v in values)]
-            axes.loglog(sweep.values, bound, "k--", label="lower bound")
+            axes.loglog(sweep.values, bound, "k-", linewidth=0.8, label="lower bound")
             axes.axvspan(sweep.fit_from, sweep.values[-1], color="0.93", zorder=0)
             axes.set(
                 xlabel=f"{sweep.label} (slopes fitted where shaded)", ylabel="penalized regret"
@@ -127,12 +127,11 @@ def plot_robustness(measured: Measured, path: Path) -> None:
     with figure_at(path, (11, 4.4)) as figure:
         for axes, keyword in zip(figure.subplots(1, 2), ("drift", "adversary"), strict=True):
             sweep = SWEEPS[keyword]
-            for index, name in enumerate(sweep.principals):
+            for name in sweep.principals:
                 rate = 100 * curve(measured, keyword, name, "violation_rate")[0]
                 price = measured[keyword, name, 0].penalized_regret.mean()
-                look = {"marker": "osD^vP"[index], "markersize": 4, "color": f"C{index}"}
-                dashes = "--" if name.startswith("certified") else "-"
-                axes.plot(sweep.values, rate, dashes, label=f"{name}: {price:,.0f}", **look)
+                label = f"{name}: {price:,.0f}"
+                axes.plot(sweep.values, rate, markersize=5, label=label, **style_of(name))
             axes.set(xlabel=sweep.label, ylabel="episodes with a violation (%)")
         title = "principal: its regret when undisturbed"
         figure.legend(

@@ -1,22 +1,21 @@
 """The benchmark: a fixed suite of scenarios on held-out seeds, and its leaderboard."""
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import dram_gym
 from dram_gym import Results
 from dram_gym.evaluation import players, tables
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.statistics import Estimate, average, mean_estimate, rate_estimate
+from dram_gym.evaluation.runs import Runs, all_told
+from dram_gym.evaluation.statistics import Estimate, crossed_estimate, rate_estimate
 from dram_gym.evaluation.tables import Table
 from dram_gym.game.checks import check_choice
 
+from .. import fingerprints
 from ..catalogue import Entrant
 from ..learned.policy import MisfitError
 
@@ -50,8 +49,10 @@ SUITES: dict[str, dict[str, Scenario]] = {
         "sketch": Scenario("DRAM-Sketch-v0", 20),
     }
 }
-Scores = dict[str, dict[str, Results]]
+Scores = dict[str, dict[str, Runs]]
 """Results by scenario, then by principal."""
+Key = tuple[str, str, int]
+"""A scenario, a principal, and the index of one of its runs."""
 
 
 def plans_for(suite: str, names: Sequence[str], episodes: int | None) -> dict[str, Plan]:
@@ -73,23 +74,46 @@ def plans_for(suite: str, names: Sequence[str], episodes: int | None) -> dict[st
     }
 
 
+class Skipped(NamedTuple):
+    """A scenario that a trained policy does not fit."""
+
+    scenario: str
+    principal: str
+    reason: str
+
+
 def entries_for(
-    plans: Mapping[str, Plan], entrants: Mapping[str, Entrant], folder: Path
-) -> dict[tuple[str, str], Entry]:
-    """An entry for each (scenario, principal), leaving out trained policies that do not fit."""
-    entries = {}
+    plans: Mapping[str, Plan], entrants: Mapping[str, Sequence[Entrant]], folder: Path
+) -> tuple[dict[Key, Entry], list[Skipped]]:
+    """What to play, and what not. A principal skips a scenario unless all its runs fit.
+
+    A run keeps its parts in a folder named for our code, the game and its own fingerprint, so
+    that a change to any of them finds no parts. A run with no fingerprint keeps none.
+    """
+    entries, skipped, code = {}, [], fingerprints.of_code()
     for scenario, plan in plans.items():
-        game = json.dumps([dram_gym.__version__, plan.settings()], sort_keys=True)
-        for name, (principal, digest) in entrants.items():
+        for name, runs in entrants.items():
             try:
-                players.build(principal, plan.make_env(1))
-            except MisfitError:
+                for run in runs:
+                    players.build(run.principal, plan.make_env(1))
+            except MisfitError as error:
+                skipped.append(Skipped(scenario, name, str(error)))
                 continue
-            key = hashlib.sha256((game + digest).encode()).hexdigest()[:16]
-            entries[scenario, name] = Entry(principal, plan, folder / scenario / key)
-    if not set.intersection(*({s for s, name in entries if name == each} for each in entrants)):
-        raise MisfitError("no chosen scenario fits all the principals; see a run's run.json")
-    return entries
+            for index, run in enumerate(runs):
+                key = fingerprints.of_data(code, plan.settings(), run.fingerprint)
+                parts = folder / scenario / key if run.fingerprint else None
+                entries[scenario, name, index] = Entry(run.principal, plan, parts)
+    if {each.scenario for each in skipped} == plans.keys():
+        raise MisfitError(f"no chosen scenario fits all the principals: {skipped[0].reason}")
+    return entries, skipped
+
+
+def scores_of(played: Mapping[Key, Results]) -> Scores:
+    """Gather each principal's runs."""
+    lists: dict[str, dict[str, list[Results]]] = {}
+    for (scenario, name, _), results in played.items():
+        lists.setdefault(scenario, {}).setdefault(name, []).append(results)
+    return {s: {name: Runs(runs) for name, runs in rows.items()} for s, rows in lists.items()}
 
 
 class Standing(NamedTuple):
@@ -99,6 +123,8 @@ class Standing(NamedTuple):
     overspend: Estimate
     versus_dram: Estimate
     violation_rate: Estimate
+    median_overspend: float
+    runs: int
 
 
 def shared_scenarios(scores: Scores) -> list[str]:
@@ -116,7 +142,7 @@ def leaderboard(scores: Scores, plans: Mapping[str, Plan]) -> dict[str, Standing
 
     def overspend(name: str) -> list[Any]:
         return [
-            scores[s][name].penalized_regret / budget
+            scores[s][name].stack("penalized_regret") / budget
             for s, budget in zip(shared, budgets, strict=True)
         ]
 
@@ -124,10 +150,12 @@ def leaderboard(scores: Scores, plans: Mapping[str, Plan]) -> dict[str, Standing
     for name, first in scores[shared[0]].items():
         paired = zip(overspend(name), overspend(REFERENCE), strict=True)
         standings[name] = Standing(
-            first.told or "nothing",
-            average([mean_estimate(each) for each in overspend(name)]),
-            average([mean_estimate(own - reference) for own, reference in paired]),
-            rate_estimate(np.concatenate([scores[s][name].violated for s in shared])),
+            all_told(scores[s][name].told for s in shared) or "nothing",
+            crossed_estimate(*overspend(name)),
+            crossed_estimate(*(own - reference for own, reference in paired)),
+            rate_estimate(np.hstack([scores[s][name].stack("violated") for s in shared])),
+            float(np.mean([np.median(each) for each in overspend(name)])),
+            len(first),
         )
     return dict(sorted(standings.items(), key=lambda item: item[1].overspend.mean))
 
@@ -136,22 +164,24 @@ def leaderboard_table(standings: Mapping[str, Standing]) -> Table:
     """The leaderboard, for people."""
     rows = [
         [
-            name,
+            tables.row_name(name, each.runs),
             each.told,
             tables.amount(each.overspend),
+            tables.number(each.median_overspend),
             tables.amount(each.versus_dram),
             tables.rate(each.violation_rate),
         ]
         for name, each in standings.items()
     ]
-    return Table(["principal", "told", "overspend", "minus DRAM's", "violations"], rows, 2)
+    header = ["principal", "told", "overspend", "its median", "minus DRAM's", "violations"]
+    return Table(header, rows, 2)
 
 
 def standing_record(standing: Standing) -> dict[str, Any]:
     """A line of the leaderboard, for programs."""
-    record: dict[str, Any] = {"told": standing.told}
-    for name in Standing._fields[1:]:
-        record |= tables.flatten(name, getattr(standing, name))
+    record: dict[str, Any] = {}
+    for name, value in standing._asdict().items():
+        record |= tables.flatten(name, value) if isinstance(value, Estimate) else {name: value}
     return record
 
 
@@ -160,12 +190,19 @@ def scenario_table(scores: Scores) -> Table:
     rows = []
     for scenario, results in scores.items():
         for name, each in tables.ranked(results).items():
-            summary, difference = each.summary(), each.difference(results[REFERENCE])
-            figures = tables.amount(summary["penalized_regret"]), tables.amount(difference)
-            rows.append([scenario, name, *figures, tables.rate(summary["violation_rate"])])
-    return Table(
-        ["scenario", "principal", "penalized regret", "minus DRAM's", "violations"], rows, 2
-    )
+            summary = each.summary()
+            rows.append(
+                [
+                    scenario,
+                    tables.row_name(name, len(each)),
+                    tables.amount(summary["penalized_regret"]),
+                    tables.number(each.median()),
+                    tables.amount(each.difference(results[REFERENCE].results[0])),
+                    tables.rate(summary["violation_rate"]),
+                ]
+            )
+    figures = ["penalized regret", "its median", "minus DRAM's", "violations"]
+    return Table(["scenario", "principal", *figures], rows, 2)
 
 
 def scenario_records(scores: Scores) -> list[dict[str, Any]]:
@@ -173,7 +210,7 @@ def scenario_records(scores: Scores) -> list[dict[str, Any]]:
     return [
         {"scenario": scenario, "principal": name}
         | tables.record(each)
-        | tables.flatten("versus_dram", each.difference(results[REFERENCE]))
+        | tables.flatten("versus_dram", each.difference(results[REFERENCE].results[0]))
         for scenario, results in scores.items()
         for name, each in tables.ranked(results).items()
     ]

@@ -1,6 +1,6 @@
 """Playing the parts of many evaluations, in this process, on local cores or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,6 +58,16 @@ def run_entries(
             done[index, part] = results
             advance(len(part))
     return [join([done[k, part] for part in each.plan.parts]) for k, each in enumerate(entries)]
+
+
+def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
+    """How many parts `run_entries` would read from folders, and how many there are in all."""
+    stored = [
+        folder is not None and _file(folder, part).exists()
+        for _, plan, folder in entries
+        for part in plan.parts
+    ]
+    return sum(stored), len(stored)
 
 
 def _play(index: int, principal: Any, plan: Plan, part: range) -> tuple[int, range, Results]:

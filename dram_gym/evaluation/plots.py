@@ -1,107 +1,124 @@
-"""Plots of results. Matplotlib is imported only when one is drawn."""
+"""Plots of results. Regret is on a log axis, and the legend says what that axis cannot show."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dram_gym.evaluation.results import Results
-from dram_gym.evaluation.statistics import half_width
-from dram_gym.evaluation.tables import printable, ranked
-from dram_gym.game import storage
+from dram_gym.evaluation.figures import set_title, style_of, thousands
+from dram_gym.evaluation.runs import Runs, Scored, describe
+from dram_gym.evaluation.statistics import crossed_half_width
+from dram_gym.evaluation.tables import number, printable, ranked, row_name
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
-_STYLE: dict[Any, Any] = {
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.alpha": 0.25,
-    "legend.frameon": False,
-}
+Styles = Mapping[str, Mapping[str, Any]]
+# The oracle's curve is only its rounding margin, and would squeeze the others into a corner.
+_NEGLIGIBLE = 1e-4
 
 
-@contextmanager
-def figure_at(path: Path, size: tuple[float, float] = (7.5, 4.2)) -> Iterator["Figure"]:
-    """Yield a figure in the project's style, and save it afterwards."""
-    import matplotlib as mpl
-    from matplotlib.figure import Figure
+def plot_curves(
+    results: Mapping[str, Scored], ax: "Axes | None" = None, *, styles: Styles | None = None
+) -> "Axes":
+    """Mean penalized regret against rounds, with 95% bands. A mean of 0 or less leaves a gap.
 
-    with mpl.rc_context(_STYLE), storage.atomic(path, overwrite=True) as scratch:
-        figure = Figure(figsize=size, dpi=120, layout="constrained")
-        yield figure
-        # Names go into titles and legends, and one with dollar signs in it is still text.
-        titles = [axes.title for axes in figure.axes]
-        for text in titles + [text for legend in figure.legends for text in legend.get_texts()]:
-            text.set_parse_math(False)
-        figure.savefig(scratch)
+    A curve that stays under a ten-thousandth of the highest has only its entry in the legend.
 
-
-def thousands(*axes: Any) -> None:
-    """Label each axis with plain numbers, such as 10,000."""
-    from matplotlib.ticker import NullFormatter
-
-    for axis in axes:
-        axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-        axis.set_minor_formatter(NullFormatter())
-
-
-def style_of(index: int) -> dict[str, Any]:
-    """A colour, and a dash pattern once the ten colours have run out."""
-    return {"color": f"C{index % 10}", "linestyle": ("-", "--", ":")[index // 10 % 3]}
-
-
-def plot_curves(results: Mapping[str, Results], path: Path) -> None:
-    """Penalized regret against rounds, with 95% bands."""
-    with figure_at(path) as figure:
-        axes = figure.subplots()
-        lines = []
-        for index, each in enumerate(ranked(results).values()):
-            mean, reach = each.penalized_curve.mean(0), half_width(each.penalized_curve)
-            marker = "o" if len(mean) == 1 else None
-            lines += axes.plot(each.rounds, mean, marker=marker, **style_of(index))
-            axes.fill_between(
-                each.rounds, mean - reach, mean + reach, color=lines[-1].get_color(), alpha=0.2
-            )
-        axes.set_xscale("log")
-        axes.set(xlabel="round", ylabel="penalized regret so far (95% band)")
-        _finish(figure, results, lines)
-        thousands(axes.xaxis)
+    Args:
+        results: by name, a principal's `Results`, or a list of them with one for each of its
+            training runs. All must be of the same game.
+        ax: where to draw; by default, a new pyplot figure.
+        styles: by name, keywords of Matplotlib's `plot` that replace those of `style_of`.
+    """
+    rows = ranked(results)
+    ax = _prepare(ax, rows)
+    curves = {name: each.stack("penalized_curve") for name, each in rows.items()}
+    means = {name: curve.mean((0, 1)) for name, curve in curves.items()}
+    highest = max(mean.max() for mean in means.values())
+    log = highest > 0
+    ax.set(xscale="log", yscale="log" if log else "linear")
+    handles, labels = [], []
+    for index, (name, each) in enumerate(rows.items()):
+        hidden = log & (means[name] <= 0)
+        note = "≤ 0 where not drawn" if hidden.any() else ""
+        if log and means[name].max() < _NEGLIGIBLE * highest:
+            hidden[:], note = True, f"ends at {number(means[name][-1])}, below the axis"
+        mean, rounds = np.where(hidden, np.nan, means[name]), each.results[0].rounds
+        # Staggered, so that lines which coincide can still be told apart.
+        marks = (0.12 * index / len(rows), 0.12) if (~hidden).sum() > 12 else None
+        handles += ax.plot(rounds, mean, **_style(name, styles, markevery=marks))
+        reach, colour = crossed_half_width([curves[name]]), handles[-1].get_color()
+        low = np.maximum(mean - reach, 0) if log else mean - reach
+        ax.fill_between(rounds, low, mean + reach, color=colour, alpha=0.15, linewidth=0)
+        labels.append(_label(name, each, note))
+    ax.set(xlabel="round", ylabel="penalized regret so far (95% band)")
+    thousands(ax.xaxis)
+    return _finish(ax, handles, labels)
 
 
-def plot_tradeoff(results: Mapping[str, Results], path: Path) -> None:
-    """Each principal's regret against its violation rate, with 95% intervals."""
-    with figure_at(path) as figure:
-        axes = figure.subplots()
-        points = []
-        for index, each in enumerate(ranked(results).values()):
-            summary = each.summary()
-            rate, regret = 100 * np.array(summary["violation_rate"]), np.array(summary["regret"])
-            errors = [np.abs(part[1:] - part[0])[:, None] for part in (regret, rate)]
-            look = {"marker": "osD^vP"[index % 6], "color": style_of(index)["color"]}
-            points.append(axes.errorbar(rate[0], regret[0], *errors, linestyle="", **look))
-        axes.set(xlabel="episodes with a violation (%)", ylabel="regret, before penalties")
-        axes.set_xlim(-3, 103)
-        _finish(figure, results, points)
+def plot_tradeoff(
+    results: Mapping[str, Scored], ax: "Axes | None" = None, *, styles: Styles | None = None
+) -> "Axes":
+    """Regret against violation rate, with 95% intervals; the arguments are `plot_curves`'s.
+
+    A mean of 0 or less is drawn on the bottom edge, with its value beside it and in the legend.
+    """
+    rows = ranked(results)
+    ax = _prepare(ax, rows)
+    summaries = {name: each.summary() for name, each in rows.items()}
+    log = any(summary["regret"].mean > 0 for summary in summaries.values())
+    ax.set(yscale="log" if log else "linear", xlim=(-3, 103))
+    handles, labels = [], []
+    for name, summary in summaries.items():
+        rate, regret = 100 * np.array(summary["violation_rate"]), np.array(summary["regret"])
+        xerr, yerr = (np.abs(part[1:] - part[0])[:, None] for part in (rate, regret))
+        look, note = _style(name, styles, markersize=7), ""
+        look["linestyle"] = ""
+        if log and regret[0] <= 0:
+            note, edge = f"{number(regret[0])}, below the axis", ax.get_xaxis_transform()
+            ax.plot(rate[1:], [0, 0], color=look["color"], transform=edge, clip_on=False)
+            handles += ax.plot(rate[0], 0, transform=edge, clip_on=False, zorder=3, **look)
+            side = "right" if rate[0] > 50 else "left"
+            ax.text(rate[0], 0.03, f"↓ {number(regret[0])}", transform=edge, ha=side, size="small")
+        else:
+            handles.append(ax.errorbar(rate[0], regret[0], yerr, xerr, **look)[0])
+        labels.append(_label(name, rows[name], note))
+    ax.set(xlabel="episodes with a violation (%)", ylabel="regret, before penalties")
+    return _finish(ax, handles, labels)
 
 
-def _finish(figure: "Figure", results: Mapping[str, Results], handles: list[Any]) -> None:
-    (axes,) = figure.axes
-    first = next(iter(results.values()))
-    # Regrets run from below zero to many millions, so the scale is linear only near zero.
-    largest = max(np.abs(each.penalized_curve).max() for each in results.values())
-    near_zero = 10 ** np.floor(np.log10(max(largest, 1e-300)) - 4)
-    axes.set_yscale("symlog", linthresh=near_zero, linscale=0.5)
-    if axes.dataLim.ymin > -near_zero / 4:
-        axes.set_ylim(bottom=-near_zero / 4)
-    axes.set_ylim(top=2 * max(axes.dataLim.ymax, near_zero))
-    low, high = axes.get_ylim()
-    ticks = (tick for tick in axes.get_yticks() if low <= tick <= high)
-    axes.set_yticks([tick for tick in ticks if not 0 < abs(tick) < near_zero / 2])
-    thousands(axes.yaxis)
-    axes.set_title(f"{printable(first.settings['env'])}, {first.episodes:,} episodes")
-    figure.legend(handles, map(printable, ranked(results)), loc="outside right upper")
+def _prepare(ax: "Axes | None", rows: Mapping[str, Runs]) -> "Axes":
+    title = describe(rows)
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    set_title(ax, title)
+    return ax
+
+
+def _style(name: str, styles: Styles | None, **defaults: Any) -> dict[str, Any]:
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    own = normalize_kwargs(dict((styles or {}).get(name, {})), Line2D)
+    face = {"markerfacecolor": own["color"]} if "color" in own else {}
+    return defaults | style_of(name) | face | own
+
+
+def _label(name: str, runs: Runs, note: str) -> str:
+    return printable(row_name(name, len(runs))) + (f": {note}" if note else "")
+
+
+def _finish(ax: "Axes", handles: list[Any], labels: list[str]) -> "Axes":
+    thousands(ax.yaxis)
+    for handle, label in zip(handles, labels, strict=True):
+        handle.set_label(label)
+    columns = 2 if max(map(len, labels)) > 22 else 3
+    legend = ax.legend(
+        handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return ax

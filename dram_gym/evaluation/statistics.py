@@ -41,9 +41,56 @@ def average(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(mean, mean - reach, mean + reach)
 
 
+def crossed_half_width(blocks: Sequence[Floats]) -> Floats:
+    """Half of a 95% interval, over runs and episodes, for the plain mean of the blocks' means.
+
+    A block is [R, E, ...]: R runs that all play the same E episodes. Every block has the same runs
+    and episodes of its own. A score is a run's effect, plus an episode's, plus a residual, so
+
+        Var(a block's mean) = (Var(run) + Var(residual) / E) / R  +  Var(episode) / E.
+
+    The variance of the runs' means estimates the bracket. That of the episodes' means, less
+    Var(residual) / R, estimates Var(episode). Each term gets its own Student quantile, which errs
+    on the wide side when runs are few. With one run, only the episodes vary.
+    """
+    runs = len(blocks[0])
+    squares = []
+    for block in blocks:
+        square, episodes = half_width(block.mean(0)) ** 2, block.shape[1]
+        if runs > 1 and episodes > 1:
+            centred = block - block.mean(0)
+            residual = centred.var(1, ddof=1).sum(0) / (runs - 1)
+            counted_twice = special.stdtrit(episodes - 1, 0.975) ** 2 * residual / (runs * episodes)
+            square = np.maximum(square - counted_twice, 0)
+        squares.append(square)
+    over_episodes = np.sum(squares, axis=0) / len(blocks) ** 2
+    if runs == 1:
+        return np.sqrt(over_episodes)
+    over_runs = half_width(np.mean([block.mean(1) for block in blocks], axis=0)) ** 2
+    return np.sqrt(over_runs + over_episodes)
+
+
+def crossed_estimate(*blocks: Floats) -> Estimate:
+    """The plain mean of the [R, E] blocks' means, with the interval of `crossed_half_width`."""
+    if len(blocks[0]) == 1:
+        return average([mean_estimate(block[0]) for block in blocks])
+    mean = float(np.mean([block.mean() for block in blocks]))
+    reach = float(crossed_half_width(blocks))
+    return Estimate(mean, mean - reach, mean + reach)
+
+
 def rate_estimate(events: Bools) -> Estimate:
-    """The share of events, with Clopper and Pearson's exact interval."""
-    count, hits = len(events), int(np.count_nonzero(events))
+    """The share of events in [E] episodes, with Clopper and Pearson's exact interval.
+
+    For [R, E] the episodes count once, as the runs share them, and the interval is widened to
+    hold that of `crossed_estimate`.
+    """
+    events = np.atleast_2d(events)
+    runs, count = events.shape
+    hits = int(np.count_nonzero(events)) / runs
     low = special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0
     high = special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1
+    if runs > 1:
+        crossed = crossed_estimate(events.astype(float))
+        low, high = max(np.fmin(low, crossed.low), 0), min(np.fmax(high, crossed.high), 1)
     return Estimate(hits / count, float(low), float(high))

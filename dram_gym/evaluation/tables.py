@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dram_gym.evaluation.results import Results
+from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.statistics import Estimate
 
 _LATEX = {
@@ -30,21 +31,24 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
+    caption: str = ""
 
     def markdown(self) -> str:
-        """A pipe table."""
+        """A pipe table, with the caption below it."""
         rule = ["---" if k < self.text_columns else "---:" for k in range(len(self.header))]
         head, *body = (map(_markdown_text, row) for row in (self.header, *self.rows))
-        return "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *body))
+        table = "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *body))
+        return f"{table}\n{_markdown_text(self.caption)}\n" if self.caption else table
 
     def latex(self) -> str:
-        """A tabular that needs the booktabs package."""
+        """A tabular that needs the booktabs package, with the caption in a comment below it."""
         columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
         head, *body = (
             " & ".join(map(_latex_text, row)) + r" \\" for row in (self.header, *self.rows)
         )
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        caption = [f"% {_latex_text(self.caption)}"] if self.caption else []
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *caption, ""])
 
 
 def printable(text: object) -> str:
@@ -65,17 +69,23 @@ def as_csv(records: Iterable[Mapping[str, Any]]) -> str:
     return buffer.getvalue()
 
 
-def ranked(results: Mapping[str, Results]) -> dict[str, Results]:
-    """By penalized regret, least first."""
-    return dict(sorted(results.items(), key=lambda item: item[1].penalized_regret.mean()))
+def ranked(results: Mapping[str, Scored]) -> dict[str, Runs]:
+    """By mean penalized regret, least first."""
+    rows = {name: as_runs(each) for name, each in results.items()}
+    return dict(sorted(rows.items(), key=lambda row: row[1].stack("penalized_regret").mean()))
 
 
-def record(results: Results) -> dict[str, Any]:
+def record(results: Results | Runs) -> dict[str, Any]:
     """One principal's figures as a flat JSON object, with null for NaN."""
-    flat: dict[str, Any] = {"told": results.told or "nothing", "episodes": results.episodes}
-    for name, estimate in results.summary().items():
+    runs = as_runs(results)
+    flat: dict[str, Any] = {"told": runs.told or "nothing", "episodes": runs.episodes}
+    for name, estimate in runs.summary().items():
         flat |= flatten(name, estimate)
-    return flat | {"min_ic_gap": float(results.min_ic_gap.min())}
+    return flat | {
+        "min_ic_gap": float(runs.stack("min_ic_gap").min()),
+        "median_penalized_regret": runs.median(),
+        "runs": len(runs),
+    }
 
 
 def flatten(name: str, estimate: Estimate) -> dict[str, float | None]:
@@ -84,24 +94,41 @@ def flatten(name: str, estimate: Estimate) -> dict[str, float | None]:
     return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
 
-def comparison(results: Mapping[str, Results]) -> Table:
-    """The table that `compare` prints."""
-    rows = []
-    for name, each in ranked(results).items():
+def comparison(results: Mapping[str, Scored]) -> Table:
+    """The table that `dram-gym compare` prints; its `markdown()` and `latex()` give the text.
+
+    Args:
+        results: by name, a principal's `Results`, or a list of them with one for each of its
+            training runs. All must be of the same game.
+    """
+    rows, by_rank = [], ranked(results)
+    caption = f"{describe(by_rank)}: means with 95% intervals"
+    for name, each in by_rank.items():
         summary = each.summary()
         rows.append(
             [
-                name,
+                row_name(name, len(each)),
                 each.told or "nothing",
                 amount(summary["penalized_regret"]),
+                number(each.median()),
                 amount(summary["regret"]),
                 rate(summary["violation_rate"]),
-                f"{each.min_ic_gap.min():.3g}",
+                f"{each.stack('min_ic_gap').min():.3g}",
                 f"{summary['audits'].mean:,.0f}",
             ]
         )
-    header = ["principal", "told", "penalized regret", "regret", "violations", "least IC gap"]
-    return Table([*header, "audits"], rows, text_columns=2)
+    header = ["principal", "told", "penalized regret", "its median", "regret", "violations"]
+    return Table([*header, "least IC gap", "audits"], rows, 2, caption)
+
+
+def row_name(name: str, runs: int) -> str:
+    """A name, and the number of runs behind it if there are several."""
+    return name if runs == 1 else f"{name} ({runs} runs)"
+
+
+def number(value: float) -> str:
+    """A figure that has no interval, rounded as `amount` would."""
+    return amount(Estimate(value, math.nan, math.nan))
 
 
 def amount(estimate: Estimate) -> str:

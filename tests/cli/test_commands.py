@@ -31,7 +31,8 @@ def test_compare_writes_its_tables_and_never_overwrites_silently(command):
     out = command.text(*QUICK, "fact-checking,dram(widen=1.5, solver=lp)")
     assert "the true threshold, rho, gamma" in out
     folder = Path("results/compare-1")
-    assert {path.suffix for path in folder.iterdir()} == {".csv", ".md", ".tex", ".png", ".npz"}
+    suffixes = {path.suffix for path in folder.iterdir()}
+    assert suffixes == {".csv", ".md", ".tex", ".png", ".pdf", ".npz"}
     rows = list(csv.DictReader((folder / "table.csv").read_text().splitlines()))
     assert float(rows[1]["penalized_regret"]) == pytest.approx(4_200_000)
     assert Results.load(next(folder.glob("1-*"))).settings["arguments"] == {
@@ -73,6 +74,13 @@ def test_a_principal_can_come_from_a_module(command):
         (("compare", "--principals", "dram(widn=2)"), "did you mean 'widen'"),
         (("compare", "--principals", "nowhere:x"), "No module named 'nowhere'"),
         (("compare", "--principals", "."), "not a training run"),
+        (("compare", "--principals", "ppo=runs/*"), "nothing matches"),
+        (("compare", "--principals", "ppo="), "names no runs"),
+        (("compare", "--principals", "ppo=oracle+oracle"), "twice"),
+        (("compare", "--principals", "ppo=*.zip(statistics=a.pkl)"), "same arguments"),
+        (("compare", "--principals", "model.zip"), "no saved model"),
+        (("compare", "--principals", "model.zip(statistic=a)"), "did you mean 'statistics'"),
+        (("benchmark", "--principals", "dram=oracle"), "name of a baseline"),
         (("compare", "--set", "horizon"), "key=value"),
         (("compare", "--set", "cst=1"), "did you mean 'cost'"),
         (("compare", "--episodes", "0"), "episodes"),
@@ -118,7 +126,7 @@ def test_the_benchmark_pairs_with_dram_and_resumes_from_its_parts(command):
     lost, *kept = sorted(Path("results/benchmark/parts").rglob("*.npz"))
     written = [path.stat().st_mtime_ns for path in kept]
     lost.unlink()
-    assert command.json(*arguments, "fact-checking,oracle") == first
+    assert command.json(*arguments, "fact-checking,oracle") == first | {"reused_parts": 5}
     assert "--overwrite" in command.error(*arguments, "naive-lp")
     assert "naive-lp" in command.text(*arguments, "naive-lp,oracle", "--overwrite")
     assert [path.stat().st_mtime_ns for path in kept] == written

@@ -1,5 +1,7 @@
 import csv
 import json
+import shlex
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -43,7 +45,7 @@ def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
     compare = ("compare", "--episodes", 20, "--set", "horizon=5000", "--env")
     ranking = command.json(*compare, "DRAM-Random-v0", "--principals", "dram,run")["principals"]
     assert list(ranking) == ["run", "dram"]
-    assert ranking["run"]["told"] == "trained on DRAM-Random-v0"
+    assert ranking["run"]["told"].startswith("trained on DRAM-Random-v0")
     assert "num_agents = 3, not 2" in command.error(
         *compare, "DRAM-CatTiger-v0", "--principals", "run"
     )
@@ -102,7 +104,22 @@ def test_a_version_1_run_still_plays_well_and_joins_the_benchmark(command):
         "--principals",
         STORED / "run-v1",
     )
-    assert command.json("benchmark", *arguments)["ranked_on"] == ["random"]
+    result = command.json("benchmark", *arguments)
+    assert result["ranked_on"] == ["random"]
+    assert [each["scenario"] for each in result["skipped"]] == ["cat-tiger"]
+    assert "skips cat-tiger: " in command.text("benchmark", *arguments)
+
+
+@pytest.mark.parametrize("out", ["my run's, lr=1 (a)", "dram"])
+def test_the_printed_command_scores_the_run_on_the_game_it_was_trained_on(command, out):
+    shutil.copy(STORED / "skills-v1.json", "my crowd.json")
+    game = ("--instance", "my crowd.json", "--set", "horizon=500", "--set", "adversary.share=0.01")
+    printed = command.text("train", *game, "--steps", 64, "--out", out)
+    words = shlex.split(printed.partition("Score it with: dram-gym ")[2])
+    command.text(*words, "--episodes", 1, "--out", "scored")
+    files = list(Path("scored").glob("*.npz"))
+    assert len(files) == 3
+    assert dram_gym.Results.load(files[0]).settings["keywords"] == Run.load(Path(out)).keywords
 
 
 def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):

@@ -1,0 +1,6 @@
+"""Plots of results, on your own axes or new ones. Matplotlib is loaded when one is drawn."""
+
+from dram_gym.evaluation.figures import style_of
+from dram_gym.evaluation.plots import plot_curves, plot_tradeoff
+
+__all__ = ["plot_curves", "plot_tradeoff", "style_of"]

@@ -1,0 +1,73 @@
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from baselines.cli.layout import fit
+from dram_gym.evaluation.tables import Table
+from tests.support import STORED
+
+QUICK = ("compare", "--episodes", 3, "--set", "horizon=1000", "--principals")
+
+
+def test_runs_form_one_row_by_list_or_by_pattern(command):
+    for name in ("ppo-0", "ppo-1"):
+        shutil.copytree(STORED / "run-v1", name)
+    rows = command.json(*QUICK, "a=ppo-0+ppo-1,b=ppo-*,ppo-0", "--out", "out")["principals"]
+    assert rows["a"] == rows["b"]
+    assert (rows["a"]["runs"], rows["ppo-0"]["runs"]) == (2, 1)
+    for key in ("penalized_regret", "penalized_regret_high", "median_penalized_regret"):
+        assert rows["a"][key] == pytest.approx(rows["ppo-0"][key])
+    assert len(list(Path("out").glob("*.npz"))) == 5
+
+
+def test_a_rows_overspend_is_its_runs_mean_with_an_interval_over_them(command):
+    listing = "both=oracle+fact-checking,oracle,fact-checking"
+    arguments = ("--scenarios", "paper,cat-tiger", "--episodes", 2, "--principals", listing)
+    board = command.json("benchmark", *arguments)["principals"]
+    alone = [board[name]["overspend"] for name in ("oracle", "fact-checking")]
+    assert board["both"]["overspend"] == pytest.approx(np.mean(alone))
+    reach = board["both"]["overspend_high"] - np.mean(alone)
+    assert reach == pytest.approx(12.706 * np.ptp(alone) / 2, rel=1e-3)
+    assert board["both"]["told"] == board["oracle"]["told"]
+
+
+def test_the_heading_and_every_written_table_name_the_settings(command):
+    assert "DRAM-v0 (horizon=1000)" in command.text(*QUICK, "oracle", "--out", "out")
+    for suffix in ("md", "tex", "csv"):
+        assert "DRAM-v0 (horizon=1000)" in Path(f"out/table.{suffix}").read_text()
+
+
+@pytest.mark.parametrize("package", [True, False])
+def test_a_users_own_baselines_folder_is_found_and_ours_still_imports(tmp_path, package):
+    files = {
+        "baselines/sizes.py": "LENGTH = 28",
+        "baselines/dram.py": "from baselines.sizes import LENGTH\nDRAM = lambda obs: [0] * LENGTH",
+        "mine.py": "from baselines import Oracle",
+        "hers.py": "from baselines.sizes import LENGTH\np = lambda obs: [0] * LENGTH",
+    }
+    (tmp_path / "baselines").mkdir()
+    for name, text in (files | ({"baselines/__init__.py": ""} if package else {})).items():
+        (tmp_path / name).write_text(text)
+    listing = "baselines.dram:DRAM,mine:Oracle,hers:p,baselines:Oracle"
+    code = "from dram_gym_baselines.cli import main; main()"
+    arguments = [sys.executable, "-P", "-c", code, *map(str, QUICK), listing, "--jobs", "2"]
+    out = subprocess.check_output(arguments, text=True, cwd=tmp_path)
+    for name in ("baselines.dram:DRAM", "hers:p"):
+        assert re.search(rf"{name} +nothing +8,100 ", out)
+    assert len(re.findall(r":Oracle +the true law", out)) == 2
+
+
+@pytest.mark.parametrize("width", [20, 40, 60, 80, 120])
+def test_no_number_is_split_or_lost_at_any_width(width):
+    figures = ["10,979,198 ± 120,888", "-1,988,393", "100.0% (83.2-100.0)", "4.55e-07", "1,000,000"]
+    row = ["certified(drift=0.025)", "trained on DRAM-v0 (horizon=1000000, cost=0.125)", *figures]
+    header = ["principal", "told", "penalized regret", "median", "violations", "gap", "audits"]
+    lines = list(fit(Table(header, [row], 2), width))
+    number = re.compile(r"-?\d(?:[\d,.]*\d)?(?:e-\d+)?")
+    assert set(number.findall("\n".join(lines))) == set(number.findall(" ".join(row)))
+    assert max(map(len, lines)) <= width

@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from baselines import FactChecking
+from baselines.catalogue import PRINCIPALS
+from baselines.experiments.scaling import SWEEPS
+from dram_gym import evaluate, plots
+from dram_gym.evaluation.figures import figure_at
+
+
+@pytest.fixture(scope="module")
+def base():
+    return evaluate(FactChecking, episodes=2, horizon=1000)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("plot", [plots.plot_curves, plots.plot_tradeoff])
+def test_names_stay_text_and_a_pdf_is_beside_the_png(plot, base, tmp_path):
+    names = [r"$\notmath$", "_hidden"]
+    with figure_at(tmp_path / "a.png") as figure:
+        ax = plot(dict.fromkeys(names, base), figure.subplots())
+    assert legend(ax) == names
+    assert "horizon=1000" in ax.get_title()
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_principal_keeps_its_look_in_any_company(base):
+    def look(*names):
+        ax = plots.plot_curves(dict.fromkeys(names, base), Figure().subplots())
+        (line,) = (line for line in ax.lines if line.get_label() == "mine")
+        return line.get_color(), line.get_linestyle(), line.get_marker()
+
+    assert look("mine") == look("dram", "other", "mine")
+
+
+def test_our_principals_differ_without_colour():
+    for names in (PRINCIPALS, *(sweep.principals for sweep in SWEEPS.values())):
+        styles = map(plots.style_of, names)
+        grey = {(s["linestyle"], s["marker"], s["markerfacecolor"] == "white") for s in styles}
+        assert len(grey) == len(names)
+
+
+def test_what_a_log_axis_cannot_show_is_said_and_does_not_stretch_it(base):
+    below = replace(base, regret=np.full(2, -510.0), penalized_curve=-base.penalized_curve)
+    rows = {"a": base, "b": below}
+    ax = plots.plot_tradeoff(rows, Figure().subplots())
+    assert (ax.get_yscale(), legend(ax)) == ("log", ["a", "b: -510, below the axis"])
+    assert ax.get_ylim()[0] > 100
+    ax = plots.plot_curves(rows, Figure().subplots())
+    assert (ax.get_yscale(), legend(ax)) == ("log", ["a", "b: ends at -4,200, below the axis"])
+    crossing = replace(base, penalized_curve=base.penalized_curve - 1000)
+    ax = plots.plot_curves({"c": crossing}, Figure().subplots())
+    assert legend(ax) == ["c: ≤ 0 where not drawn"]
+    assert plots.plot_curves({"b": below}, Figure().subplots()).get_yscale() == "linear"
