@@ -7,7 +7,8 @@ from baselines import DRAM
 from dram_gym.wrappers import MarginPolicy
 
 model = PPO.load("margin_ppo")  # An SB3 file is a pickle: load only files that you trust.
-learned = dram_gym.evaluate(MarginPolicy(model), "DRAM-Random-v0", episodes=250, seed=0)
+policy = MarginPolicy(model, statistics="margin_ppo.pkl")
+learned = dram_gym.evaluate(policy, "DRAM-Random-v0", episodes=250, seed=0)
 dram = dram_gym.evaluate(DRAM, "DRAM-Random-v0", episodes=250, seed=0)
 print(learned, dram, sep="\n")
 print("Learned minus DRAM, paired by instance:", learned.difference(dram))

@@ -1,4 +1,5 @@
 import re
+import shlex
 import subprocess
 import sys
 
@@ -33,6 +34,7 @@ def test_the_trained_example_can_be_scored(tmp_path):
     assert "Learned minus DRAM" in run(tmp_path, ROOT / "examples" / "evaluate_policy.py")
 
 
+@pytest.mark.filterwarnings("ignore:.*are pickles")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
@@ -42,6 +44,15 @@ def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
         exec(block, names)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
+    page = (ROOT / "docs" / "your-model.md").read_text(encoding="utf-8")
+    run(tmp_path, "-c", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    (command,) = re.findall(r"```sh\ndram-gym (.*?)```", page, re.DOTALL)
+    printed = run(tmp_path, "-m", "baselines.cli", *shlex.split(command.replace("\\\n", "")))
+    assert re.search(r"ppo.*trained", printed)
+    assert len(list((tmp_path / "results" / "mine").glob("*ppo-run?.results.npz"))) == 3
 
 
 def test_every_id_is_on_the_scenarios_page():

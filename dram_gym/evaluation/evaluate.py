@@ -11,8 +11,6 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
 from dram_gym.wrappers.reading import Wrapped, read
 
-_NOT_OF_THE_GAME = ("num_envs", "vectorization_mode", "vector_kwargs", "autoreset_mode")
-
 
 def evaluate(
     principal: Any,
@@ -57,12 +55,8 @@ def evaluate(
 
 def _settings(found: Wrapped) -> tuple[str, dict[str, Any]]:
     """The id and the keywords that all of an environment's games share."""
-    each = []
-    for game in found.games:
-        if (spec := getattr(game, "spec", None)) is None:
-            raise TypeError(f"env must be an id or an environment from gym.make, not {game!r}")
-        own = {key: value for key, value in spec.kwargs.items() if key not in _NOT_OF_THE_GAME}
-        each.append((spec.id, own))
+    if not (each := found.settings()):
+        raise TypeError(f"env must be an id or an environment from gym.make, not {found.games[0]}")
     if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
         raise ValueError("the vector environment's members play different games; pass one of them")
     return each[0]

@@ -114,6 +114,8 @@ class Plan:
         schedule = self.rules.schedule
         kept = np.unique(np.linspace(1, len(schedule), _CURVE_POINTS).round().astype(np.int64))
         wanted = set(kept.tolist())
+        # Reading a model's training wrappers runs them, and what they reveal is not its play.
+        principal = players.portable(principal)
         with watching() as watch:
             player = players.build(principal, env)
             steps = enumerate(self.steps(player, env, part), 1)

@@ -1,5 +1,6 @@
 """Everything that `evaluate` accepts as a principal, behind one interface."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym.envs.vector import DRAMVectorEnv
+from dram_gym.evaluation.naming import game_name
 from dram_gym.game.arrays import Floats
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
@@ -41,7 +43,9 @@ def portable(principal: Any, layers: Layers = ()) -> Any:
     if isinstance(principal, _Portable):
         return principal
     if (model := _model_of(principal)) is not None:
-        return _Portable(ModelPolicy(model), layers, type(model).__name__)
+        return _Portable(copy.copy(ModelPolicy(model)), layers, type(model).__name__)
+    if isinstance(principal, ModelPolicy):
+        principal = copy.copy(principal)  # Copying reads its model's environment, and lets it go.
     return _Portable(principal, layers, name_of(principal)) if layers else principal
 
 
@@ -76,6 +80,9 @@ def build(principal: Any, env: DRAMVectorEnv) -> Any:
 def told_of(player: Any, revealed: bool) -> str | None:
     """What a player says that it knows, and the hidden law if it was `revealed` unannounced."""
     declared = getattr(player, "told", None)
+    if isinstance(player, ModelPolicy) and player._training and player._training.settings:
+        games = dict.fromkeys(game_name(*each) for each in player._training.settings)
+        declared = f"trained on {' and '.join(games)}"
     if not revealed or (declared and "the true " in declared):
         return declared
     return _REVEALED if declared in (None, "", "nothing") else f"{declared}; {_REVEALED}"

@@ -174,7 +174,7 @@ def on_side(layers: Sequence[Layer], side: str) -> Layers:
 def spaces_of(rules: Rules, layers: Sequence[Layer], side: str) -> list[spaces.Box]:
     """The game's space on one side, then the space outside each of that side's layers."""
     low, size = (-1, rules.action_size) if side == "action" else (0, rules.observation_size)
-    found = [spaces.Box(low, 1, (size,), np.float32)]
+    found: list[spaces.Box] = [spaces.Box(low, 1, (size,), np.float32)]
     for layer in on_side(layers, side):
         found.append(layer.space(rules, found[-1]))
     return found

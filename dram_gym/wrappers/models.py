@@ -30,11 +30,11 @@ _PASS_THEM = (
 
 @dataclass(frozen=True)
 class Training:
-    """The environment that a live model holds: its layers, its games' rules, and their id."""
+    """The environment that a live model holds: its layers, and its games' rules and settings."""
 
     layers: Layers
     rules: tuple[Rules, ...]
-    env_id: str | None
+    settings: list[tuple[str, dict[str, Any]]]
 
 
 def is_model(value: Any) -> bool:
@@ -46,15 +46,21 @@ def detach(model: Any) -> tuple[Any, Training | None]:
     """The model without its environment, so that it can be pickled, and what that showed."""
     if not is_sb3(model, "BaseAlgorithm") or model.env is None:
         return model, None
-    found = read(model.env)
+    try:
+        found = read(model.env)
+    except TypeError:
+        raise MisfitError(
+            "the model's environment is not a dram-gym one inside Gymnasium or SB3 wrappers, so "
+            "what it did to observations and actions is unknown; pass a function that calls the "
+            "model, from the game's own observation to the game's own action"
+        ) from None
     light = copy.copy(model)
     if (wrapper := model.get_vec_normalize_env()) is not None and not wrapper.norm_obs:
         light._last_original_obs = None  # This trace is of a VecNormalize of rewards only.
     for name in ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger"):
         if name in vars(light):
             setattr(light, name, None)
-    ids = {getattr(getattr(game, "spec", None), "id", None) for game in found.games}
-    return light, Training(found.layers, found.rules, ids.pop() if len(ids) == 1 else None)
+    return light, Training(found.layers, found.rules, found.settings())
 
 
 def statistics_layers(statistics: Any) -> Layers:

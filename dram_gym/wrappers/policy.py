@@ -64,10 +64,7 @@ class ModelPolicy:
     @property
     def told(self) -> str | None:
         """What the model knows of the hidden instance, for tables."""
-        if not models.is_model(self._model):
-            return getattr(self._model, "told", None)
-        env_id = self._training and self._training.env_id
-        return f"trained on {env_id}" if env_id else "trained"
+        return "trained" if models.is_model(self._model) else getattr(self._model, "told", None)
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy holds what the model's environment showed, since that may not survive pickling.
@@ -97,9 +94,9 @@ class ModelPolicy:
     def _bound(self, rules: Rules, around: Layers) -> Self:
         other = copy.copy(self)
         layers = other._layers(rules, around)
+        check_spaces(other._model, rules, layers, bounds=models.is_model(other._model))
         if other._training is not None:
             _check_rules(other._training.rules, rules, layers)
-        check_spaces(other._model, rules, layers, bounds=models.is_model(other._model))
         if not (self._vouched or self._statistics == ()):
             normalized = any(isinstance(layer, Normalize) for layer in layers)
             models.check_normalization(other._model, normalized)

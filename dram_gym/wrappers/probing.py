@@ -79,8 +79,9 @@ class _StandIn:
         self._random = np.random.default_rng(0)
         batch = () if isinstance(inner, gym.Env) else (inner.num_envs,)
         self._batch, self._idle = batch, np.zeros((*batch, game.rules.action_size), np.float32)
-        self._env: Any = DRAMVectorEnv(*batch) if batch else DRAMEnv()
-        self._env._setup, self._env.rules = game._setup, game.rules
+        env: Any = DRAMVectorEnv(*batch) if batch else DRAMEnv()
+        env._setup, env.rules = game._setup, game.rules
+        self._env = env
         if sb3:
             from dram_gym.sb3 import SB3VecEnv
 

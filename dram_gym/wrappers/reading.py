@@ -28,6 +28,9 @@ from dram_gym.wrappers.layers import (
 from dram_gym.wrappers.probing import changes_play
 
 _SB3 = "stable_baselines3"
+_NOT_OF_THE_GAME = {
+    *("num_envs", "vectorization_mode", "vector_kwargs", "autoreset_mode", "render_mode"),
+}
 _HARMLESS = {
     "dram_gym": {"DenseReward", "LagrangianPenalty", "SB3VecEnv"},
     _SB3: {"Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"},
@@ -57,6 +60,16 @@ class Wrapped:
     def rules(self) -> tuple[Rules, ...]:
         """Each game's rules."""
         return tuple(game.rules for game in self.games)
+
+    def settings(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each game's id and keywords; empty unless Gymnasium made them all."""
+        specs: list[Any] = [getattr(game, "spec", None) for game in self.games]
+        if any(spec is None for spec in specs):
+            return []
+        return [
+            (spec.id, {k: v for k, v in spec.kwargs.items() if k not in _NOT_OF_THE_GAME})
+            for spec in specs
+        ]
 
     def check_whole(self, rules: Rules) -> None:
         """Refuse a step limit that would cut the episodes of a game with these rules."""
@@ -109,7 +122,7 @@ def normalization(wrapper: Any) -> Layers:
 
 
 def _rescaling(wrapper: Any) -> Layers:
-    box = (
+    box: Any = (
         wrapper.single_action_space if isinstance(wrapper, VectorWrapper) else wrapper.action_space
     )
     return (Rescale("RescaleAction", tuple(box.low.tolist()), tuple(box.high.tolist())),)

@@ -91,7 +91,7 @@ def check_spaces(model: Any, rules: Rules, layers: Layers, bounds: bool = False)
                 f"{expected.shape}; {_WAY_OUT[side]}"
             )
         if bounds and not all(
-            np.array_equal(getattr(found, end, None), getattr(expected, end))
+            np.array_equal(getattr(found, end, ()), getattr(expected, end))
             for end in ("low", "high")
         ):
             raise MisfitError(

@@ -146,7 +146,7 @@ def test_a_model_of_raw_observations_needs_no_statistics(algorithm, wrap, tmp_pa
 def test_a_model_is_listed_as_trained_and_its_file_as_a_pickle(normalized):
     model, path, statistics = normalized
     results = evaluate(model, ID, 1, **GAME)
-    assert (results.principal, results.told) == ("PPO", f"trained on {ID}")
+    assert (results.principal, results.told) == ("PPO", f"trained on {ID} (horizon=3000)")
     with pytest.warns(UserWarning, match="pickles"):
         assert evaluate(load_saved(path, statistics=statistics), ID, 1).told == "trained"
     with pytest.warns(UserWarning, match="does not show whether it was normalised"):
@@ -161,6 +161,8 @@ def test_a_runs_checkpoint_scores_as_the_run_does(tmp_path, monkeypatch):
     expected = pytest.approx(score(load_run(tmp_path)), rel=1e-4)
     assert score(MarginPolicy(PPO.load(tmp_path / "best.zip"), summary=True)) == expected
     assert score(load_saved(tmp_path / "best.zip")) == expected
+    told = f"trained on {ID} (horizon=3000)"
+    assert load_run(tmp_path).told == load_saved(tmp_path / "best.zip").told == told
 
 
 def test_a_model_for_other_rules_is_refused_or_flagged(tmp_path):
@@ -220,3 +222,14 @@ def test_a_models_own_unknown_wrapper_is_refused_unless_it_leaves_play_alone():
     assert score(model) == by_hand(model, model.env)
     with pytest.raises(MisfitError, match="Scaled changes observations"):
         score(trained(Scaled(small(), observations=0.5)))
+
+
+class Shaped(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, reward + self.unwrapped.reveal().peer_joint.max(), *rest
+
+
+def test_a_reveal_by_a_training_reward_is_not_one_in_play():
+    model = trained(Shaped(gym.make(ID, **GAME)), A2C)
+    assert evaluate(model, ID, 1, **GAME).told == f"trained on {ID} (horizon=3000)"
