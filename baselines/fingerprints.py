@@ -35,7 +35,9 @@ def of_code() -> str:
         for path in sorted(package.rglob("*"))
         if path.suffix in (".py", ".json") and path.is_file()
     ]
-    return of_data(of_files(files), records.versions())
+    # These count only for a saved model, so that listing one leaves the others' parts in use.
+    versions = records.versions() | {"stable_baselines3": "", "torch": ""}
+    return of_data(of_files(files), versions)
 
 
 def libraries_behind(model: Any) -> dict[str, str] | None:
