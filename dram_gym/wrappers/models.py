@@ -24,7 +24,8 @@ _RUN_EPSILON, _RUN_CLIP = 1e-4, 10.0
 _PASS_THEM = (
     "pass the VecNormalize, or the file that its save() wrote, as ModelPolicy(model, "
     "statistics=...) or MarginPolicy(model, statistics=...), or on the command line as "
-    "'model.zip(statistics=vecnormalize.pkl)'; if its observations were raw, pass statistics=False"
+    "'model.zip(statistics=vecnormalize.pkl)'; if its observations were raw, pass "
+    "statistics=False (on the command line, statistics=false)"
 )
 
 
