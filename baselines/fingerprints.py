@@ -33,7 +33,7 @@ def of_code() -> str:
         path
         for package in _PACKAGES
         for path in sorted(package.rglob("*"))
-        if path.suffix in (".py", ".json") and path.is_file()
+        if path.suffix in (".py", ".json", ".npz") and path.is_file()
     ]
     # These count only for a saved model, so that listing one leaves the others' parts in use.
     versions = records.versions() | {"stable_baselines3": "", "torch": ""}

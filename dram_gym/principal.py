@@ -126,7 +126,7 @@ class Principal(ABC):
     def _copy(self) -> Self:
         """A principal with its own copy of any state, which has played no episode yet."""
         shared = {id(part): part for part in (self.rules, self._reveal)}
-        fresh = {id(self._copies): [], id(self._calls): deque(maxlen=_CALLS_KEPT)}
+        fresh: dict[int, Any] = {id(self._copies): [], id(self._calls): deque(maxlen=_CALLS_KEPT)}
         return copy.deepcopy(self, shared | fresh)
 
     def _recall(self, history: History, state: State | None) -> State:

@@ -15,7 +15,9 @@ DATA = ROOT.parent / "shared" / "data"
 STORED = ROOT / "tests" / "stored"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real label data is absent")
 generators = st.integers(0, 2**32).map(np.random.default_rng)
-quietly = pytest.mark.filterwarnings("ignore:.*no principal's guarantee holds")
+quietly = pytest.mark.filterwarnings(
+    "ignore:.*(no principal's guarantee holds|as well as the oracle|beats the oracle only)"
+)
 
 
 def edx_joints():

@@ -43,6 +43,7 @@ def run_entries(
     done: dict[tuple[int, range], Results] = {}
     tasks = []
     for index, (principal, plan, folder) in enumerate(entries):
+        principal = players.portable(principal)
         players.build(principal, plan.make_env(1))  # Fail before any work is done.
         for part in plan.parts:
             if folder is not None and _file(folder, part).exists():

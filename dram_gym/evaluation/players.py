@@ -14,6 +14,7 @@ from dram_gym.evaluation.naming import game_name
 from dram_gym.game.arrays import Floats
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
+from dram_gym.principal import Principal
 from dram_gym.wrappers.layers import (
     SUMMARY,
     Clip,
@@ -83,7 +84,9 @@ def told_of(player: Any, revealed: bool) -> str | None:
     if isinstance(player, ModelPolicy) and player._training and player._training.settings:
         games = dict.fromkeys(game_name(*each) for each in player._training.settings)
         declared = f"trained on {' and '.join(games)}"
-    if not revealed or (declared and "the true " in declared):
+    # Setting `told` is how a Principal announces that it will use `reveal`.
+    announced = isinstance(player, Principal) and not str(declared).startswith(("nothing", "train"))
+    if not revealed or (declared and (announced or "the true " in declared)):
         return declared
     return _REVEALED if declared in (None, "", "nothing") else f"{declared}; {_REVEALED}"
 
