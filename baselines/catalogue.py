@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dram_gym.game.checks import check_choice, unknown
+from dram_gym.support.checks import check_choice, unknown
 
 from . import (
     DRAM,

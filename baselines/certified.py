@@ -9,8 +9,8 @@ import numpy as np
 from dram_gym import History, Mechanism, Rules
 from dram_gym.design.certify import BUDGETS, ROUNDING, Terms, certify_all
 from dram_gym.design.confidence import proportion_floor
-from dram_gym.game import checks
-from dram_gym.game.arrays import Bools, Floats, Ints, diagonal, off_diagonal
+from dram_gym.support import checks
+from dram_gym.support.arrays import Bools, Floats, Ints, diagonal, off_diagonal
 
 from .fact_checking import FactChecking
 
@@ -56,7 +56,7 @@ class Certified(FactChecking):
         return 3 * self._look(history) + _lapsed(history) + self._relapsed(history)
 
     def _look(self, history: History) -> Ints:
-        """[B] the latest look, or -1 before the first."""
+        """[E] the latest look, or -1 before the first."""
         return self._looks.searchsorted(history.arrived, side="right") - 1
 
     def design(self, history: History) -> Mechanism:
@@ -117,7 +117,7 @@ class Certified(FactChecking):
             )
 
     def _relapsed(self, history: History) -> Bools:
-        """[B] whether reports went missing both in the last step and before it."""
+        """[E] whether reports went missing both in the last step and before it."""
         schedule, delay = self.rules.schedule, self.rules.delay
         began = schedule.played(schedule.nearest_step(history.round) - 1)
         last_share = 1 - np.maximum(began - delay, 0) / np.maximum(history.arrived, 1)
@@ -126,7 +126,7 @@ class Certified(FactChecking):
         return (missed_last > 0) & (missed > missed_last + 1e-6)
 
     def _rebated(self, history: History, levels: Floats, drift: Floats) -> tuple[Floats, Floats]:
-        """Fact-checking less a constant that leaves every agent c, and its [B, N] estimated pay.
+        """Fact-checking less a constant that leaves every agent c, and its [E, N] estimated pay.
 
         A constant changes no agent's choice of report, so only her accuracy needs a bound.
         """
@@ -143,7 +143,7 @@ class Certified(FactChecking):
 
 
 def _lapsed(history: History) -> Any:
-    """[B] whether any report has ever gone missing."""
+    """[E] whether any report has ever gone missing."""
     return (history.participation < 1).any(-1)
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from dram_gym import History, Mechanism
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, Ints, diagonal, normalized
 from dram_gym.game.incentives import report_values
 from dram_gym.game.rules import or_fact_checking
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, Ints, diagonal, normalized
 
 from .fact_checking import FactChecking
 

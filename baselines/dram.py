@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from dram_gym.design import warm_start_length
 from dram_gym.design.bounds import log_union
 from dram_gym.design.laws import conditionals
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats
 
 from .epochs import EpochSchedule
 from .robust import RobustPrincipal
@@ -32,6 +32,14 @@ class DRAM(RobustPrincipal):
         threshold: the ambiguity to reach in the warm start; 0.9 of the true one by default.
         rho: a lower bound on every observation's probability; 0.99 of the true one by default.
         gamma: an upper bound on any observation's probability, for all or for each agent.
+
+    Examples:
+        A game of 1,000 rounds ends within the warm start, so every round is audited.
+
+        >>> from dram_gym import evaluate
+        >>> results = evaluate(DRAM, "DRAM-v0", episodes=2, horizon=1000)
+        >>> results.audits.tolist(), results.violated.tolist()
+        ([1000, 1000], [False, False])
     """
 
     def __init__(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dram_gym.design import DirichletEstimator, EmpiricalEstimator, Estimator, SymmetricEstimator
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats
 
 from .epochs import EpochSchedule, epoch_starts
 from .robust import RobustPrincipal

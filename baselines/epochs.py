@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
-from dram_gym.game import checks
+from dram_gym.support import checks
 
 EpochSchedule = str | float | Sequence[int] | Callable[[int, int], Iterable[int]]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym import History, Mechanism, Principal
-from dram_gym.game.arrays import Ints
+from dram_gym.support.arrays import Ints
 
 
 class FactChecking(Principal):

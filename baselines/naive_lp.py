@@ -7,9 +7,9 @@ import numpy as np
 from dram_gym import History, Mechanism
 from dram_gym.design.laws import conditionals
 from dram_gym.design.programs import solve_min_kappa
-from dram_gym.game.arrays import Ints
-from dram_gym.game.checks import as_count
 from dram_gym.game.rules import or_fact_checking
+from dram_gym.support.arrays import Ints
+from dram_gym.support.checks import as_count
 
 from .fact_checking import FactChecking
 

@@ -8,7 +8,7 @@ import numpy as np
 from dram_gym import History, Mechanism, Principal
 from dram_gym.design.laws import conditionals
 from dram_gym.design.programs import solve_min_kappa, solve_truthful
-from dram_gym.game.arrays import Floats, Ints
+from dram_gym.support.arrays import Floats, Ints
 
 # Four times what float32 can move a payment by, as a share of the largest.
 _ROUNDING = 2.0**-22

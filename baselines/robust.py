@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from dram_gym import History, Mechanism
 from dram_gym.design.bounds import Sensitivity, experiment_bounds
 from dram_gym.design.programs import solve_closed_form, solve_min_kappa
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, Ints
 from dram_gym.game.rules import or_fact_checking
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, Ints
 
 from .epochs import EpochSchedule, epoch_starts
 from .fact_checking import FactChecking
@@ -131,6 +131,6 @@ class RobustPrincipal(FactChecking):
 
 
 def _epochs(courses: list[Course], arrived: Ints) -> Ints:
-    """[B] how many adaptive epochs have begun in each episode."""
+    """[E] how many adaptive epochs have begun in each episode."""
     pairs = zip(courses, arrived, strict=True)
     return np.array([course.starts.searchsorted(rounds, side="right") for course, rounds in pairs])

@@ -11,11 +11,11 @@ from dram_gym.evaluation.evaluate import evaluate
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.game.agents import Agents, Offer, Play
-from dram_gym.game.bounded import LearningAgents, QuantalAgents
 from dram_gym.game.disturbances import Adversary, Drift
 from dram_gym.game.history import History
 from dram_gym.game.instance import Instance
 from dram_gym.game.mechanism import Mechanism
+from dram_gym.game.quantal_response import LearningAgents, QuantalAgents
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dram_gym.envs.privilege import Revealed
-from dram_gym.game.arrays import Bools, Floats, Ints
 from dram_gym.game.history import COUNT_PRECISION, History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
+from dram_gym.support.arrays import Bools, Floats, Ints
 
 State = tuple[NDArray[Any], ...]
 _CALLS_KEPT = 16
@@ -33,6 +33,18 @@ class Principal(ABC):
             principal that sets it may call `reveal`.
         batched: set it to True if `design` and `epoch` take a batch of episodes at once.
             Otherwise each episode of a batch is played by its own deep copy of the principal.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> class Auditor(Principal):
+        ...     def design(self, history):
+        ...         return self.rules.fact_checking()
+        >>> env = gym.make("DRAM-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> action, state = Auditor(env).predict(observation)
+        >>> *_, info = env.step(action)
+        >>> info["audits"], info["truthful"].tolist()
+        (32, [True, True, True])
     """
 
     told: str | None = None
@@ -170,7 +182,7 @@ class _Call:
     state: State
 
     def is_continued_by(self, history: History) -> Bools:
-        """[B] whether each history is this call's own, or one step on from it."""
+        """[E] whether each history is this call's own, or one step on from it."""
         advanced = (history.round > self.round)[:, None]
         now = _joined(history.pair_counts, history.audit_counts)
         before = now - advanced * _joined(history.last_pair_counts, history.last_audit_counts)

@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 
+from dram_gym.envs.base import BaseEnv
 from dram_gym.envs.batches import QUERIES, Batch, by_episode, split_info
-from dram_gym.envs.face import Face
 
 try:
     from stable_baselines3.common.env_util import is_wrapped
@@ -54,7 +54,7 @@ class SB3VecEnv(VecEnv):
         infos = split_info(info | {"TimeLimit.truncated": truncated & ~terminated}, self.num_envs)
         dones = terminated | truncated
         if dones.any():
-            if not dones.all() and isinstance(self._core, Face):
+            if not dones.all() and isinstance(self._core, BaseEnv):
                 raise RuntimeError("a wrapper ended some episodes early, but all must end together")
             for k in np.flatnonzero(dones):
                 infos[k]["terminal_observation"] = observations[k].copy()
@@ -80,7 +80,7 @@ class SB3VecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         on_batch = any(hasattr(env, attr_name) for env in self._layers())
-        if isinstance(self._core, Face) or (on_batch and not self._each_has(attr_name)):
+        if isinstance(self._core, BaseEnv) or (on_batch and not self._each_has(attr_name)):
             self._require_all(f"setting {attr_name}", indices)
             setattr(self._owner(attr_name), attr_name, value)
         else:
@@ -114,7 +114,9 @@ class SB3VecEnv(VecEnv):
 
     def _each_has(self, name: str) -> bool:
         """Whether each episode has an environment of its own, with this attribute."""
-        return not isinstance(self._core, Face) and all(self._core.call("has_wrapper_attr", name))
+        return not isinstance(self._core, BaseEnv) and all(
+            self._core.call("has_wrapper_attr", name)
+        )
 
     def _require_all(self, what: str, indices: VecEnvIndices) -> None:
         everybody = range(self.num_envs)

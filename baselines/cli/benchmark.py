@@ -8,7 +8,7 @@ import typer
 import dram_gym
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
-from dram_gym.game import storage
+from dram_gym.support import storage
 
 from ..catalogue import PRINCIPALS, entrants
 from ..experiments import suite as suites

@@ -16,7 +16,7 @@ from rich.progress import Progress
 from dram_gym import Results
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.tables import Table, as_csv, printable
-from dram_gym.game.storage import write_text
+from dram_gym.support.storage import write_text
 
 from . import layout
 

@@ -7,7 +7,7 @@ import typer
 
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.tables import Table
-from dram_gym.game.storage import write_text
+from dram_gym.support.storage import write_text
 
 from ..experiments import paper
 from ..experiments import scaling as sweeps

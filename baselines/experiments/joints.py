@@ -12,7 +12,7 @@ import numpy as np
 
 import dram_gym
 from dram_gym.evaluation.tables import Table
-from dram_gym.game.storage import read_json
+from dram_gym.support.storage import read_json
 
 from .. import DRAM, Certified, FactChecking
 

@@ -12,7 +12,7 @@ from dram_gym.envs import families
 from dram_gym.evaluation.figures import figure_at, thousands
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.tables import Table
-from dram_gym.game.arrays import Bools, Floats, Ints
+from dram_gym.support.arrays import Bools, Floats, Ints
 
 from ..dram import DRAM
 from ..epochs import epoch_starts

@@ -12,7 +12,7 @@ import numpy as np
 import dram_gym
 from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
-from dram_gym.game.arrays import Floats
+from dram_gym.support.arrays import Floats
 
 from . import paper
 

@@ -13,7 +13,7 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.runs import Runs, all_told
 from dram_gym.evaluation.statistics import Estimate, crossed_estimate, rate_estimate
 from dram_gym.evaluation.tables import Table
-from dram_gym.game.checks import check_choice
+from dram_gym.support.checks import check_choice
 
 from .. import fingerprints
 from ..catalogue import Entrant

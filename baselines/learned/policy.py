@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dram_gym import Rules
-from dram_gym.envs.face import core_of
+from dram_gym.envs.base import core_of
 from dram_gym.evaluation.naming import game_name
-from dram_gym.game import storage
-from dram_gym.game.arrays import Floats
+from dram_gym.support import storage
+from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
 from dram_gym.wrappers.layers import MisfitError as MisfitError
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from dram_gym.evaluation import records
-from dram_gym.game import checks, storage
+from dram_gym.support import checks, storage
 
 ALGORITHMS = ("ppo", "a2c", "sac", "td3")
 ACTIONS = ("margin", "matrix")

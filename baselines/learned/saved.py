@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from dram_gym import Rules
 from dram_gym.evaluation.naming import game_name
-from dram_gym.game.checks import as_number, check_choice
+from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
 from dram_gym.wrappers.layers import SMALL_ACTIONS, SUMMARY, Layers, MisfitError, spaces_of
 

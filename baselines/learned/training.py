@@ -10,8 +10,8 @@ from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.evaluation.tables import as_csv
-from dram_gym.game import storage
-from dram_gym.game.checks import as_count
+from dram_gym.support import storage
+from dram_gym.support.checks import as_count
 
 from . import recipes
 from . import run as files

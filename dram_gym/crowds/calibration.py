@@ -16,9 +16,9 @@ from dram_gym.crowds.selection import Merit, pick_sharing
 from dram_gym.design.bounds import experiment_bounds, warm_start_length
 from dram_gym.design.gaps import fact_check_obstacles
 from dram_gym.design.laws import inverse_norm
-from dram_gym.game import checks
-from dram_gym.game.arrays import Ints, diagonal, normalized
 from dram_gym.game.instance import Instance
+from dram_gym.support import checks
+from dram_gym.support.arrays import Ints, diagonal, normalized
 
 _LEAST_SHARED, _SHARED_PER_PAIR_CELL = 100, 10
 _LEAST_SHARED_ON_REQUEST = 20

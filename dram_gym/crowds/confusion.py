@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from dram_gym.crowds.labels import Labels
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, normalized
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, normalized
 
 _MOST_ITERATIONS, _TOLERANCE, _SMOOTHING = 100, 1e-5, 0.01
 _MAX_BELIEFS = 2**27

@@ -15,8 +15,8 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
 from dram_gym.crowds import decoding
-from dram_gym.game.arrays import Bools, Ints
-from dram_gym.game.checks import check_choice, check_limit
+from dram_gym.support.arrays import Bools, Ints
+from dram_gym.support.checks import check_choice, check_limit
 
 MAX_TEXT_BYTES = 2**30
 MAX_WORKBOOK_BYTES = 2**26

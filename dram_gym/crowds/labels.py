@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dram_gym.game.arrays import Floats, Ints
+from dram_gym.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,8 +10,8 @@ from scipy import stats
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.reading import as_labels
 from dram_gym.design.certify import Terms, certify_all
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, Ints
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, Ints
 
 ASSUMPTION = (
     "The tables assume that the past reports were honest, that tasks were assigned without regard "

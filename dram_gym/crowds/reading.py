@@ -15,8 +15,8 @@ from dram_gym.crowds.gold import gold_columns
 from dram_gym.crowds.grid import Column, Grid
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.layout import Layout, find_layout
-from dram_gym.game import checks
-from dram_gym.game.arrays import Ints
+from dram_gym.support import checks
+from dram_gym.support.arrays import Ints
 
 _PREVIEW_FROM_BYTES, _PREVIEW_ROWS = 2**24, 20_000
 

@@ -7,7 +7,7 @@ import numpy as np
 from dram_gym.crowds.confusion import Confusion
 from dram_gym.crowds.labels import Labels
 from dram_gym.design.confidence import proportion_floor
-from dram_gym.game.arrays import Floats, Ints, diagonal
+from dram_gym.support.arrays import Floats, Ints, diagonal
 
 _FIRST_PICKS = 20
 

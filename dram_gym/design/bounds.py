@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dram_gym.design.laws import as_joint, as_matrices, inverse_norm
-from dram_gym.game.arrays import Floats, normalized
-from dram_gym.game.checks import as_count, as_number
+from dram_gym.support.arrays import Floats, normalized
+from dram_gym.support.checks import as_count, as_number
 
 
 class Sensitivity(NamedTuple):
@@ -44,6 +44,10 @@ def robustness_radius(rewards: ArrayLike, margin: float) -> Floats:
     Args:
         rewards: [..., d, d] a matrix that is feasible with `margin` to spare.
         margin: delta.
+
+    Examples:
+        >>> print(robustness_radius([[0.3, -0.5], [-0.5, 0.3]], margin=0.05))
+        0.05
     """
     kappa = np.abs(as_matrices("rewards", rewards)).max((-1, -2))
     return as_number("margin", margin) / (2 * kappa)
@@ -62,12 +66,27 @@ def robustness_floor(joint: ArrayLike, cost: float, margin: float) -> Floats:
 
 
 def ambiguity_threshold(joint: ArrayLike) -> Floats:
-    """The paper's eta-tilde: no margin covers an ambiguity this large. 0 if B is singular."""
+    """The paper's eta-tilde: no margin covers an ambiguity this large. 0 if B is singular.
+
+    Examples:
+        Here |B^-1| = 1 / 0.64, so it is 0.64 x 0.5 / (2 x (1.5 x 2 + 2)).
+
+        >>> print(ambiguity_threshold([[0.41, 0.09], [0.09, 0.41]]).round(6))
+        0.032
+    """
     return 1 / (2 * Sensitivity.of_joint(joint).per_margin)
 
 
 def safety_margin(joint: ArrayLike, cost: float, radius: float) -> Floats:
-    """The margin delta that covers an ambiguity of `radius`; infinite from the threshold on."""
+    """The margin delta that covers an ambiguity of `radius`; infinite from the threshold on.
+
+    Examples:
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> print(safety_margin(joint, cost=0.1, radius=0.016).round(6))
+        0.04
+        >>> print(safety_margin(joint, cost=0.1, radius=0.04))  # Past the threshold, 0.032.
+        inf
+    """
     cost, radius = as_number("cost", cost, strict=True), as_number("radius", radius)
     return Sensitivity.of_joint(joint).margin(cost, radius)
 

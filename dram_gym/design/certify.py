@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from dram_gym.design import shapes
 from dram_gym.design.confidence import Budget, ConfidenceSet
 from dram_gym.design.laws import as_matrices
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, diagonal, off_diagonal
 from dram_gym.game.incentives import report_values
 from dram_gym.game.mechanism import Mechanism
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, diagonal, off_diagonal
 
 ROUNDING = 2.0**-20
 """Every constraint keeps this share of the payments' range to spare, to survive float32."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from dram_gym.design.laws import with_marginal
-from dram_gym.game.arrays import Floats, diagonal, normalized
 from dram_gym.game.history import COUNT_PRECISION
+from dram_gym.support import special
+from dram_gym.support.arrays import Floats, diagonal, normalized
 
 
 class Budget(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from dram_gym.design.laws import conditionals, with_marginal
-from dram_gym.game.arrays import Floats, diagonal, normalized
-from dram_gym.game.checks import as_number
+from dram_gym.support.arrays import Floats, diagonal, normalized
+from dram_gym.support.checks import as_number
 
 
 @runtime_checkable

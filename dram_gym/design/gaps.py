@@ -4,24 +4,50 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dram_gym.design.laws import DesignError, as_joint, as_matrices
-from dram_gym.game.arrays import Bools, Floats, diagonal
-from dram_gym.game.checks import as_number
-from dram_gym.game.incentives import Incentives, dues_of, incentives, report_values
+from dram_gym.game.incentives import Gaps, fill_gaps, report_values
 from dram_gym.game.instance import Instance
+from dram_gym.support.arrays import Bools, Floats, diagonal
+from dram_gym.support.checks import as_number
 
 
 def ic_gap(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Floats:
-    """Truthful utility minus that of the best lie or shirk, against a truthful reference."""
+    """Truthful utility minus that of the best lie or shirk, against a truthful reference.
+
+    Examples:
+        Agreeing pays 1 and disagreeing -1, so truth earns 0.64 - 0.1 and shirking 0.
+
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> print(ic_gap(joint, [[1, -1], [-1, 1]], cost=0.1).round(6))
+        0.54
+    """
     return _incentives(joint, rewards, cost).ic_gap
 
 
 def ir_gap(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Floats:
-    """Truthful utility, against a truthful reference."""
+    """Truthful utility, against a truthful reference.
+
+    Examples:
+        She agrees 82% of the time, so 0.1 for agreeing does not cover her cost.
+
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> print(ir_gap(joint, [[0.1, 0], [0, 0.1]], cost=0.1).round(6))
+        -0.018
+    """
     return _incentives(joint, rewards, cost).ir_gap
 
 
 def is_feasible(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Bools:
-    """Whether, on each observation, truth pays at least c and a lie at most c, and shirking 0."""
+    """Whether, on each observation, truth pays at least c and a lie at most c, and shirking 0.
+
+    Examples:
+        Without a fine for disagreeing, a shirker earns 0.5.
+
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> print(is_feasible(joint, [[1, 0], [0, 1]], cost=0.1))
+        False
+        >>> print(is_feasible(joint, [[1, -1], [-1, 1]], cost=0.1))
+        True
+    """
     return _incentives(joint, rewards, cost).feasible
 
 
@@ -33,6 +59,13 @@ def fact_check_scale(instance: Instance, cost: float) -> float:
 
     Raises:
         DesignError: if no pay works for some agent.
+
+    Examples:
+        Looking raises her chance of being right from 0.5 to 0.9, and 0.1 / 0.4 = 0.25.
+
+        >>> skill = [[0.9, 0.1], [0.1, 0.9]]
+        >>> round(fact_check_scale(Instance([0.5, 0.5], [skill, skill]), cost=0.1), 6)
+        0.25
     """
     cost = as_number("cost", cost, strict=True)
     for obstacle in fact_check_obstacles(instance):
@@ -59,11 +92,13 @@ def _advantage(audit_joint: Floats) -> Floats:
     return diagonal(audit_joint).sum(-1) - audit_joint.sum(-2).max(-1)
 
 
-def _incentives(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Incentives:
+def _incentives(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Gaps:
     laws, matrices = as_joint(joint), as_matrices("rewards", rewards)
     if laws.shape[-1] != matrices.shape[-1]:
         raise ValueError(f"joint has {laws.shape[-1]} labels but rewards has {matrices.shape[-1]}")
     values, cost = report_values(laws, matrices), as_number("cost", cost, strict=True)
-    dues, shape = np.broadcast_to(dues_of(laws, cost), values.shape), (1, -1, *values.shape[-2:])
-    *gaps, _ = incentives(values.reshape(shape), dues.reshape(shape), cost)
-    return Incentives._make([*(np.reshape(part, values.shape[:-2])[()] for part in gaps), None])
+    pairs, shape = (values, np.broadcast_to(laws, values.shape)), values.shape
+    values, laws = (each.reshape(1, -1, *each.shape[-2:]).copy() for each in pairs)
+    gaps = Gaps.blank(values.shape[:2])
+    fill_gaps(values, laws, cost, *gaps)
+    return Gaps._make(part.reshape(shape[:-2])[()] for part in gaps)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, normalized
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, normalized
 
 _SINGULAR = 1e-10
 
@@ -34,7 +34,12 @@ def as_joint(joint: ArrayLike) -> Floats:
 
 
 def belief(joint: ArrayLike) -> Floats:
-    """[..., d, d] P(reference signal | observation); the paper's B."""
+    """[..., d, d] P(reference signal | observation); the paper's B.
+
+    Examples:
+        >>> belief([[0.41, 0.09], [0.09, 0.41]]).round(6).tolist()
+        [[0.82, 0.18], [0.18, 0.82]]
+    """
     laws = as_joint(joint)
     if (unseen := np.argwhere(laws.sum(-1) == 0)).size:
         raise DesignError(f"label {unseen[0, -1]} is never observed, so it gives no belief")

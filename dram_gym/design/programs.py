@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dram_gym.design.laws import DesignError, as_joint, belief, conditionals, inverse_norm
 from dram_gym.design.solver import least_largest
-from dram_gym.game.arrays import Floats, normalized
-from dram_gym.game.checks import as_number
 from dram_gym.game.incentives import TIE
+from dram_gym.support.arrays import Floats, normalized
+from dram_gym.support.checks import as_number
 
 
 def min_payment(joint: ArrayLike, cost: float) -> Floats:
@@ -19,6 +19,13 @@ def min_payment(joint: ArrayLike, cost: float) -> Floats:
 
     Raises:
         DesignError: if there is none, or B is too ill-conditioned to find one.
+
+    Examples:
+        The paper's Cat/Tiger example pays plus or minus 5/32.
+
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> (32 * min_payment(joint, cost=0.1)).round(6).tolist()
+        [[5.0, -5.0], [-5.0, 5.0]]
     """
     # Without a margin, a row that pays truth more than c can be scaled down and stay feasible.
     # So rows of least largest payment pay exactly c, which is the optimum of Theorem 1.
@@ -30,6 +37,13 @@ def min_kappa(joint: ArrayLike, cost: float, margin: float = 0.0) -> Floats:
 
     Raises:
         DesignError: if there is none, or B is too ill-conditioned to find one.
+
+    Examples:
+        Truth must pay 0.15 and shirking -0.05, so 0.82 a + 0.18 b = 0.15 and a + b = -0.1.
+
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> min_kappa(joint, cost=0.1, margin=0.05).round(6).tolist()
+        [[0.2625, -0.3625], [-0.3625, 0.2625]]
     """
     cost, margin = as_number("cost", cost, strict=True), as_number("margin", margin)
     beliefs = belief(joint)
@@ -41,6 +55,12 @@ def closed_form(joint: ArrayLike, cost: float, margin: float = 0.0) -> Floats:
 
     Raises:
         DesignError: if B is singular or too ill-conditioned to invert.
+
+    Examples:
+        >>> joint = [[0.41, 0.09], [0.09, 0.41]]
+        >>> rewards = closed_form(joint, cost=0.1, margin=0.05)
+        >>> print((joint * rewards).sum().round(6))  # The expected pay.
+        0.15
     """
     cost, margin = as_number("cost", cost, strict=True), as_number("margin", margin)
     beliefs, gamma = belief(joint), as_joint(joint).sum(-1).max(-1)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym.game import checks
 from dram_gym.game.instance import Instance, population_of
+from dram_gym.support import checks
 
 
 def report_quality(
@@ -17,6 +17,13 @@ def report_quality(
         strategies: [N, d, d] P(report | observation), or one [d, d] for all; truthful by default.
         utility: [d, actions] by (truth, action). The default, 1 for guessing the truth, makes V(Z)
             the accuracy of the best aggregation.
+
+    Examples:
+        A majority of three is right with probability 0.9^3 + 3 x 0.9^2 x 0.1.
+
+        >>> skill = [[0.9, 0.1], [0.1, 0.9]]
+        >>> round(report_quality(Instance([0.5, 0.5], [skill] * 3)), 6)
+        0.972
     """
     n, d = instance.num_agents, instance.num_labels
     if not instance.has_truth:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dram_gym.design.laws import conditionals
-from dram_gym.game.arrays import Floats
+from dram_gym.support.arrays import Floats
 
 
 def agreement(joint: Floats) -> Floats:

@@ -1,10 +1,8 @@
 """Many small linear programs of one form, solved together."""
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
-from dram_gym.game.arrays import Floats
+from dram_gym.support.arrays import Floats
 
 # A call to HiGHS costs milliseconds however small the program, and more than linear time in its
 # size, so programs go in block-diagonal groups of about this many coefficients.
@@ -42,6 +40,9 @@ def _solve(rows: Floats, bounds: Floats) -> Floats:
 
     This form is always feasible, so one impossible program cannot spoil its group.
     """
+    from scipy import sparse  # Here, so that stepping an environment never loads SciPy.
+    from scipy.optimize import linprog
+
     count, m, n = rows.shape
     blocks = np.concatenate([-rows, bounds[:, :, None]], axis=-1)
     result = linprog(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
-from dram_gym.envs.face import Face, core_of
+from dram_gym.envs.base import BaseEnv, core_of
 from dram_gym.envs.privilege import Revealed
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
@@ -28,7 +28,7 @@ class Batch:
             self.rules: Rules = core_of(env).rules
             return
         # Asking a subprocess for an attribute that it lacks would end it.
-        if not all(self.core.call("has_wrapper_attr", "_public_observation")):
+        if not all(self.core.call("has_wrapper_attr", "public_observation")):
             raise TypeError(f"expected gym.make_vec of a DRAM id, but {env} holds other games")
         self.rules, *others = self.core.call("rules")
         if any(rules != self.rules for rules in others):
@@ -39,9 +39,9 @@ class Batch:
 
     def history(self) -> History:
         """The public history, whatever wrappers have made of the observation."""
-        if isinstance(self.core, Face):
-            return self.core._history()
-        return self.rules.decode(np.concatenate(self.core.call("_public_observation")))
+        if isinstance(self.core, BaseEnv):
+            return self.core.public_history()
+        return self.rules.decode(np.concatenate(self.core.call("public_observation")))
 
 
 def by_episode(method: str, result: Any, episodes: int) -> tuple[Any, ...]:

@@ -6,19 +6,27 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from dram_gym.envs.face import METADATA, Face, refuse_options
+from dram_gym.envs.base import FIGURE_NAMES, METADATA, BaseEnv, refuse_options
 from dram_gym.game.game import Game
-from dram_gym.game.rules import read_action
 
 Vector = NDArray[np.float32]
 
 
-class DRAMEnv(Face, gym.Env[Any, Any]):
+class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
     """A principal pays N agents to label T tasks honestly, knowing nothing of their skills.
 
     The action announces a reward matrix for each agent and an audit rate. The observation is the
     public history. The reward is minus the overspend, as a share of the first best, N x c x T.
     docs/environment.md gives the spaces, the keywords and the info keys.
+
+    Examples:
+        >>> from dram_gym import Mechanism
+        >>> env = gym.make("DRAM-CatTiger-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> action = env.unwrapped.rules.encode(Mechanism([[1, -1], [-1, 1]]))
+        >>> observation, reward, terminated, truncated, info = env.step(action)
+        >>> info["rounds"], info["ic_gap"].round(6).tolist()
+        (32, [0.54, 0.54])
     """
 
     metadata = dict(METADATA)  # noqa: RUF012 - Gymnasium reads it from the class.
@@ -33,25 +41,13 @@ class DRAMEnv(Face, gym.Env[Any, Any]):
         """Draw an instance and start an episode. The info has `step`'s keys, all at 0."""
         refuse_options(options)
         super().reset(seed=seed)
-        self._game = Game(self._setup, [self.np_random], self._game)
-        info = {
-            key: value[0] if value.ndim > 1 else value.item()
-            for key, value in self._reset_info(1).items()
-        }
-        return self._game.observe()[0], info
+        self._game = Game(self._definition, [self.np_random], self.np_random, self._game)
+        return self._game.observe()[0], _info(self._game)
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Announce a mechanism and play the step's rounds."""
-        game = self._running()
-        reward, rounds, per_agent, per_episode = game.step(
-            *read_action(self.rules, action, ()), self.np_random
-        )
-        self._check_pay(reward, rounds)
-        info: dict[str, Any] = {key: value.item() for key, value in per_episode.items()}
-        info["rounds"] = rounds
-        for key, value in per_agent.items():
-            info[key] = value[0]
-        return game.observe()[0], reward.item(), game.over, False, info
+        game = self._play(action, ())
+        return game.observe()[0], game.reward.item(), game.over, False, _info(game)
 
     def render(self) -> Any:
         """The announced matrices, what each agent did, and the regret so far."""
@@ -60,3 +56,11 @@ class DRAMEnv(Face, gym.Env[Any, Any]):
     def collusion_gain(self) -> float:
         """An agent's gain from the last mechanism's best uninformative equilibrium; NaN if none."""
         return self._collusion_gain().item()
+
+
+def _info(game: Game) -> dict[str, Any]:
+    info = dict(zip(FIGURE_NAMES, game.figures.item()))  # noqa: B905 - a keyword slows the call.
+    gaps = game.gaps
+    info["ic_gap"], info["ir_gap"] = gaps.ic_gap[0].copy(), gaps.ir_gap[0].copy()
+    info["feasible"], info["truthful"] = gaps.feasible[0].copy(), game.truthful[0].copy()
+    return info

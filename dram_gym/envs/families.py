@@ -9,9 +9,9 @@ from importlib import resources
 import numpy as np
 
 from dram_gym.design.bounds import hardest_delta
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, normalized, off_diagonal
 from dram_gym.game.instance import Instance
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, normalized, off_diagonal
 
 
 def symmetric_skills(accuracies: Floats, num_labels: int) -> Floats:

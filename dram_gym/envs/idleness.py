@@ -11,8 +11,8 @@ import numpy as np
 
 from dram_gym.design.laws import conditionals
 from dram_gym.design.programs import solve_min_kappa, solve_truthful
-from dram_gym.game.arrays import Floats
 from dram_gym.game.rules import Rules
+from dram_gym.support.arrays import Floats
 
 # The oracle's margin, as a share of c, where its largest payment is 400 c.
 _ROUNDING = 1e-4

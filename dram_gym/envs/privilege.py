@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dram_gym.game.arrays import Floats, Ints
+from dram_gym.game.definition import Definition
 from dram_gym.game.game import Game
-from dram_gym.game.setup import Setup
+from dram_gym.support.arrays import Floats, Ints
 
 
 class Revealed(NamedTuple):
-    """The hidden law in force in each of B episodes, for privileged principals.
+    """The hidden law in force in each of E episodes, for privileged principals.
 
     Attributes:
-        peer_joint: [B, N, d, d] law of each agent's observation and her reference's report, if the
+        peer_joint: [E, N, d, d] law of each agent's observation and her reference's report, if the
             reference is truthful whenever she has the choice.
-        audit_joint: [B, N, d, d] law of each agent's observation and the audit's label.
-        initial_joint: [B, N, d, d] `peer_joint` as it was in the first step.
-        round: [B] the rounds played; -1 if the law is the same in every step of every episode.
+        audit_joint: [E, N, d, d] law of each agent's observation and the audit's label.
+        initial_joint: [E, N, d, d] `peer_joint` as it was in the first step.
+        round: [E] the rounds played; -1 if the law is the same in every step of every episode.
     """
 
     peer_joint: Floats
@@ -54,15 +54,15 @@ def watching() -> Iterator[Watch]:
         _here.reset(token)
 
 
-def reveal(setup: Setup, game: Game | None) -> Revealed:
-    """The law in force in a game, or in any game of a setup that has only one."""
+def reveal(definition: Definition, game: Game | None) -> Revealed:
+    """The law in force in a game, or in any game of a definition that has only one."""
     if game is None:
-        if not setup.is_constant:
+        if not definition.is_constant:
             raise RuntimeError("this environment draws its hidden law at reset; call reset() first")
-        game = Game(setup, [np.random.default_rng(0)])
+        game = Game.trial(definition)
     # A Dask worker's threads play different principals, and a principal may start threads.
     for watch in _here.get() or tuple(_everywhere):
         watch.revealed = True
-    rounds = np.array([-1]) if setup.is_constant else np.full(game.batch, game.round)
-    laws = game.stage.peer, game.stage.audit, game.first_stage.peer
+    rounds = np.array([-1]) if definition.is_constant else np.full(len(game.figures), game.round)
+    laws = game.law.peer_joint, game.law.audit_joint, game.first_law.peer_joint
     return Revealed._make([*(law[: len(rounds)].copy() for law in laws), rounds])

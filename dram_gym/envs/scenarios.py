@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from dram_gym.game.checks import unknown
+from dram_gym.support.checks import unknown
 
 SCENARIOS: dict[str, dict[str, Any]] = {
     "DRAM-v0": {},

@@ -15,17 +15,18 @@ from dram_gym.design.gaps import fact_check_scale
 from dram_gym.design.laws import DesignError
 from dram_gym.envs.families import BUILT_IN, Family
 from dram_gym.envs.idleness import warn_if_idleness_wins
-from dram_gym.game import checks
-from dram_gym.game.agents import Agents, RationalAgents, TruthfulAgents
-from dram_gym.game.bounded import LearningAgents, QuantalAgents
+from dram_gym.game.agents import Agents, TruthfulAgents
+from dram_gym.game.best_response import RationalAgents
+from dram_gym.game.definition import Definition
 from dram_gym.game.disturbances import Adversary, Disturbance, Drift, Redraw
 from dram_gym.game.game import Game
 from dram_gym.game.instance import Instance, population_of
+from dram_gym.game.quantal_response import LearningAgents, QuantalAgents
 from dram_gym.game.references import DRAWN, FIXED, Pairing, as_references
 from dram_gym.game.rules import Rules
-from dram_gym.game.sampling import working_cells
+from dram_gym.game.sampling import check_table_size
 from dram_gym.game.schedule import Schedule
-from dram_gym.game.setup import Setup
+from dram_gym.support import checks
 
 _AGENT_MODELS: dict[str, Callable[..., Agents]] = {
     "rational": RationalAgents,
@@ -57,7 +58,7 @@ class Settings:
     adversary: Any = None
 
 
-def make_setup(keywords: Mapping[str, Any]) -> Setup:
+def make_definition(keywords: Mapping[str, Any]) -> Definition:
     """The game that the keywords describe, or an error that names the one at fault."""
     names = [field.name for field in fields(Settings)]
     for keyword in keywords:
@@ -104,14 +105,14 @@ def make_setup(keywords: Mapping[str, Any]) -> Setup:
     if given.adversary is not None:
         disturbances.append(_part("adversary", Adversary, given.adversary))
     agents = _agents(given.agents)
-    setup = Setup(rules, instance, agents, Pairing.of(references), tuple(disturbances))
+    definition = Definition(rules, instance, agents, Pairing.of(references), tuple(disturbances))
 
     # Parts that do not fit this instance fail now, not in the middle of an episode.
     mixes = given.adversary is not None or isinstance(agents, QuantalAgents | LearningAgents)
-    working_cells(population_of(example), mixes, setup.every_pair)
-    trial = Game(setup, [np.random.default_rng(0)])
-    warn_if_idleness_wins(rules, trial.stage.peer)
-    return setup
+    check_table_size(population_of(example), mixes, definition.every_pair)
+    trial = Game.trial(definition)
+    warn_if_idleness_wins(rules, trial.law.peer_joint)
+    return definition
 
 
 def _instance(given: Settings, horizon: int) -> Instance | Callable[[Any], Instance]:

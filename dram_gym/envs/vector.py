@@ -8,15 +8,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from dram_gym.envs.base import FIGURE_NAMES, METADATA, BaseEnv, refuse_options
 from dram_gym.envs.batches import by_episode
-from dram_gym.envs.face import METADATA, Face, refuse_options
-from dram_gym.game import checks
-from dram_gym.game.arrays import Bools, Floats
 from dram_gym.game.game import Game
-from dram_gym.game.rules import read_action
+from dram_gym.support import checks
+from dram_gym.support.arrays import Bools, Floats
 
 
-class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
+class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
     """Many episodes of `DRAMEnv` at once. They share a schedule, so they all end together.
 
     Args:
@@ -39,7 +38,7 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         self.num_envs = checks.as_count("num_envs", num_envs)
         checks.check_limit(
             "num_envs x the cells of an episode",
-            self.num_envs * self._setup.cells,
+            self.num_envs * self._definition.cells,
             checks.MAX_BATCH_CELLS,
             "use fewer environments",
         )
@@ -62,8 +61,8 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
             raise ValueError("the episodes run in lockstep, so reset_mask must select them all")
         refuse_options(options)
         self._seed(seed)
-        self._game = Game(self._setup, self._seeds, self._game)
-        return self._game.observe(), _with_masks(self._reset_info(self.num_envs))
+        self._game = Game(self._definition, self._seeds, self.np_random, self._game)
+        return self._game.observe(), _info(self._game)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Announce a mechanism in each episode and play the step's rounds."""
@@ -71,14 +70,8 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         if self._started("step").over and mode is AutoresetMode.NEXT_STEP:
             observation, info = self.reset()
             return observation, np.zeros(self.num_envs), never, never.copy(), info
-        game = self._running()
-        reward, rounds, per_agent, per_episode = game.step(
-            *read_action(self.rules, actions, never.shape), self.np_random
-        )
-        self._check_pay(reward, rounds)
-        info = {key: value.copy() for key, value in per_episode.items()} | per_agent
-        info["rounds"] = np.full(self.num_envs, rounds)
-        observation, info = game.observe(), _with_masks(info)
+        game = self._play(actions, never.shape)
+        observation, reward, info = game.observe(), game.reward.copy(), _info(game)
         if game.over and mode is AutoresetMode.SAME_STEP:
             final = np.fromiter(observation, dtype=object)
             ending: dict[str, Any] = {"final_obs": final, "_final_obs": ~never}
@@ -150,7 +143,10 @@ class DRAMVectorEnv(Face, VectorEnv[Any, Any, Any]):
         self._np_random, self._np_random_seed = self._seeds[0].spawn(1)[0], seeds[0]
 
 
-def _with_masks(info: dict[str, Any]) -> dict[str, Any]:
-    """Gymnasium marks the episodes that have a key with a mask under "_key"."""
-    everybody = np.ones(len(info["rounds"]), dtype=bool)
+def _info(game: Game) -> dict[str, Any]:
+    info = {key: game.figures[key].copy() for key in FIGURE_NAMES}
+    info |= {key: getattr(game.gaps, key).copy() for key in ("ic_gap", "ir_gap", "feasible")}
+    info["truthful"] = game.truthful.copy()
+    # Gymnasium marks the episodes that have a key with a mask under "_key".
+    everybody = np.ones(len(game.figures), dtype=bool)
     return info | {f"_{key}": everybody.copy() for key in info}

@@ -38,6 +38,16 @@ def evaluate(
         jobs: the number of local processes; -1 for one per core. It does not affect the results.
         scheduler: the address of a Dask scheduler, to use in place of local processes.
         keywords: the environment's keywords.
+
+    Examples:
+        Two agents are each overpaid by 0.54 in each of 1,000 rounds.
+
+        >>> from dram_gym import Mechanism
+        >>> def agreement(observation):
+        ...     return Mechanism([[1, -1], [-1, 1]])
+        >>> results = evaluate(agreement, "DRAM-CatTiger-v0", episodes=2, horizon=1000)
+        >>> results.penalized_regret.round().tolist(), results.violated.tolist()
+        ([1080.0, 1080.0], [False, False])
     """
     if isinstance(env, str) and has_wrappers(env):
         env = gym.make(env, **keywords)

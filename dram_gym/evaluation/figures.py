@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dram_gym.evaluation.tables import printable
-from dram_gym.game import storage
+from dram_gym.support import storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ import joblib
 from dram_gym.evaluation import players
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results, join
-from dram_gym.game.checks import as_count
+from dram_gym.support.checks import as_count
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120

@@ -8,6 +8,7 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
+from dram_gym.envs.base import definition_of
 from dram_gym.envs.families import BUILT_IN
 from dram_gym.envs.privilege import watching
 from dram_gym.envs.scenarios import has_wrappers, keywords_of
@@ -15,8 +16,8 @@ from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players, records
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
-from dram_gym.game.checks import as_count
 from dram_gym.game.rules import Rules
+from dram_gym.support.checks import as_count
 from dram_gym.wrappers.layers import names
 from dram_gym.wrappers.reading import read
 
@@ -76,8 +77,8 @@ class Plan:
         source = keywords.get("instance")
         if isinstance(source, str | PathLike) and source not in BUILT_IN:
             # Workers may not see the file, and the results should outlive it.
-            keywords["instance"] = env._setup.instance
-        size = min(_PART_EPISODES, max(1, _PART_CELLS // env._setup.cells))
+            keywords["instance"] = definition_of(env).instance
+        size = min(_PART_EPISODES, max(1, _PART_CELLS // definition_of(env).cells))
         parts = tuple(range(at, min(at + size, episodes)) for at in range(0, episodes, size))
         return cls(env_id, keywords, env.rules, stream, int(seed), parts)
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation.naming import game_name
-from dram_gym.game.arrays import Floats
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
+from dram_gym.support.arrays import Floats
 from dram_gym.wrappers.layers import (
     SUMMARY,
     Clip,

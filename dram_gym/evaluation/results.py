@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from dram_gym.evaluation.statistics import Estimate, mean_estimate, rate_estimate
-from dram_gym.game import storage
-from dram_gym.game.arrays import Bools, Floats, Ints
+from dram_gym.support import storage
+from dram_gym.support.arrays import Bools, Floats, Ints
 
 _FORMAT, _VERSION = "dram-gym-results", 1
 _MEANS = (
@@ -45,6 +45,17 @@ class Results:
         rounds: [K] the rounds at which the curves are recorded.
         regret_curve: [E, K] the regret so far.
         penalized_curve: [E, K] the penalized regret so far.
+
+    Examples:
+        Paying nothing loses 2 x 100 reports, each of which costs 3 in place of 0.1.
+
+        >>> from dram_gym import evaluate
+        >>> results = evaluate(lambda _: np.zeros(9), "DRAM-CatTiger-v0", episodes=2, horizon=100)
+        >>> round(results.summary()["penalized_regret"].mean)
+        580
+        >>> results.save("nothing.npz")
+        >>> Results.load("nothing.npz").episodes
+        2
     """
 
     principal: str

@@ -1,6 +1,6 @@
 """Seeds for episodes, in streams that cannot overlap."""
 
-from dram_gym.game.checks import as_count, check_choice
+from dram_gym.support.checks import as_count, check_choice
 
 STREAMS = ("evaluation", "training", "validation", "benchmark")
 MAX_EPISODES = 10**7

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from dram_gym.game.arrays import Bools, Floats
+from dram_gym.support import special
+from dram_gym.support.arrays import Bools, Floats
 
 
 class Estimate(NamedTuple):

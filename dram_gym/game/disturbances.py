@@ -6,16 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
-from dram_gym.game import checks
+from dram_gym.game.law import Law
 from dram_gym.game.population import SkillPopulation
-from dram_gym.game.stage import Stage
+from dram_gym.support import checks
 
 
 class Disturbance(Protocol):
-    """Something that alters the stage before each step."""
+    """Something that alters the law before each step."""
 
-    def disturb(self, stage: Stage, progress: float, rng: np.random.Generator) -> Stage:
-        """The stage of a step that begins once the share `progress` of the rounds is played."""
+    def disturb(self, law: Law, progress: float, rng: np.random.Generator) -> Law:
+        """The law of a step that begins once the share `progress` of the rounds is played."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Drift:
         checks.check_choice("kind of drift", self.kind, ("abrupt", "fluctuating"))
         checks.as_number("drift start", self.start, 0, 1)
 
-    def disturb(self, stage: Stage, progress: float, rng: np.random.Generator) -> Stage:
-        population = stage.population
+    def disturb(self, law: Law, progress: float, rng: np.random.Generator) -> Law:
+        population = law.population
         if not isinstance(population, SkillPopulation):
             raise ValueError("drift moves skills, and an instance made from a joint law has none")
         least = population.skills.diagonal(axis1=-2, axis2=-1).min()
@@ -48,14 +48,14 @@ class Drift:
                 f"a drift of {self.amount:g} is more than an agent's accuracy of {least:.3g}"
             )
         if progress < self.start:
-            return stage
+            return law
         _, num_agents, d, _ = population.skills.shape
         move = self.amount * (1 - d * np.eye(d)) / (d - 1)
         if self.kind == "fluctuating":
-            move = move * rng.random((stage.batch, num_agents, 1, 1))
+            move = move * rng.random((len(law.forced), num_agents, 1, 1))
         skills = np.maximum(population.skills + move, 0)
-        prior = np.broadcast_to(population.prior, (len(skills), d))
-        return replace(stage, population=SkillPopulation(prior, skills))
+        prior = np.broadcast_to(population.prior, (len(skills), d)).copy()
+        return replace(law, population=SkillPopulation(prior, skills))
 
 
 @dataclass(frozen=True)
@@ -82,21 +82,22 @@ class Adversary:
         agents = tuple(checks.as_count("an adversary", agent, 0) for agent in self.agents)
         object.__setattr__(self, "agents", agents)
 
-    def disturb(self, stage: Stage, progress: float, rng: np.random.Generator) -> Stage:
-        forced = np.zeros(len(stage.pairing.parents))
-        if max(self.agents) >= len(forced):
+    def disturb(self, law: Law, progress: float, rng: np.random.Generator) -> Law:
+        num_agents = law.forced.shape[1]
+        if max(self.agents) >= num_agents:
             raise ValueError(
-                f"adversary {max(self.agents)} is not one of the agents 0 to {len(forced) - 1}"
+                f"adversary {max(self.agents)} is not one of the agents 0 to {num_agents - 1}"
             )
         if progress < self.start or self.share == 0:
-            return stage
-        forced[list(self.agents)] = self.share
-        return replace(stage, forced=forced)
+            return law
+        forced = np.zeros_like(law.forced)
+        forced[:, list(self.agents)] = self.share
+        return replace(law, forced=forced)
 
 
 @dataclass(frozen=True)
 class Redraw:
     """A new random cycle of references for every step."""
 
-    def disturb(self, stage: Stage, progress: float, rng: np.random.Generator) -> Stage:
-        return replace(stage, pairing=stage.pairing.shuffled(rng, stage.batch))
+    def disturb(self, law: Law, progress: float, rng: np.random.Generator) -> Law:
+        return replace(law, pairing=law.pairing.shuffled(rng))

@@ -1,9 +1,16 @@
-"""The public history, by name."""
+"""The public history: by name, and as the flat observation that docs/environment.md lays out."""
 
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass
 from typing import Any
 
-from dram_gym.game.arrays import Floats, Ints
+import numpy as np
+from numpy.typing import NDArray
+
+from dram_gym.game.sampling import AUDIT, peer_slot
+from dram_gym.game.schedule import Schedule
+from dram_gym.support.arrays import Floats, Ints
+from dram_gym.support.compiling import inner_kernel, kernel
 
 COUNT_PRECISION = 2.0**-21
 """The relative error of a count that has passed through a float32 observation."""
@@ -41,5 +48,103 @@ class History:
 
     def __getitem__(self, episodes: Any) -> "History":
         """One episode of a batch, or a smaller batch."""
-        parts = (getattr(self, field.name)[episodes] for field in fields(self))
+        parts = (part[episodes] for part in vars(self).values())
         return History(*(part if part.ndim else part.item() for part in parts))
+
+
+@inner_kernel
+def write_observation(
+    overall: Floats,
+    last: Floats,
+    reference_partner: Ints,
+    references: Ints,
+    clock: tuple[int, int, int, int, int],
+    flat: NDArray[np.float32],
+) -> None:
+    """Fill `flat` with [E, observation_size] observations.
+
+    Args:
+        overall: the counts that have arrived; `last` has those of the last step.
+        reference_partner: [E, N] as in `Sampler`.
+        references: [E, N] shown only if `flat` has room for them.
+        clock: where the last step began and ended, where the next ends, the delay and the horizon.
+    """
+    began, played, end, delay, horizon = clock
+    episodes, agents, d = len(overall), overall.shape[1], overall.shape[3] - 1
+    arrived, shares_at = max(played - delay, 0), 4 * agents * d * d
+    clock_at, log_horizon = shares_at + 6 * agents, math.log1p(horizon)
+    log_played, log_next = math.log1p(played) / log_horizon, math.log1p(end - played) / log_horizon
+    for half in range(2):
+        counts = last if half else overall
+        span = max(arrived - half * max(began - delay, 0), 1)
+        for e in range(episodes):
+            for i in range(agents):
+                k, row = reference_partner[e, i], half * agents + i
+                plain, audited = peer_slot(k, 0), peer_slot(k, 1)
+                pairs = audits = missing = 0.0
+                for z in range(d):
+                    for r in range(d):
+                        pairs += counts[e, i, plain, z, r] + counts[e, i, audited, z, r]
+                        audits += counts[e, i, AUDIT, z, r]
+                per_pair, per_audit = 1 / max(pairs, 1.0), 1 / max(audits, 1.0)
+                for z in range(d):
+                    for r in range(d):
+                        at = (2 * row * d + z) * d + r
+                        paired = counts[e, i, plain, z, r] + counts[e, i, audited, z, r]
+                        flat[e, at] = paired * per_pair
+                        flat[e, at + d * d] = counts[e, i, AUDIT, z, r] * per_audit
+                for r in range(d + 1):
+                    missing += counts[e, i, plain, d, r] + counts[e, i, audited, d, r]
+                flat[e, shares_at + 2 * row] = pairs / span
+                flat[e, shares_at + 2 * row + 1] = audits / span
+                flat[e, shares_at + 4 * agents + row] = 1 - missing / span
+    for e in range(episodes):
+        flat[e, clock_at], flat[e, clock_at + 1] = played / horizon, log_played
+        flat[e, clock_at + 2], flat[e, clock_at + 3] = (end - played) / horizon, log_next
+        for i in range(flat.shape[1] - clock_at - 4):
+            flat[e, clock_at + 4 + i] = references[e, i] / agents
+
+
+def read_observation(
+    flat: Floats,
+    size: tuple[int, int],
+    schedule: Schedule,
+    delay: int,
+    references: tuple[int, ...] | None,
+) -> History:
+    """The inverse of `write_observation`, for a game of `size` (N, d)."""
+    agents, d = size
+    clock_at = 4 * agents * d * d + 6 * agents
+    shares = flat[:, clock_at].tolist()
+    if len(set(shares)) == 1:  # A batch is usually in lockstep.
+        clocks = np.array([schedule.around(shares[0])]).repeat(len(flat), axis=0)
+    else:
+        clocks = np.array([schedule.around(share) for share in shares])
+    _, played, end = clocks.T
+    pairs, audits = _counts(flat, clocks, delay, agents, d)
+    participation = flat[:, clock_at - 2 * agents : clock_at]
+    drawn = np.empty((len(flat), agents), np.int64)
+    drawn[:] = references or np.rint(flat[:, clock_at + 4 :] * agents)
+    return History(
+        *(played, np.maximum(played - delay, 0), end - played, drawn),
+        *(pairs[0], audits[0], participation[:, :agents]),
+        *(pairs[1], audits[1], participation[:, agents:]),
+    )
+
+
+@kernel
+def _counts(flat: Floats, clocks: Ints, delay: int, agents: int, d: int) -> Floats:
+    """[peers or audits, overall or last, E, N, d, d] frequency x share of rounds x rounds."""
+    counts, shares_at = np.empty((2, 2, len(flat), agents, d, d)), 4 * agents * d * d
+    for e in range(len(flat)):
+        for half in range(2):
+            span = max(clocks[e, 1] - delay, 0) - half * max(clocks[e, 0] - delay, 0)
+            for i in range(agents):
+                for kind in range(2):
+                    table = 2 * (half * agents + i) + kind
+                    rounds = np.rint(flat[e, shares_at + table] * span)
+                    for z in range(d):
+                        for r in range(d):
+                            frequency = flat[e, (table * d + z) * d + r]
+                            counts[kind, half, e, i, z, r] = np.rint(frequency * rounds)
+    return counts

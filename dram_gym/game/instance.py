@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym.game import checks, storage
-from dram_gym.game.arrays import Floats, frozen
 from dram_gym.game.population import JointPopulation, Population, SkillPopulation
 from dram_gym.game.references import as_references
+from dram_gym.support import checks, storage
+from dram_gym.support.arrays import Floats, frozen
 
 _FORMAT, _VERSION = "dram-gym-instance", 1
 
@@ -25,6 +25,11 @@ class Instance:
             Agents are independent given the truth.
         labels: a name for each label; "0", "1", ... by default.
         agents: a name for each agent; "0", "1", ... by default.
+
+    Examples:
+        >>> skill = [[0.9, 0.1], [0.1, 0.9]]
+        >>> Instance([0.5, 0.5], [skill, skill]).peer_joint()[0].round(2).tolist()
+        [[0.41, 0.09], [0.09, 0.41]]
     """
 
     def __init__(

@@ -1,9 +1,12 @@
 """The principal's move."""
 
+import math
+
 from numpy.typing import ArrayLike
 
-from dram_gym.game.arrays import Floats, frozen
-from dram_gym.game.checks import as_floats
+from dram_gym.support.arrays import Floats, frozen
+from dram_gym.support.checks import as_floats
+from dram_gym.support.compiling import inner_kernel
 
 
 class Mechanism:
@@ -11,9 +14,9 @@ class Mechanism:
 
     Args:
         rewards: pay by (report, reference signal), the paper's R: [N, d, d], or one [d, d] for
-            every agent. [B, N, d, d] holds the mechanisms of a batch of episodes.
+            every agent. [E, N, d, d] holds the mechanisms of a batch of episodes.
         audit_rate: the chance that a round is audited, so that the truth replaces the peer's
-            report as the reference signal. A number, or [B] for a batch.
+            report as the reference signal. A number, or [E] for a batch.
     """
 
     def __init__(self, rewards: ArrayLike, audit_rate: ArrayLike = 0.0) -> None:
@@ -31,3 +34,21 @@ class Mechanism:
 
     def __repr__(self) -> str:
         return f"Mechanism({self.rewards!r}, audit_rate={self.audit_rate!r})"
+
+
+@inner_kernel
+def split_action(flat: Floats, limit: float, rewards: Floats, audit_rate: Floats) -> bool:
+    """Fill [E, N, d, d] rewards and [E] rates from actions laid end to end, if all are finite."""
+    for at in range(len(flat)):
+        if not math.isfinite(flat[at]):
+            return False
+    at, (episodes, agents, d, _) = 0, rewards.shape
+    for e in range(episodes):
+        for i in range(agents):
+            for z in range(d):
+                for r in range(d):
+                    rewards[e, i, z, r] = limit * min(max(flat[at], -1.0), 1.0)
+                    at += 1
+        audit_rate[e] = min(max(flat[at], 0.0), 1.0)
+        at += 1
+    return True

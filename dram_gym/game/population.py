@@ -9,27 +9,27 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dram_gym.game.arrays import Floats, Ints
+from dram_gym.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
 class SkillPopulation:
-    """Agents who are independent given the truth: prior [B, d] and skills [B, N, d, d]."""
+    """Agents who are independent given the truth: prior [E, d] and skills [E, N, d, d]."""
 
     prior: Floats
     skills: Floats
 
     def audit_joint(self) -> Floats:
-        """[B, N, d, d] law of each agent's observation and what an audit checks it against."""
+        """[E, N, d, d] law of each agent's observation and what an audit checks it against."""
         return (self.prior[:, None, :, None] * self.skills).swapaxes(-1, -2)
 
     def peer_joint(self, references: Ints) -> Floats:
-        """[B, N, d, d] law of each agent's observation and her reference's."""
+        """[E, N, d, d] law of each agent's observation and her reference's."""
         episodes = np.arange(len(self.skills))[:, None]
         return self.audit_joint() @ self.skills[episodes, references]
 
     def table(self) -> Floats:
-        """[B, truths, d, ..., d] joint law of the truth and every observation."""
+        """[E, truths, d, ..., d] joint law of the truth and every observation."""
         batch, num_agents, truths, _ = self.skills.shape
         table = self.prior[:, :, None]
         for agent in range(num_agents):
@@ -39,19 +39,19 @@ class SkillPopulation:
 
 @dataclass(frozen=True)
 class JointPopulation:
-    """Any joint law, [B, truths, d, ..., d]. A truth axis of length 1 means there is no truth."""
+    """Any joint law, [E, truths, d, ..., d]. A truth axis of length 1 means there is no truth."""
 
     cells: Floats
 
     def audit_joint(self) -> Floats:
-        """[B, N, d, d] law of each agent's observation and what an audit checks it against."""
+        """[E, N, d, d] law of each agent's observation and what an audit checks it against."""
         agents = range(self.cells.ndim - 2)
         joints = np.stack([self._margin(agent + 2, 1) for agent in agents], axis=1)
         has_truth = self.cells.shape[1] > 1
         return joints if has_truth else joints * np.eye(self.cells.shape[-1])
 
     def peer_joint(self, references: Ints) -> Floats:
-        """[B, N, d, d] law of each agent's observation and her reference's."""
+        """[E, N, d, d] law of each agent's observation and her reference's."""
         batch = max(len(self.cells), len(references))
         joints = np.empty((batch, references.shape[1], *self.cells.shape[-1:] * 2))
         for agent, choices in enumerate(references.T):
@@ -61,7 +61,7 @@ class JointPopulation:
         return joints
 
     def table(self) -> Floats:
-        """[B, truths, d, ..., d] joint law of the truth and every observation."""
+        """[E, truths, d, ..., d] joint law of the truth and every observation."""
         return self.cells
 
     def _margin(self, first: int, second: int) -> Floats:

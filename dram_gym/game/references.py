@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from dram_gym.game.arrays import Ints, frozen
-from dram_gym.game.checks import as_count, check_choice
+from dram_gym.support.arrays import Ints
+from dram_gym.support.checks import as_count, check_choice
 
 FIXED = ("cyclic", "pairs")
 DRAWN = ("random", "redrawn")
@@ -37,89 +36,58 @@ def as_references(references: Any, num_agents: int) -> Ints:
 
 @dataclass(frozen=True)
 class Pairing:
-    """The reference graph, laid out so that one pass visits each agent after her reference.
+    """The reference graphs of E episodes, with an order that visits each agent after her reference.
 
-    Every agent has one reference, so the graph is cycles with trees hanging from them. Its seats
-    are the same in every episode of a batch; who sits in them may differ.
+    Every agent has one reference, so a graph is cycles with trees hanging from them. It has the
+    same form in every episode; which agent is where may differ.
 
     Attributes:
-        seating: [B, N] the agent in each seat.
-        parents: each seat's reference. It is an earlier seat, except for a cycle's first seat,
-            whose reference is that cycle's last.
-        cycles: the seats of each cycle. The trees' seats come after them all.
+        references: [E, N] each agent's reference.
+        order: [E, N] the agents, cycle by cycle and then down the trees. Only a cycle's first agent
+            comes before her reference, who is that cycle's last.
+        cycles: where each cycle starts in that order, and last where the trees do.
     """
 
-    seating: Ints
-    parents: tuple[int, ...]
-    cycles: tuple[range, ...]
+    references: Ints
+    order: Ints
+    cycles: Ints
 
     @classmethod
     def of(cls, references: Ints) -> Self:
-        """The pairing of [N] references, shared by every episode."""
-        parent = references.tolist()
-        followers: list[list[int]] = [[] for _ in parent]
-        for agent, reference in enumerate(parent):
+        """The pairing of one episode's [N] references."""
+        reference_of = references.tolist()
+        followers: list[list[int]] = [[] for _ in reference_of]
+        for agent, reference in enumerate(reference_of):
             followers[reference].append(agent)
 
         order: list[int] = []
-        cycles = []
+        cycles = [0]
         visited: set[int] = set()
-        for agent in range(len(parent)):
+        for agent in range(len(reference_of)):
             path = []
             while agent not in visited:
                 visited.add(agent)
                 path.append(agent)
-                agent = parent[agent]
+                agent = reference_of[agent]
             if agent in path:
-                cycle = path[path.index(agent) :][::-1]
-                cycles.append(range(len(order), len(order) + len(cycle)))
-                order += cycle
+                order += path[path.index(agent) :][::-1]
+                cycles.append(len(order))
 
         on_cycle = set(order)
         for agent in order:  # Grows as it goes: a breadth-first walk down the trees.
             order.extend(each for each in followers[agent] if each not in on_cycle)
-        seat = {agent: index for index, agent in enumerate(order)}
-        parents = tuple(seat[parent[agent]] for agent in order)
-        return cls(np.array([order]), parents, tuple(cycles))
+        return cls(np.array([reference_of]), np.array([order]), np.array(cycles))
 
-    def shuffled(self, rng: np.random.Generator, batch: int) -> Self:
-        """The same graph with the agents seated at random in each episode."""
-        agents = np.tile(np.arange(len(self.parents)), (batch, 1))
-        return replace(self, seating=rng.permuted(agents, axis=1))
+    def repeated(self, episodes: int) -> Self:
+        """One episode's pairing, for each of many."""
+        references, order = (part.repeat(episodes, 0) for part in (self.references, self.order))
+        return replace(self, references=references, order=order)
 
-    @property
-    def trees(self) -> range:
-        """The seats that are on no cycle."""
-        return range(self.cycles[-1].stop, len(self.parents))
-
-    @cached_property
-    def references(self) -> Ints:
-        """[B, N] each agent's reference."""
-        return frozen(self.by_agent(self.seating[:, self.parents]))
-
-    @cached_property
-    def followers(self) -> list[list[int]]:
-        """For each seat, the seats that are checked against it."""
-        followers: list[list[int]] = [[] for _ in self.parents]
-        for seat, parent in enumerate(self.parents):
-            followers[parent].append(seat)
-        return followers
-
-    def by_seat(self, array: Any) -> Any:
-        """A [B, N, ...] array reordered from agents to seats."""
-        return _reordered(array, self.seating)
-
-    def by_agent(self, array: Any) -> Any:
-        """A [B, N, ...] array reordered from seats to agents."""
-        return _reordered(array, np.argsort(self.seating))
-
-    def of_reference(self, array: Any) -> Any:
-        """A [B, N, ...] array with each agent's entry replaced by her reference's."""
-        return _reordered(array, self.references)
-
-
-def _reordered(array: Any, order: Ints) -> Any:
-    """A [B, N, ...] array with each episode's entries taken in its [B or 1, N] order."""
-    if len(order) == 1:
-        return array.take(order[0], axis=1)
-    return array[np.arange(len(array))[:, None], order]
+    def shuffled(self, rng: np.random.Generator) -> Self:
+        """The same graph with the agents placed at random in each episode."""
+        episodes, agents = self.order.shape
+        order = rng.permuted(np.tile(np.arange(agents), (episodes, 1)), axis=1)
+        place_of_reference = np.argsort(self.order[0])[self.references[0, self.order[0]]]
+        references = np.empty_like(order)
+        np.put_along_axis(references, order, order[:, place_of_reference], axis=1)
+        return replace(self, references=references, order=order)

@@ -1,19 +1,17 @@
 """The public rules, and the codecs between the game's terms and flat vectors."""
 
-import math
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dram_gym.game.arrays import Bools, Floats, Ints
-from dram_gym.game.checks import as_floats
-from dram_gym.game.history import History
-from dram_gym.game.ledger import Ledger, against_references
-from dram_gym.game.mechanism import Mechanism
+from dram_gym.game.history import History, read_observation
+from dram_gym.game.mechanism import Mechanism, split_action
 from dram_gym.game.schedule import Schedule
+from dram_gym.support.arrays import Bools, Floats
+from dram_gym.support.checks import as_floats
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,8 @@ class Rules:
     @cached_property
     def observation_size(self) -> int:
         """The length of an observation."""
-        return self._sections[-1] + (self.num_agents if self.references is None else 0)
+        n, d = self.num_agents, self.num_labels
+        return 4 * n * d * d + 6 * n + 4 + (n if self.references is None else 0)
 
     def fact_checking(self) -> Mechanism:
         """Audit every round, and pay `fact_check_scale` for a report that matches the truth."""
@@ -69,7 +68,14 @@ class Rules:
         return Mechanism(pay * np.eye(self.num_labels), audit_rate=1.0)
 
     def encode(self, mechanism: Mechanism) -> NDArray[np.float32]:
-        """The action that announces a mechanism, or the actions for a batch of them."""
+        """The action that announces a mechanism, or the actions for a batch of them.
+
+        Examples:
+            >>> import dram_gym
+            >>> rules = dram_gym.DRAMEnv(instance="cat-tiger").rules
+            >>> rules.encode(dram_gym.Mechanism([[5, 0], [0, 5]], audit_rate=0.25)).tolist()
+            [0.5, 0.0, 0.0, 0.5, 0.5, 0.0, 0.0, 0.5, 0.25]
+        """
         if not isinstance(mechanism, Mechanism):
             raise TypeError(f"expected a dram_gym.Mechanism, not {type(mechanism).__name__}")
         rewards, shape = mechanism.rewards, (self.num_agents, self.num_labels, self.num_labels)
@@ -92,8 +98,29 @@ class Rules:
     def decode_action(self, action: ArrayLike) -> Mechanism:
         """The mechanism that an action announces, or that a batch of them does."""
         batch = np.shape(action)[:-1][:1]
-        rewards, audit_rate = read_action(self, action, batch)
+        rewards = np.empty((*(batch or (1,)), self.num_agents, self.num_labels, self.num_labels))
+        audit_rate = np.empty(len(rewards))
+        self.read_action(action, batch, rewards, audit_rate)
         return Mechanism(rewards, audit_rate) if batch else Mechanism(rewards[0], audit_rate[0])
+
+    def read_action(
+        self, action: Any, batch: tuple[int, ...], rewards: Floats, audit_rate: Floats
+    ) -> None:
+        """Internal: fill [E, N, d, d] rewards and [E] rates from one action or a `batch`."""
+        flat: Floats
+        if type(action) is np.ndarray and action.dtype.kind == "f":
+            flat = action.astype(np.float64, order="C")
+        elif isinstance(action, Mechanism):
+            raise ValueError("a Mechanism is not an action yet; pass rules.encode(mechanism)")
+        else:
+            flat = as_floats("action", action)
+        if flat.shape != (*batch, self.action_size):
+            raise ValueError(
+                f"action has shape {flat.shape}, not {(*batch, self.action_size)}; "
+                "rules.encode(Mechanism(...)) builds one"
+            )
+        if not split_action(flat.ravel(), self.max_payment, rewards, audit_rate):
+            as_floats("action", flat)  # It raises, naming the entry.
 
     def decode(self, observation: ArrayLike) -> History:
         """The history in an observation, or in a batch of them."""
@@ -105,35 +132,10 @@ class Rules:
             )
         if flat.min() < 0 or flat.max() > 1:
             raise ValueError("observation has entries outside [0, 1]; decode it before rescaling")
-        if flat.ndim == 1:
-            return self.decode(flat[None])[0]
-        n, d = self.num_agents, self.num_labels
-        frequencies, shares, participation, clock, drawn = np.split(flat, self._sections, axis=1)
-        step = self.schedule.nearest_step(clock[:, 0] * self.horizon)
-        before, played, after = (self.schedule.played(step + shift) for shift in (-1, 0, 1))
-        arrived = np.maximum(played - self.delay, 0)
-        spans = np.stack([arrived, arrived - np.maximum(before - self.delay, 0)], axis=1)
-        sizes = np.rint(shares.reshape(-1, 2, n, 2, 1, 1) * spans.reshape(-1, 2, 1, 1, 1, 1))
-        counts = np.rint(frequencies.reshape(-1, 2, n, 2, d, d) * sizes)
-        references = np.rint(drawn * n) if self.references is None else self.references
-        return History(
-            round=played,
-            arrived=arrived,
-            next_rounds=after - played,
-            references=np.broadcast_to(references, (len(flat), n)).astype(np.int64),
-            pair_counts=counts[:, 0, :, 0],
-            audit_counts=counts[:, 0, :, 1],
-            participation=participation[:, :n],
-            last_pair_counts=counts[:, 1, :, 0],
-            last_audit_counts=counts[:, 1, :, 1],
-            last_participation=participation[:, n:],
-        )
-
-    @cached_property
-    def _sections(self) -> list[int]:
-        """Where the frequencies, sample sizes, participation and clock end in an observation."""
-        n, d = self.num_agents, self.num_labels
-        return np.cumsum([4 * n * d * d, 4 * n, 2 * n, 4]).tolist()
+        batch = np.ascontiguousarray(flat.reshape(-1, self.observation_size))
+        size = self.num_agents, self.num_labels
+        history = read_observation(batch, size, self.schedule, self.delay, self.references)
+        return history if flat.ndim == 2 else history[0]
 
 
 def or_fact_checking(
@@ -148,64 +150,3 @@ def or_fact_checking(
         np.where(usable[..., None, None, None], rewards, rules.fact_checking().rewards),
         np.where(usable, audit_rate, 1.0),
     )
-
-
-def read_action(rules: Rules, action: Any, batch: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """[B, N, d, d] rewards and [B] audit rates from actions with leading shape () or (B,)."""
-    flat: Floats
-    if type(action) is np.ndarray and action.dtype.kind == "f":
-        flat = action.astype(np.float64)
-    elif isinstance(action, Mechanism):
-        raise ValueError("a Mechanism is not an action yet; pass rules.encode(mechanism)")
-    else:
-        flat = as_floats("action", action)
-    if flat.shape != (*batch, rules.action_size):
-        raise ValueError(
-            f"action has shape {flat.shape}, not {(*batch, rules.action_size)}; "
-            "rules.encode(Mechanism(...)) builds one"
-        )
-    if np.count_nonzero(np.abs(flat) <= 1.0) < flat.size:
-        flat = as_floats("action", flat).clip(-1, 1)
-    flat = flat.reshape(-1, rules.action_size)
-    shape = (-1, rules.num_agents, rules.num_labels, rules.num_labels)
-    return (flat[:, :-1] * rules.max_payment).reshape(shape), np.maximum(flat[:, -1], 0.0)
-
-
-def observe(
-    rules: Rules, ledger: Ledger, references: Ints, played: int, next_rounds: int
-) -> NDArray[np.float32]:
-    """[B, observation_size] observations; the inverse of `Rules.decode`."""
-    overall, last = ledger.overall, ledger.last
-    batch, n, cells = len(overall.tables), rules.num_agents, rules.num_labels**2
-    halves = [against_references(half.tables, references) for half in (overall, last)]
-    tables = np.concatenate(halves, axis=1).reshape(-1, cells)
-    sizes = tables.dot(_ones(cells))
-    frequencies = tables / np.maximum(sizes, 1.0)
-
-    spans, rest = _timing(rules.horizon, n, *ledger.spans, played, next_rounds)
-    if batch > 1 or not isinstance(overall.missing, int):
-        rest = rest.repeat(batch, axis=0)
-        rest[:, :n] -= overall.missing / spans[0, 0]
-        rest[:, n : 2 * n] -= last.missing / spans[0, -1]
-    sections = [frequencies.reshape(batch, -1), sizes.reshape(batch, -1) / spans, rest]
-    if rules.references is None:
-        sections.append(references / n)
-    return np.concatenate(sections, axis=1, dtype=np.float32)
-
-
-@lru_cache(maxsize=256)
-def _timing(
-    horizon: int, num_agents: int, arrived: int, latest: int, *clock: int
-) -> tuple[Floats, Floats]:
-    """As rows: what sample sizes are divided by; and full participation, then the clock."""
-    spans = np.repeat([[arrived or 1.0, latest or 1.0]], 2 * num_agents, axis=1).astype(np.float64)
-    rest = [1.0] * (2 * num_agents)
-    for rounds in clock:
-        rest += rounds / horizon, math.log1p(rounds) / math.log1p(horizon)
-    return spans, np.array([rest])
-
-
-@cache
-def _ones(length: int) -> Floats:
-    """A column to sum rows with: for short rows a product is much faster than a reduction."""
-    return np.ones((length, 1))

@@ -1,194 +1,254 @@
-"""From the agents' strategies to the reports of a step, by the cheapest exact sampler."""
+"""A step's reports, drawn exactly and at a cost that does not depend on its length.
 
-from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
+Strategies are constant within a step, so its rounds are independent draws from one law, and only
+their counts matter. Counts are [E, N, slots, d + 1, d + 1], by an agent's report (d for none) and a
+signal. In slot `AUDIT` the signal is the audit's label, and in `peer_slot` a partner's report. Her
+only partner, 0, is her reference, unless references are redrawn: then agent j is partner j.
+"""
 
 import numpy as np
 
-from dram_gym.game import checks
-from dram_gym.game.arrays import Floats, Ints, normalized
+from dram_gym.game.law import Law
 from dram_gym.game.population import JointPopulation, Population, SkillPopulation
-from dram_gym.game.references import Pairing
-from dram_gym.game.samplers import Sampler, TableSampler, WalkSampler
-from dram_gym.game.stage import Stage
+from dram_gym.game.variates import binomial, multinomial
+from dram_gym.support import checks
+from dram_gym.support.arrays import Floats, Ints
+from dram_gym.support.compiling import inner_kernel, kernel
+
+AUDIT = 0
 
 
-class Reports(NamedTuple):
-    """The public record of some rounds in each of B episodes.
+@inner_kernel
+def peer_slot(partner: int, audited: int) -> int:
+    """Audited rounds are counted apart, since they are not paid against the peer."""
+    return 1 + 2 * partner + audited
+
+
+class Sampler:
+    """Draws the reports made under one law, by whichever exact method is cheaper.
 
     Attributes:
-        tables: [B, N, slots, d, d] counts by (report, reference signal). The last slot is against
-            audits, the others against each partner.
-        missing: [B, N] the rounds in which each agent made no report; 0 is short for none.
+        partners: [E, N, K] whom each agent is counted against.
+        reference_partner: [E, N] which of those is her reference.
+        shape: that of the counts.
     """
 
-    tables: Floats
-    missing: Floats | int
+    def __init__(self, law: Law, every_pair: bool) -> None:
+        self._law, references = law, law.pairing.references
+        episodes, agents, d, _ = law.audit_joint.shape
+        self.partners = references[..., None].copy()
+        if every_pair:
+            self.partners = np.tile(np.arange(agents), (episodes, agents, 1))
+        self.reference_partner = references * every_pair
+        self.shape = (episodes, agents, 1 + 2 * self.partners.shape[-1], d + 1, d + 1)
+        self._table = None
+        self._can_walk = isinstance(law.population, SkillPopulation) and not every_pair
+        if not (self._can_walk and (agents > 8 or d ** (agents - 3) > agents)):
+            self._table = _tabulate(law.population.table(), _audit_labels(law.population, False))
 
-    def plus(self, other: "Reports") -> "Reports":
-        """The record of both spans of rounds."""
-        return Reports(self.tables + other.tables, self.missing + other.missing)
-
-
-def split_by_audit(
-    rng: np.random.Generator, rounds: int, audit_rate: Floats | None
-) -> list[tuple[int | Ints, bool]]:
-    """The rounds in groups of (how many, whether audited), leaving out an empty group."""
-    if audit_rate is None:
-        return [(rounds, False)]
-    if len(audit_rate) == 1:  # NumPy draws from plain numbers ten times faster than from arrays.
-        count = int(rng.binomial(rounds, audit_rate.item()))
-        return [group for group in ((rounds - count, False), (count, True)) if group[0]]
-    counts = rng.binomial(rounds, audit_rate)
-    return [group for group in ((rounds - counts, False), (counts, True)) if group[0].any()]
-
-
-class Reporter:
-    """Draws the reports made on one stage.
-
-    Args:
-        stage: the law in force.
-        every_pair: count each agent against all the agents, not just her reference.
-    """
-
-    def __init__(self, stage: Stage, every_pair: bool) -> None:
-        self.stage, self._every_pair = stage, every_pair
-
-    def draw(
-        self, rng: np.random.Generator, rounds: int | Ints, audited: bool, strategies: Floats | None
-    ) -> Reports:
-        """Draw `rounds` rounds, a number or [B], all audited or all not.
+    def draw(self, rounds: int, counts: Floats, terms: tuple[Ints, Floats, Floats, bool]) -> None:
+        """Fill `counts` with some rounds.
 
         Args:
-            rng: the source of randomness.
             rounds: how many rounds.
-            audited: whether they are audited.
-            strategies: [B, N, d, d] as `Play.reports`, or None if everybody is truthful.
+            counts: of shape `shape`.
+            terms: the random stream; [E] audit rates; [E, N, d, d] P(report | observation), forced
+                lies included; and whether each of those chances is 0 or 1.
         """
-        if strategies is None:
-            return Reports(self._observations.draw(rng, rounds, audited), 0)
-        if ((strategies == 0) | (strategies == 1)).all():
-            tables = self._relabel(self._observations.draw(rng, rounds, audited), strategies)
-            return Reports(tables, np.reshape(rounds, (-1, 1)) * (1 - strategies[:, :, 0].sum(-1)))
-        # With mixed strategies, "no report" is one more symbol to draw.
-        silence = np.maximum(1 - strategies.sum(-1, keepdims=True), 0)
-        channels = normalized(np.concatenate([strategies, silence], axis=-1))
-        tables = self._sampler(channels).draw(rng, rounds, audited)
-        return Reports(tables[..., :-1, :-1].copy(), tables[:, :, 0, -1].sum(-1))
-
-    @cached_property
-    def _observations(self) -> Sampler:
-        return self._sampler(None)
-
-    def _relabel(self, tables: Floats, maps: Floats) -> Floats:
-        """Counts of observations as counts of the reports that pure strategies make of them."""
-        (changed,) = (np.einsum("bnxx->b", maps) < maps.shape[1] * maps.shape[2]).nonzero()
-        if self._every_pair:
-            partners = maps[changed, None]
-        else:
-            partners = self.stage.pairing.of_reference(maps)[changed, :, None]
-        relabelled = maps[changed, :, None].swapaxes(-1, -2) @ tables[changed]
-        relabelled[:, :, :-1] = relabelled[:, :, :-1] @ partners
-        tables[changed] = relabelled
-        return tables
-
-    def _sampler(self, channels: Floats | None) -> Sampler:
-        stage = self.stage
-        cells = working_cells(stage.population, channels is not None, self._every_pair)
-        size = max(1, checks.MAX_TABLE_CELLS // cells)
-        parts = [slice(at, min(at + size, stage.batch)) for at in range(0, stage.batch, size)]
-        samplers = [
-            _sampler(
-                part.stop - part.start,
-                _slice_population(stage.population, part),
-                replace(stage.pairing, seating=_slice(stage.pairing.seating, part)),
-                None if channels is None else channels[part],
-                self._every_pair,
-            )
-            for part in parts
-        ]
-        return samplers[0] if len(parts) == 1 else _InParts(parts, samplers)
+        stream, p, sent, pure = terms
+        population, pairing = self._law.population, self._law.pairing
+        if pure and self._table is not None:
+            _from_table(stream, rounds, p, *self._table, sent, self.partners, counts)
+        elif self._can_walk:
+            assert isinstance(population, SkillPopulation)
+            truths = population.prior.cumsum(-1)
+            graph = pairing.references, pairing.order, pairing.cycles
+            _walk(stream, rounds, p, truths, population.skills, sent, *graph, counts)
+        else:  # Turn each episode's table of observations into one of reports, and draw from that.
+            tables, labels = population.table(), _audit_labels(population, True)
+            silence = np.maximum(1 - sent.sum(-1, keepdims=True), 0)
+            as_drawn = np.tile(np.eye(sent.shape[-1] + 1)[:, :-1], (1, sent.shape[1], 1, 1))
+            for e, channels in enumerate(np.concatenate([sent, silence], axis=-1)):
+                table, one = tables[e % len(tables)], slice(e, e + 1)
+                if len(table) == 1:
+                    table = table * np.eye(len(labels)).reshape(-1, *table.shape[1:])
+                for channel in channels:
+                    table = np.tensordot(table, channel, axes=(1, 0))
+                law = _tabulate(table[None], labels)
+                _from_table(stream, rounds, p[one], *law, as_drawn, self.partners[one], counts[one])
 
 
-class _InParts(NamedTuple):
-    """A batch drawn a few episodes at a time, to bound the memory in use."""
-
-    parts: list[slice]
-    samplers: list[Sampler]
-
-    def draw(self, rng: np.random.Generator, rounds: int | Ints, audited: bool) -> Floats:
-        return np.concatenate(
-            [
-                sampler.draw(rng, rounds if isinstance(rounds, int) else rounds[part], audited)
-                for part, sampler in zip(self.parts, self.samplers, strict=True)
-            ]
-        )
-
-
-def working_cells(population: Population, mixed: bool, every_pair: bool) -> int:
-    """The cells that drawing one episode takes. Refuses a table past the limit."""
-    if isinstance(population, SkillPopulation):
-        _, num_agents, d, _ = population.skills.shape
-        states = d
-    else:
-        num_agents, d = population.cells.ndim - 2, population.cells.shape[-1]
-        has_truth = population.cells.shape[1] > 1
-        states = d if has_truth else d**num_agents if mixed else 1
-    m = d + mixed
-    if _walks(population, m, every_pair):
-        return d * m * m * (m + num_agents)
+def check_table_size(population: Population, mixed: bool, every_pair: bool) -> None:
+    """Refuse a game whose table of every profile of reports would be past the limit."""
+    if isinstance(population, SkillPopulation) and not every_pair:
+        return
+    _, agents, d, _ = population.audit_joint().shape
+    truthless = isinstance(population, JointPopulation) and population.cells.shape[1] == 1
+    states = d if not truthless else d**agents if mixed else 1
     cause = "redrawn references need" if every_pair else "mixed strategies on a joint law need"
-    cells = states * m**num_agents
     checks.check_limit(
         f"{cause} a table of every profile of reports, whose size",
-        cells,
+        states * (d + mixed) ** agents,
         checks.MAX_TABLE_CELLS,
         "use fewer agents or labels",
     )
-    return cells * num_agents
 
 
-def _walks(population: Population, num_symbols: int, every_pair: bool) -> bool:
-    if every_pair or isinstance(population, JointPopulation):
-        return False
-    num_agents = population.skills.shape[1]
-    return num_agents > 8 or num_symbols ** (num_agents - 3) > num_agents
+def _audit_labels(population: Population, mixed: bool) -> Ints:
+    """[states, N] the label that each agent's audit reveals in each hidden state; -1 for her own.
+
+    Where there is no truth, audits reveal the observations. Mixed reports do not show those, so
+    every profile of them is then a hidden state.
+    """
+    _, agents, d, _ = population.audit_joint().shape
+    if isinstance(population, SkillPopulation) or population.cells.shape[1] > 1:
+        return np.arange(d)[:, None].repeat(agents, axis=1)
+    if mixed:
+        return np.indices((d,) * agents).reshape(agents, -1).T.copy()
+    return np.full((1, agents), -1)
 
 
-def _sampler(
-    batch: int, population: Population, pairing: Pairing, channels: Floats | None, every_pair: bool
-) -> Sampler:
-    """A sampler of the observations, or of what [B, N, d, m] `channels` make of them."""
-    num_agents = len(pairing.parents)
-    if isinstance(population, SkillPopulation):
-        if channels is not None:
-            prior = np.broadcast_to(population.prior, (batch, channels.shape[2]))
-            population, channels = SkillPopulation(prior, population.skills @ channels), None
-        if _walks(population, population.skills.shape[-1], every_pair):
-            return WalkSampler(batch, population, pairing)
-
-    table = population.table()
-    labels: Ints | None = None
-    if table.shape[1] > 1:
-        labels = np.arange(table.shape[1])[:, None].repeat(num_agents, axis=1)
-    elif channels is not None:
-        # Audits reveal the types, so keep the whole profile of types as the hidden state.
-        labels = np.indices(table.shape[2:]).reshape(num_agents, -1).T
-        table = table * np.eye(len(labels)).reshape(-1, *table.shape[2:])
-    if channels is not None:
-        for channel in channels.swapaxes(0, 1):
-            table = np.einsum("bsx...,bxz->bs...z", table, channel)
-    everybody = np.tile(np.arange(num_agents), (1, num_agents, 1))
-    partners = everybody if every_pair else pairing.references[:, :, None]
-    return TableSampler(batch, table, labels, partners)
+def _tabulate(table: Floats, labels: Ints) -> tuple[Floats, Floats, Ints, Ints]:
+    """The arguments of `_from_table`, for an [E or 1, states, m, ..., m] law of m symbols."""
+    cells, agents = table.reshape(len(table), len(labels), -1), labels.shape[1]
+    profiles = np.indices(table.shape[2:], np.uint8).reshape(agents, -1)
+    return cells.reshape(len(table), -1).cumsum(-1), cells.sum(1).cumsum(-1), labels, profiles
 
 
-def _slice(array: np.ndarray, part: slice) -> np.ndarray:
-    return array if len(array) == 1 else array[part]
+@inner_kernel
+def _clear(counts: Floats) -> None:
+    for cell in range(counts.size):
+        counts.flat[cell] = 0.0
 
 
-def _slice_population(population: Population, part: slice) -> Population:
-    if isinstance(population, SkillPopulation):
-        return SkillPopulation(_slice(population.prior, part), _slice(population.skills, part))
-    return JointPopulation(_slice(population.cells, part))
+@kernel
+def _from_table(
+    stream: Ints,
+    rounds: int,
+    p: Floats,
+    with_states: Floats,
+    without_states: Floats,
+    labels: Ints,
+    profiles: Ints,
+    sent: Floats,
+    partners: Ints,
+    counts: Floats,
+) -> None:
+    """One multinomial over every profile of observations: for few agents, or any joint law."""
+    (episodes, agents, symbols, d), size = sent.shape, profiles.shape[1]
+    drawn, maps = np.empty(with_states.shape[1], np.int64), np.empty((agents, symbols), np.uint8)
+    for e in range(episodes):
+        _clear(counts[e])
+        law, audits, varies = min(e, len(with_states) - 1), binomial(stream, rounds, p[e]), False
+        for i in range(agents):
+            for x in range(symbols):
+                maps[i, x] = d
+                for z in range(d):
+                    if sent[e, i, x, z] > 0:
+                        maps[i, x] = z
+                varies |= maps[i, x] != maps[i, 0]
+        for audited in range(2):
+            trials = audits if audited else rounds - audits
+            if trials == 0:
+                continue
+            if audited:
+                multinomial(stream, trials, with_states[law], drawn)
+                for state in range(len(labels)):
+                    times = drawn[state * size :]
+                    for i in range(agents):
+                        table, y, seen = counts[e, i, AUDIT], labels[state, i], profiles[i]
+                        for at in range(size):
+                            table[maps[i, seen[at]], y if y >= 0 else seen[at]] += times[at]
+                    for at in range(size if state else 0):
+                        drawn[at] += times[at]
+            elif varies:  # An unaudited round never shows the state, so its table is smaller.
+                multinomial(stream, trials, without_states[law], drawn)
+            else:  # Every profile gives the same reports.
+                drawn[0] = trials
+            for i in range(agents):
+                for k in range(partners.shape[2]):
+                    j, table = partners[e, i, k], counts[e, i, peer_slot(k, audited)]
+                    for at in range(size if audited or varies else 1):
+                        table[maps[i, profiles[i, at]], maps[j, profiles[j, at]]] += drawn[at]
+
+
+@kernel
+def _walk(
+    stream: Ints,
+    rounds: int,
+    p: Floats,
+    prior: Floats,
+    skills: Floats,
+    sent: Floats,
+    references: Ints,
+    order: Ints,
+    cycles: Ints,
+    counts: Floats,
+) -> None:
+    """For agents who are independent given the truth, in time linear in N.
+
+    For each truth, and each report of a cycle's first agent, it walks round the cycle. Each agent's
+    reports are drawn given the truth, apart for each report of her reference.
+    """
+    episodes, agents, d, _ = sent.shape
+    channel, made = np.empty((agents, d + 1)), np.empty((agents, d + 1), np.int64)
+    truths, firsts = np.empty((2, d), np.int64), np.empty(d + 1, np.int64)
+    heard, drawn = np.empty(d + 1, np.int64), np.empty((2, d + 1), np.int64)
+    for e in range(episodes):
+        _clear(counts[e])
+        law, audits = min(e, len(prior) - 1), binomial(stream, rounds, p[e])
+        multinomial(stream, rounds - audits, prior[law], truths[0])
+        multinomial(stream, audits, prior[law], truths[1])
+        for y in range(d):
+            for i in range(agents):  # channel[i, z] = P(she reports z or less | y)
+                so_far = 0.0
+                for z in range(d):
+                    for x in range(d):
+                        so_far += skills[law, i, y, x] * sent[e, i, x, z]
+                    channel[i, z] = so_far
+                channel[i, d] = 1.0 if so_far < 1 - 1e-14 else so_far  # Rounding is not absence.
+            for audited in range(2):
+                if truths[audited, y] == 0:
+                    continue
+                pairs = counts[e, :, peer_slot(0, audited)]
+                for i in range(agents):
+                    for z in range(d + 1):
+                        made[i, z] = 0
+                for cycle in range(len(cycles) - 1):
+                    first = order[e, cycles[cycle]]
+                    multinomial(stream, truths[audited, y], channel[first], firsts)
+                    for z in range(d + 1):
+                        if firsts[z] == 0:
+                            continue
+                        made[first, z] = firsts[z]
+                        for r in range(d + 1):
+                            heard[r] = firsts[z] * (r == z)
+                        for place in range(cycles[cycle] + 1, cycles[cycle + 1]):
+                            i = order[e, place]
+                            _follow(stream, channel[i], heard, pairs[i], made[i], drawn)
+                        for r in range(d + 1):
+                            pairs[first, z, r] += heard[r]
+                for place in range(cycles[-1], agents):
+                    i = order[e, place]
+                    for r in range(d + 1):
+                        heard[r] = made[references[e, i], r]
+                    _follow(stream, channel[i], heard, pairs[i], made[i], drawn)
+                for i in range(agents * audited):
+                    for z in range(d + 1):
+                        counts[e, i, AUDIT, z, y] = made[i, z]
+
+
+@inner_kernel
+def _follow(
+    stream: Ints, channel: Floats, heard: Ints, pairs: Floats, made: Ints, drawn: Ints
+) -> None:
+    """Draw an agent's reports against her reference's, `heard`, and leave hers in their place."""
+    for r in range(len(heard)):
+        drawn[1, r], heard[r] = heard[r], 0
+    for r in range(len(heard)):
+        if drawn[1, r]:
+            multinomial(stream, drawn[1, r], channel, drawn[0])
+            for z in range(len(heard)):
+                pairs[z, r] += drawn[0, z]
+                made[z] += drawn[0, z]
+                heard[z] += drawn[0, z]

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dram_gym.game.arrays import Floats, Ints
-from dram_gym.game.checks import as_count
+from dram_gym.support.arrays import Floats, Ints
+from dram_gym.support.checks import as_count
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,15 @@ class Schedule:
             below = np.searchsorted(self._played, rounds, side="right") - 1
         above_is_nearer = self.played(below + 1) - rounds < rounds - self.played(below)
         return np.clip(below + above_is_nearer, 0, len(self))
+
+    def around(self, progress: float) -> tuple[int, int, int]:
+        """The step's end that is nearest to a share of the horizon, between its two neighbours."""
+        rounds, ends = progress * self.horizon, self.boundaries
+        above = bisect.bisect_right(ends, rounds)
+        steps = range(above - 2, above + 2)
+        near = [ends[max(k, 0)] if k < len(ends) else self.horizon for k in steps]
+        shift = near[2] - rounds < rounds - near[1]
+        return near[shift], near[shift + 1], near[shift + 2]
 
     @cached_property
     def _played(self) -> Ints:

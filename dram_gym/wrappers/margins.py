@@ -8,10 +8,10 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from dram_gym.design.programs import solve_closed_form
-from dram_gym.game.arrays import Floats
-from dram_gym.game.checks import as_floats
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules, or_fact_checking
+from dram_gym.support.arrays import Floats
+from dram_gym.support.checks import as_floats
 
 _MIDDLE_MARGIN, _MARGIN_SPAN = 16.0, 8.0
 _SMOOTHING = 0.5

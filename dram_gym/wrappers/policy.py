@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym.envs.face import core_of
-from dram_gym.game.checks import as_count
+from dram_gym.envs.base import core_of
 from dram_gym.game.rules import Rules
+from dram_gym.support.checks import as_count
 from dram_gym.wrappers import models
 from dram_gym.wrappers.layers import (
     SMALL_ACTIONS,

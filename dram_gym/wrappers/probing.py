@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import vector
 
-from dram_gym.envs.face import Face
+from dram_gym.envs.base import BaseEnv, redefine
 
 _STEPS = 200
 _BY_KIND = {
@@ -20,7 +20,7 @@ _BY_KIND = {
 }
 
 
-def changes_play(wrapper: Any, link: str, game: Face) -> str | None:
+def changes_play(wrapper: Any, link: str, game: BaseEnv) -> str | None:
     """How the wrapper around its attribute `link` changes play; None if it does not."""
     for change, kinds in _BY_KIND.items():
         if isinstance(wrapper, kinds):
@@ -70,7 +70,7 @@ def _play(twin: Any, stand_in: "_StandIn", steps: int) -> str | None:
 class _StandIn:
     """Has the spaces of `inner`, and the rewards and infos of a fresh game; records its actions."""
 
-    def __init__(self, inner: Any, game: Face, sb3: bool) -> None:
+    def __init__(self, inner: Any, game: BaseEnv, sb3: bool) -> None:
         from dram_gym import DRAMEnv, DRAMVectorEnv
 
         self.sb3, self.rules = sb3, game.rules
@@ -80,7 +80,7 @@ class _StandIn:
         batch = () if isinstance(inner, gym.Env) else (inner.num_envs,)
         self._batch, self._idle = batch, np.zeros((*batch, game.rules.action_size), np.float32)
         env: Any = DRAMVectorEnv(*batch) if batch else DRAMEnv()
-        env._setup, env.rules = game._setup, game.rules
+        redefine(env, game)
         self._env = env
         if sb3:
             from dram_gym.sb3 import SB3VecEnv

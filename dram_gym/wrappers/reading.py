@@ -12,7 +12,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.vector import AsyncVectorEnv, VectorWrapper
 
-from dram_gym.envs.face import Face
+from dram_gym.envs.base import BaseEnv
 from dram_gym.game.rules import Rules
 from dram_gym.wrappers.layers import (
     SMALL_ACTIONS,
@@ -52,7 +52,7 @@ class Wrapped:
         step_limit: the least `max_episode_steps`, if there is one.
     """
 
-    games: tuple[Face, ...]
+    games: tuple[BaseEnv, ...]
     layers: Layers = ()
     step_limit: float = float("inf")
 
@@ -82,7 +82,7 @@ class Wrapped:
 
 def read(env: Any) -> Wrapped:
     """The game and the layers of an environment, which is left as it was."""
-    if isinstance(env, Face):
+    if isinstance(env, BaseEnv):
         return Wrapped((env,))
     if isinstance(env, AsyncVectorEnv) or is_sb3(env, "SubprocVecEnv"):
         return _common([read(_rebuilt(spec)) for spec in env.get_attr("spec")])

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dram_gym.game.checks import as_number
 from dram_gym.game.rules import Rules
+from dram_gym.support.checks import as_number
 
 # An overspend below 1 / this of the first-best budget hardly matters.
 _RESOLUTION = 100.0

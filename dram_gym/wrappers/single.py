@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
-from dram_gym.envs.face import core_of
+from dram_gym.envs.base import core_of
 from dram_gym.wrappers import margins, shaping
 
 
@@ -25,7 +25,7 @@ class MarginAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
 
     def action(self, action: Any) -> Any:
         core = core_of(self.env)
-        return margins.expand_margins(core.rules, core._history()[0], action)
+        return margins.expand_margins(core.rules, core.public_history()[0], action)
 
 
 class SummaryObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -43,7 +43,7 @@ class SummaryObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
 
     def observation(self, observation: Any) -> Any:
         core = core_of(self.env)
-        return margins.summarize(core.rules, core._history()[0])
+        return margins.summarize(core.rules, core.public_history()[0])
 
 
 class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

@@ -90,7 +90,8 @@ def test_counts_survive_the_float32_observation(horizon):
     env.reset(seed=0)
     for _ in range(len(env.rules.schedule)):
         history = env.rules.decode(env.step(agreement(env, audit_rate=0.3))[0])
-        exact = env._game._ledger.overall.tables[0]
+        audits, *pairs = env._game.feedback.overall[0, ..., :-1, :-1].swapaxes(0, 1)
+        exact = np.stack([sum(pairs), audits], axis=1)
         error = np.abs(np.stack([history.pair_counts, history.audit_counts], axis=1) - exact)
         assert history.round == env._game.round
         assert (error <= 2.0**-21 * exact * (exact >= 2e6)).all()
@@ -209,7 +210,7 @@ def test_encode_refuses_what_does_not_fit_and_inverts_what_does():
 )
 def test_each_familys_public_scale_is_truthful_on_its_draws(name, labels):
     env, rng = DRAMEnv(instance=name, num_labels=labels), np.random.default_rng(0)
-    draws = [env._setup.draw(rng) for _ in range(300)]
+    draws = [env._definition.draw(rng) for _ in range(300)]
     assert max(design.fact_check_scale(each, 0.3) for each in draws) < env.rules.fact_check_scale
     if name == "skewed":
         gaps = [design.ic_gap(each.peer_joint(), 1e6 * np.eye(4), 0.3).min() for each in draws]

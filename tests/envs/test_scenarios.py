@@ -138,7 +138,7 @@ def test_a_redrawn_pair_shows_all_its_past_counts():
     for step in range(1, 11):
         history = env.rules.decode(env.step(agreement(env, 9, 0.9))[0])
         seen.add(tuple(history.references))
-        law = env._setup.instance.peer_joint(history.references)
+        law = env._definition.instance.peer_joint(history.references)
         assert (history.pair_counts.sum((1, 2)) == step * 10**5).all()
         assert history.pair_counts / (step * 10**5) == pytest.approx(law, abs=0.006)
     assert len(seen) > 3

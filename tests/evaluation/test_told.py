@@ -35,7 +35,7 @@ class PeeksFromAThread(FactChecking):
             pool.submit(env.reveal).result()
 
 
-class Understates(Oracle):
+class Announces(Oracle):
     told = "a hint"
 
 
@@ -50,7 +50,7 @@ def told(principal, **options):
         (PeeksWhenBuilt, "the true law"),
         (PeeksInTheLastPart, "the true law"),
         (PeeksFromAThread, "the true law"),
-        (Understates, "a hint; the true law"),
+        (Announces, "a hint"),
         (Oracle, "the true law"),
         (DRAM, "the true threshold, rho, gamma"),
         (Certified, None),

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dram_gym import Agents, Instance, LearningAgents, Play, QuantalAgents
-from dram_gym.game.bounded import logit_play
 from dram_gym.game.incentives import report_values
+from dram_gym.game.quantal_response import logit_play
 from tests.support import (
     exact_action,
     expected_pay,
@@ -36,9 +36,7 @@ def random_round(rng, n, d):
 
 
 def strategies_played(env):
-    play, d = env._game.last.play, env.rules.num_labels
-    if play is None:
-        return [(tuple(range(d)), True)] * env.rules.num_agents
+    play = env._game.last[1]
     return [
         (tuple(reports.argmax(-1).tolist()) if reports.any() else None, bool(effort))
         for reports, effort in zip(play.reports[0], play.effort[0], strict=True)
@@ -132,7 +130,8 @@ def test_logit_play_equals_a_softmax_over_every_strategy(rng, d):
     weights = {key: np.exp(precision * u) for key, u in utilities(joint, rewards, COST).items()}
     total = sum(weights.values())
     reports = sum(w * np.eye(d)[list(g)] for (g, _), w in weights.items() if g is not None)
-    play = logit_play(precision * report_values(joint, rewards), precision * COST)
+    values = precision * report_values(joint, rewards)[None, None]
+    play = Play(*(part[0, 0] for part in logit_play(values, precision * COST)))
     assert play.reports == pytest.approx(reports / total)
     assert play.effort == pytest.approx(sum(w for key, w in weights.items() if key[1]) / total)
     assert play.truthful == pytest.approx(weights[tuple(range(d)), True] / total)
@@ -154,7 +153,7 @@ def test_learners_weigh_each_strategy_by_what_it_has_earned():
     earned = utilities(instance.audit_joint()[0], rewards, COST)
     weights = {key: np.exp(0.1 * 10 * u / COST) for key, u in earned.items()}
     expected = weights[(0, 1), True] / sum(weights.values())
-    assert env._game.last.play.truthful[0, 0] == pytest.approx(expected)
+    assert env._game.last[1].truthful[0, 0] == pytest.approx(expected)
     env.reset()
     assert env.step(exact_action(env.rules, rewards, 1))[4]["untruthful_share"] == pytest.approx(
         6 / 7

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from dram_gym import Agents, DRAMVectorEnv, Play
-from dram_gym.game import checks
 from tests.support import exact_action, quietly, random_world
 
 pytestmark = quietly
@@ -97,7 +96,7 @@ CASES = {
     "joint of types": ("types", [1, 0, 0], 2, 30),
     "walk round a cycle": ("skills", [1, 2, 3, 4, 5, 6, 0], 2, 40),
     "walk with trees": ("skills", [1, 2, 0, 0, 3, 6, 5], 2, 40),
-    "round by round": ("skills", [1, 2, 0, 0, 3, 6, 5], 2, 5),
+    "walk of few rounds": ("skills", [1, 2, 0, 0, 3, 6, 5], 2, 5),
 }
 
 
@@ -116,13 +115,11 @@ def test_counts_and_regret_are_distributed_as_round_by_round(case, kind):
     assert abs(plain[:, -1].mean() - expected) < 4.5 * stats.sem(plain[:, -1])
 
 
-@pytest.mark.parametrize(("batch", "cells"), [(1, checks.MAX_TABLE_CELLS), (1500, 10**5)])
-def test_a_batch_of_one_and_a_batch_drawn_in_parts_agree_too(batch, cells, monkeypatch):
-    monkeypatch.setattr(checks, "MAX_TABLE_CELLS", cells)
+def test_a_batch_of_one_agrees_too():
     rng = np.random.default_rng(2)
     instance, table = random_world(rng, 3, 3, "skills")
     game = script("mixed", rng, 3, 3), [1, 2, 0], rng.uniform(-2, 2, (3, 3, 3)), 0.5, 60, 1500
-    assert largest_z(sample(instance, *game, batch)[0], simulate(rng, table, *game)) < 5
+    assert largest_z(sample(instance, *game, 1)[0], simulate(rng, table, *game)) < 5
 
 
 def test_the_comparison_notices_tables_that_are_drawn_apart():

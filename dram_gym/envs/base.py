@@ -11,55 +11,46 @@ from numpy.typing import NDArray
 from dram_gym.envs import rendering
 from dram_gym.envs.idleness import warn_if_underpaid
 from dram_gym.envs.privilege import Revealed, reveal
-from dram_gym.envs.settings import make_setup
+from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
-from dram_gym.game.arrays import Floats
-from dram_gym.game.checks import check_choice
 from dram_gym.game.collusion import collusion_gain
+from dram_gym.game.definition import Definition
 from dram_gym.game.game import Game
 from dram_gym.game.history import History
+from dram_gym.game.regret import FIGURES
 from dram_gym.game.rules import Rules
+from dram_gym.support.arrays import Floats
+from dram_gym.support.checks import check_choice
 
 METADATA = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 
-_PER_AGENT = {"ic_gap": float, "ir_gap": float, "feasible": bool, "truthful": bool}
-_PER_EPISODE = {
-    "regret": float,
-    "expected_regret": float,
-    "cost": float,
-    "total_regret": float,
-    "penalized_regret": float,
-    "min_ic_gap": float,
-    "violated": bool,
-    "untruthful_share": float,
-    "audits": int,
-    "adversary_regret": float,
-    "rounds": int,
-}
+FIGURE_NAMES: tuple[str, ...] = FIGURES.names or ()
 # Minari reads this option itself, and passes it on all the same.
 _FOREIGN_OPTIONS = ("minari_autoseed",)
 
 
-class Face:
-    """Holds a game's setup and its episodes in progress.
+class BaseEnv:
+    """Holds a game's definition and its episodes in progress.
 
     Attributes:
         rules: the public constants, and the codecs for actions and observations.
     """
 
+    _np_random: Any
+
     def __init__(self, render_mode: str | None, keywords: dict[str, Any]) -> None:
         if render_mode is not None:
             check_choice("render_mode", render_mode, ("ansi", "rgb_array"))
         self.render_mode = render_mode
-        self._setup = make_setup(keywords)
+        self._definition = make_definition(keywords)
         self._game: Game | None = None
         self._decoded: tuple[Game, int, History] | None = None
-        self.rules: Rules = self._setup.rules
-        self._watch_pay = isinstance(self._setup.agents, TruthfulAgents)
+        self.rules: Rules = self._definition.rules
+        self._watch_pay = isinstance(self._definition.agents, TruthfulAgents)
 
     def reveal(self) -> Revealed:
         """The hidden law in force. A principal that calls this is privileged."""
-        return reveal(self._setup, self._game)
+        return reveal(self._definition, self._game)
 
     def _spaces(self) -> tuple[spaces.Box, spaces.Box]:
         """One episode's observation space and action space."""
@@ -73,29 +64,25 @@ class Face:
             raise ResetNeeded(f"{method}() was called before reset()")
         return self._game
 
-    def _running(self) -> Game:
-        game = self._started("step")
-        if game.over:
+    def _play(self, action: Any, batch: tuple[int, ...]) -> Game:
+        """One step. It warns, once, of a score that rests on agents who cannot refuse."""
+        game = self._game or self._started("step")
+        began = game.round
+        if began == self.rules.horizon:
             raise ResetNeeded("step() was called after the episode's end; call reset()")
+        if self._np_random is not game.rng:  # The user has replaced `np_random` since the reset.
+            game.seed_reports(self._np_random)
+        game.step(action, batch)
+        if self._watch_pay:
+            self._watch_pay = not warn_if_underpaid(self.rules, game.reward, game.round - began)
         return game
 
-    def _check_pay(self, reward: Floats, rounds: int) -> None:
-        """Warn, once, of a score that rests on agents who cannot refuse."""
-        if self._watch_pay:
-            self._watch_pay = not warn_if_underpaid(self.rules, reward, rounds)
-
-    def _reset_info(self, episodes: int) -> dict[str, NDArray[Any]]:
-        """The info of a step of no rounds: each key of `step`'s, with its type and shape, at 0."""
-        agents = (episodes, self.rules.num_agents)
-        return {key: np.zeros(episodes, kind) for key, kind in _PER_EPISODE.items()} | {
-            key: np.zeros(agents, kind) for key, kind in _PER_AGENT.items()
-        }
-
-    def _public_observation(self) -> NDArray[np.float32]:
+    def public_observation(self) -> NDArray[np.float32]:
+        """Internal: the batch's observations, whatever wrappers have made of them."""
         return self._started("step").observe()
 
-    def _history(self) -> History:
-        """The batch's public history, whatever wrappers have made of the observation."""
+    def public_history(self) -> History:
+        """Internal: the same, decoded."""
         game = self._started("step")
         if self._decoded is None or self._decoded[:2] != (game, game.round):
             self._decoded = game, game.round, self.rules.decode(game.observe())
@@ -105,8 +92,7 @@ class Face:
         last = self._started("collusion_gain").last
         if last is None:
             raise RuntimeError("collusion_gain() was called before any mechanism was announced")
-        offer = last.offer
-        return collusion_gain(offer._stage, offer.rewards, offer.audit_rate, offer.cost)
+        return collusion_gain(last[0])
 
     def _frame(self, episode: int) -> Any:
         if self.render_mode is None:
@@ -115,7 +101,7 @@ class Face:
         return draw(self._started("render"), episode)
 
 
-def core_of(env: Any) -> Face:
+def core_of(env: Any) -> BaseEnv:
     """The dram-gym environment inside any Gymnasium wrappers."""
     core = getattr(env, "unwrapped", None)
     if isinstance(core, SyncVectorEnv | AsyncVectorEnv):
@@ -123,11 +109,21 @@ def core_of(env: Any) -> Face:
             f"this needs a single environment or the native vector one, not {env}; leave "
             "gym.make_vec's vectorization_mode at its default"
         )
-    if not isinstance(core, Face):
+    if not isinstance(core, BaseEnv):
         raise TypeError(
             f"expected an environment from gym.make or gym.make_vec of a DRAM id: {env}"
         )
     return core
+
+
+def definition_of(env: BaseEnv) -> Definition:
+    """The game that an environment plays, the hidden part included."""
+    return env._definition
+
+
+def redefine(env: BaseEnv, like: BaseEnv) -> None:
+    """Make a new environment play another's game."""
+    env._definition, env.rules = like._definition, like.rules
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:

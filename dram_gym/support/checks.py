@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dram_gym.game.arrays import Floats
+from dram_gym.support.arrays import Floats
 
 MAX_AGENTS = 10_000
 MAX_LABELS = 64

@@ -2,27 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dram_gym.game.agents import Agents
 from dram_gym.game.disturbances import Disturbance, Redraw
 from dram_gym.game.instance import Instance, population_of
+from dram_gym.game.law import Law
 from dram_gym.game.population import JointPopulation, stack
 from dram_gym.game.references import Pairing
 from dram_gym.game.rules import Rules
-from dram_gym.game.stage import Stage
 
 
 @dataclass(frozen=True)
-class Setup:
+class Definition:
     """The rules and the parts that are plugged into a game.
 
     Attributes:
         rules: what is public.
         instance: the hidden instance, or a function that draws one for each episode.
         agents: how the agents answer a mechanism.
-        pairing: the reference graph; its agents are seated at random if the rules fix none.
+        pairing: the reference graph; its agents are placed at random if the rules fix none.
         disturbances: what changes the law in force from step to step.
     """
 
@@ -32,7 +33,7 @@ class Setup:
     pairing: Pairing
     disturbances: tuple[Disturbance, ...] = ()
 
-    @property
+    @cached_property
     def every_pair(self) -> bool:
         """Whether any two agents may come to be paired, so that all pairs must be counted."""
         return Redraw() in self.disturbances
@@ -47,19 +48,20 @@ class Setup:
         drawn = population_of(self.draw(np.random.default_rng(0)))
         return counts + (drawn.cells.size if isinstance(drawn, JointPopulation) else 0)
 
-    @property
+    @cached_property
     def is_constant(self) -> bool:
         """Whether one law is in force in every step of every episode."""
         fixed = isinstance(self.instance, Instance) and self.rules.references is not None
         return fixed and not self.disturbances
 
-    def stage(self, instances: Sequence[Instance], rng: np.random.Generator) -> Stage:
+    def law(self, instances: Sequence[Instance], rng: np.random.Generator) -> Law:
         """The undisturbed law of a batch of episodes with these instances."""
         distinct = instances[:1] if isinstance(self.instance, Instance) else instances
-        pairing = self.pairing
+        pairing = self.pairing.repeated(len(instances))
         if self.rules.references is None:
-            pairing = pairing.shuffled(rng, len(instances))
-        return Stage(len(instances), stack([population_of(each) for each in distinct]), pairing)
+            pairing = pairing.shuffled(rng)
+        population = stack([population_of(each) for each in distinct])
+        return Law(population, pairing, forced=np.zeros(pairing.references.shape))
 
     def draw(self, rng: np.random.Generator) -> Instance:
         """One episode's instance."""

@@ -1,0 +1,1 @@
+"""What every other folder needs: array types, argument checks, compiling and stored files."""

@@ -1,0 +1,11 @@
+"""`scipy.special`, loaded on first use, so that a process which only steps never imports SciPy."""
+
+from typing import Any
+
+
+def __getattr__(name: str) -> Any:
+    if name.startswith("__"):
+        raise AttributeError(name)
+    from scipy import special
+
+    return getattr(special, name)
