@@ -180,6 +180,14 @@ class Instance:
         self.agents = _names("agents", agents, num_agents)
 
 
+def trusted(prior: Floats, skills: Floats) -> Instance:
+    """An instance without the checks, for our own families, which draw one at every reset."""
+    instance = Instance.__new__(Instance)
+    instance._population = SkillPopulation(frozen(prior)[None], frozen(skills)[None])
+    instance._name(len(skills), len(prior), None, None)
+    return instance
+
+
 def population_of(instance: Instance) -> Population:
     """The instance as a batch of one."""
     return instance._population
