@@ -1,3 +1,5 @@
+import doctest
+import importlib
 import re
 import shlex
 import subprocess
@@ -9,6 +11,12 @@ from dram_gym.envs.scenarios import SCENARIOS
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES_WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for package in ("dram_gym", "baselines")
+    for path in sorted((ROOT / package).rglob("*.py"))
+    if ">>> " in path.read_text(encoding="utf-8")
+]
 
 
 def run(folder, *arguments):
@@ -44,6 +52,15 @@ def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
         exec(block, names)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("name", MODULES_WITH_EXAMPLES)
+def test_a_docstrings_examples_print_what_they_show(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    module = importlib.import_module(name)
+    failed, attempted = doctest.testmod(module, optionflags=doctest.NORMALIZE_WHITESPACE)
+    assert attempted
+    assert not failed
 
 
 def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
