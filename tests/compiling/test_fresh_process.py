@@ -1,0 +1,47 @@
+"""What a new process loads and plays."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+EPISODE = """
+import json, gymnasium, dram_gym
+env = gymnasium.make("DRAM-v0", horizon=100_000)
+env.reset(seed=0), env.action_space.seed(0)
+truthful = env.unwrapped.rules.encode(dram_gym.Mechanism([[3, 0, 0], [0, 3, 0], [0, 0, 3]], 0.5))
+steps, done = [], False
+while not done:
+    action = env.action_space.sample() if len(steps) % 2 else truthful
+    observation, reward, done, _, _ = env.step(action)
+    steps.append([*observation.tolist(), reward])
+print(json.dumps(steps))
+"""
+EVERY_ID = """
+import json, sys, gymnasium, dram_gym
+ids = [name for name in gymnasium.registry if name.startswith("DRAM")]
+for name in ids:
+    env = gymnasium.make(name)
+    env.reset(seed=0), env.action_space.seed(0)
+    for _ in range(5):
+        env.step(env.action_space.sample())
+print(json.dumps([ids, list(sys.modules)]))
+"""
+
+
+def run(program, **variables):
+    command = [sys.executable, "-c", program]
+    return json.loads(subprocess.check_output(command, env=os.environ | variables))
+
+
+def test_plain_python_plays_the_same_episode_as_compiled_code():
+    plain, compiled = (run(EPISODE, NUMBA_DISABLE_JIT=flag) for flag in "10")
+    np.testing.assert_allclose(plain, compiled, rtol=1e-6, atol=1e-9)
+
+
+def test_stepping_every_id_loads_no_heavy_library():
+    ids, modules = run(EVERY_ID)
+    assert "DRAM-Learners-v0" in ids
+    assert not {"scipy", "joblib", "torch", "matplotlib"} & set(modules)
