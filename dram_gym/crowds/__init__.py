@@ -2,8 +2,8 @@
 
 from dram_gym.crowds.calibration import Calibration, WorkerReport, calibrate
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.parsing.reading import read_labels
 from dram_gym.crowds.payments import PaymentTable, design_payments
-from dram_gym.crowds.reading import read_labels
 
 __all__ = [
     "Calibration",

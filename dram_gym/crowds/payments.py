@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.reading import as_labels
+from dram_gym.crowds.parsing.reading import as_labels
 from dram_gym.design.certify import Terms, certify_all
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints

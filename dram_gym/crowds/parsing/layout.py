@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dram_gym.crowds.grid import Grid
 from dram_gym.crowds.names import canonical_label
-from dram_gym.crowds.rows import MOST_TITLE_ROWS, below, first_full_row
+from dram_gym.crowds.parsing.grid import Grid
+from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, below, first_full_row
 
 ROLES = ("task", "worker", "label", "gold")
 _WORDS = {

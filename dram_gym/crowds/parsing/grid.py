@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from dram_gym.crowds import decoding
+from dram_gym.crowds.parsing import decoding
 from dram_gym.support.arrays import Bools, Ints
 from dram_gym.support.checks import check_choice, check_limit
 

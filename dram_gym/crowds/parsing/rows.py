@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from dram_gym.crowds.grid import Grid
+from dram_gym.crowds.parsing.grid import Grid
 
 MOST_TITLE_ROWS = 30
 _MOST_FOOTER_ROWS, _ROWS_THAT_SHOW_A_PATTERN = 3, 20

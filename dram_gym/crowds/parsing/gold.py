@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dram_gym.crowds.grid import Column, Grid
-from dram_gym.crowds.layout import role_of, task_column
 from dram_gym.crowds.names import canonical_id, canonical_label
-from dram_gym.crowds.rows import below, first_full_row
+from dram_gym.crowds.parsing.grid import Column, Grid
+from dram_gym.crowds.parsing.layout import role_of, task_column
+from dram_gym.crowds.parsing.rows import below, first_full_row
 from dram_gym.support.arrays import Bools
 
 _MOST_COLUMNS = 10

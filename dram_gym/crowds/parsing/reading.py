@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dram_gym.crowds import grid as grids
 from dram_gym.crowds import names
-from dram_gym.crowds.gold import gold_columns
-from dram_gym.crowds.grid import Column, Grid
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.layout import Layout, find_layout
+from dram_gym.crowds.parsing import grid as grids
+from dram_gym.crowds.parsing.gold import gold_columns
+from dram_gym.crowds.parsing.grid import Column, Grid
+from dram_gym.crowds.parsing.layout import Layout, find_layout
 from dram_gym.support import checks
 from dram_gym.support.arrays import Ints
 
