@@ -123,35 +123,39 @@ def certify_all(
 
 
 def _truthful(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Floats, Floats]:
-    """Scale each shape until truth beats shirking by c, and shift it until truth pays c."""
+    """The cheapest R = c + scale x (S - shift), over the shapes S, with both gaps >= 0."""
     joint = plausible.frequencies
     agreement, seen = shapes.agreement(joint), plausible.observation_floor()
     best, least = np.zeros_like(joint), np.full(len(joint), np.inf)
     for shape in [agreement, *(shapes.score(joint, *kind) for kind in _SCORES)]:
         span = np.ptp(shape, axis=(-1, -2))
         spare = (slack + terms.drift) * span
-        over_shirking = shape[:, None] - shape[:, :, None]
-        floors = plausible.joint_floor(np.concatenate([shape[:, None], over_shirking], axis=1))
-        earned, gains = floors[:, 0], floors[:, 1:]
+        # Throughout the set:  E S[x, r] >= earned,  E (S[x, r] - S[z, r]) >= over_shirking[z].
+        payoffs = np.concatenate([shape[:, None], shape[:, None] - shape[:, :, None]], axis=1)
+        floors = plausible.joint_floor(payoffs)
+        earned, over_shirking = floors[:, 0], floors[:, 1:]
         if shape is agreement:  # It owes nothing to the data, so it has sharper bounds of its own.
             earned = np.maximum(earned, plausible.agreement)
-            gains = np.maximum(gains, earned[:, None] - plausible.high[:, -1])
-        gain = gains.min(-1) - 2 * spare
-        scale = terms.cost / np.where(gain > 0, gain, np.nan)
+            over_shirking = np.maximum(over_shirking, earned[:, None] - plausible.high[:, -1])
+        # Truth beats shirking if  scale x over_shirking >= c,  and abstaining if  shift <= earned.
+        advantage = over_shirking.min(-1) - 2 * spare
+        scale = terms.cost / np.where(advantage > 0, advantage, np.nan)
         rewards = terms.cost + scale[:, None, None] * (shape - (earned - spare)[:, None, None])
         pay = (joint * rewards).sum((-1, -2))
 
         fits = np.abs(rewards).max((-1, -2)) <= terms.max_payment
         (better,) = (fits & (pay < least)).nonzero()
-        over_lying = shape[better, :, None] - shape[better, None]
-        lie_gains = plausible[better].conditional_floor(over_lying, slice(-1))
+        # No lie pays if  E (S[x, r] - S[z, r] | x) >= over_lying[x, z] >= 0  for every other z.
+        losses = shape[better, :, None] - shape[better, None]
+        over_lying = plausible[better].conditional_floor(losses, slice(-1))
         if shape is agreement:
-            lie_gains = np.maximum(lie_gains, plausible[better].agreement_over_lying())
+            over_lying = np.maximum(over_lying, plausible[better].agreement_over_lying())
         if terms.drift:  # All the drift may fall on one observation, however rare.
-            reach = np.maximum(over_lying.max(-1), 0) - np.minimum(over_lying.min(-1), 0)
-            lie_gains = lie_gains - terms.drift * reach / seen[better, :, None]
-        needed = 2 * (slack * span)[better]
-        better = better[off_diagonal(lie_gains, np.inf).min((-1, -2)) >= needed]
+            reach = np.maximum(losses.max(-1), 0) - np.minimum(losses.min(-1), 0)
+            over_lying = over_lying - terms.drift * reach / seen[better, :, None]
+        better = better[
+            off_diagonal(over_lying, np.inf).min((-1, -2)) >= 2 * (slack * span)[better]
+        ]
         best[better], least[better] = rewards[better], pay[better]
     return best, least
 
@@ -166,10 +170,14 @@ def _feasible(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Fl
     moves = slack[:, None] + np.minimum(terms.drift / seen, 1)
     for shape in [shapes.agreement(joint), *spherical, shapes.indicators(joint)]:
         spare = moves[:, :, None] * np.ptp(shape, axis=-1)[:, None]
+        # For each report z:  E (S[z, r] | z) >= earned,  E (S[z, r] | x) <= lying for x other
+        # than z,  and  E S[z, r] <= shirking.
         earned = plausible.conditional_floor(shape[:, :, None], slice(-1))[..., 0]
         earned = earned - diagonal(spare[:, :-1])
         ceilings = spare - plausible.conditional_floor(-shape[:, None])
         lying, shirking = off_diagonal(ceilings[:, :-1], -np.inf).max(-2), ceilings[:, -1]
+        # Then R[z] = c (S[z] - shirking) / (earned - shirking) pays truth >= c, a lie <= c and
+        # shirking <= 0, provided that lying <= earned.
         gain = earned - shirking
         scale = terms.cost / np.where((gain > 0) & (lying <= earned), gain, np.nan)
         rewards = scale[..., None] * (shape - shirking[..., None])

@@ -75,10 +75,14 @@ class ConfidenceSet:
         limit = divergence_limit(d * d, epsilon * budget.divergence)
         return cls(
             frequencies=normalized(counts, (-1, -2)),
+            # P(x = r) >= agreement
             agreement=proportion_floor(agreed, rounds - agreed, epsilon * budget.agreement),
+            # B[x, x] / (B[x, x] + B[x, z]) >= leads[x, z]
             leads=proportion_floor(diagonal(counts)[..., None], counts, contest_level),
+            # low[x, r] <= B[x, r] <= high[x, r]
             low=proportion_floor(rows, others, level),
             high=1 - proportion_floor(others, rows, level),
+            # KL(frequencies || law) <= divergence
             divergence=limit / np.maximum(rounds * (1 - COUNT_PRECISION), 1e-3),
         )
 
@@ -102,6 +106,7 @@ class ConfidenceSet:
 
     def agreement_over_lying(self) -> Floats:
         """[M, d, d] at (x, z), a lower bound on B[x, x] - B[x, z]."""
+        # B[x, x] - B[x, z] >= (2 leads - 1)(B[x, x] + B[x, z]), and that sum is in [low[x, x], 1].
         lead = 2 * self.leads - 1
         return np.where(lead > 0, lead * diagonal(self.low)[..., None], lead)
 
