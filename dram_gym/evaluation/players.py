@@ -26,7 +26,7 @@ from dram_gym.wrappers.layers import (
     spaces_of,
 )
 from dram_gym.wrappers.models import is_model
-from dram_gym.wrappers.policy import ModelPolicy
+from dram_gym.wrappers.policy import ModelPolicy, training_settings
 from dram_gym.wrappers.translation import Translated, check_spaces
 
 _REVEALED = "the true law"
@@ -81,8 +81,8 @@ def build(principal: Any, env: DRAMVectorEnv) -> Any:
 def told_of(player: Any, revealed: bool) -> str | None:
     """What a player says that it knows, and the hidden law if it was `revealed` unannounced."""
     declared = getattr(player, "told", None)
-    if isinstance(player, ModelPolicy) and player._training and player._training.settings:
-        games = dict.fromkeys(game_name(*each) for each in player._training.settings)
+    if isinstance(player, ModelPolicy) and (settings := training_settings(player)):
+        games = dict.fromkeys(game_name(*each) for each in settings)
         declared = f"trained on {' and '.join(games)}"
     # Setting `told` is how a Principal announces that it will use `reveal`.
     announced = isinstance(player, Principal) and not str(declared).startswith(("nothing", "train"))

@@ -12,6 +12,7 @@ import numpy as np
 from dram_gym.game.instance import Instance
 
 _PACKAGES = ("dram_gym", "gymnasium", "numpy", "scipy", "stable_baselines3", "torch")
+_STORED_NAMES = {"dram_gym.game.quantal_response": "dram_gym.game.bounded"}
 
 
 def versions() -> dict[str, str]:
@@ -37,7 +38,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     named = value if hasattr(value, "__qualname__") else type(value)
-    record = {"code": f"{named.__module__}:{named.__qualname__}"}
+    # Stored results are paired by this name, so it outlives a renamed module.
+    module = _STORED_NAMES.get(named.__module__, named.__module__)
+    record = {"code": f"{module}:{named.__qualname__}"}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         given = (field.name for field in dataclasses.fields(value) if field.init)
         record |= {name: plain(getattr(value, name)) for name in given}

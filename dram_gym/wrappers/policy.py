@@ -139,6 +139,11 @@ class MarginPolicy(ModelPolicy):
     _declared = (SMALL_ACTIONS["margin"],)
 
 
+def training_settings(policy: ModelPolicy) -> Any:
+    """The ids and keywords of the games that a policy's model was trained on, where known."""
+    return policy._training and policy._training.settings
+
+
 def _merged(inner: Layers, outer: Layers) -> Layers:
     """Two accounts of one model's wrappers, as one."""
     merged: Layers = ()
