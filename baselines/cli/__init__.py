@@ -12,6 +12,7 @@ import typer
 
 import dram_gym
 from dram_gym.evaluation.tables import printable
+from dram_gym.support.compiling import when_compiling
 
 from . import benchmark, compare, crowds, studies, train
 
@@ -57,7 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), when_compiling(_say_compiling):
             warnings.showwarning = _show_warning
             app(arguments, prog_name="dram-gym")
     except Exception as error:
@@ -66,6 +67,10 @@ def main(arguments: list[str] | None = None) -> None:
         message = ", ".join([_describe(error), *getattr(error, "__notes__", ())])
         print(f"error: {printable(message)}", file=sys.stderr)
         sys.exit(2)
+
+
+def _say_compiling() -> None:
+    print("Compiling the game's step; later runs use the cached code.", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -67,12 +67,13 @@ def scaling(
 
 
 def speed(as_json: options.Json = False) -> None:
-    """Time the environment against yardsticks. It takes up to ten minutes."""
+    """Time the environment against yardsticks. It takes one or two minutes."""
     can_train = find_spec("stable_baselines3") is not None
     with output.progress_bar() as bar:
         ratios = list(bar.track(timings.measure(can_train), description="timing"))
     if as_json:
-        output.show_json({"ratios": [each._asdict() | {"ratio": each.ratio} for each in ratios]})
+        lines = [each._asdict() | {"target": None, "ratio": each.ratio} for each in ratios]
+        output.show_json({"ratios": lines})
         return
     rows = [
         [
@@ -80,10 +81,9 @@ def speed(as_json: options.Json = False) -> None:
             f"{each.ours:.3g} {each.unit}",
             f"{each.yardstick:.3g} {each.unit}",
             f"{each.ratio:.3g}",
-            "" if each.target is None else f"{each.target:g}",
         ]
         for each in ratios
     ]
-    output.show(Table(["what / yardstick", "ours", "yardstick", "ratio", "target"], rows))
+    output.show(Table(["what / yardstick", "ours", "yardstick", "ratio"], rows))
     if not can_train:
-        output.say("The share of training time needs the `train` extra.")
+        output.say("Timing PPO needs the `train` extra.")

@@ -1,6 +1,10 @@
 """Speed and memory, each as a ratio to a yardstick timed in the same run."""
 
 import itertools
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -16,15 +20,17 @@ from dram_gym.support.arrays import Floats
 
 from . import paper
 
+_KINDS = ("truthful", "audited", "random")
+_FIRST_STEP = "env = gymnasium.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
+
 
 class Ratio(NamedTuple):
-    """One line of the benchmark: `ours / yardstick` should be at most `target`, if there is one."""
+    """One line of the benchmark."""
 
     name: str
     ours: float
     yardstick: float
     unit: str
-    target: float | None = None
 
     @property
     def ratio(self) -> float:
@@ -34,20 +40,22 @@ class Ratio(NamedTuple):
 def measure(with_training: bool) -> Iterator[Ratio]:
     """Every line of the benchmark."""
     yield _flat_memory()  # First, while the process's peak memory is still low.
-    for kind in ("peer", "fact-checking", "random"):
-        yield _single_step(kind)
-    for kind in ("peer", "fact-checking", "random"):
-        yield _vector_step(kind)
+    yield from map(_single_step, _KINDS)
+    yield from map(_vector_step, _KINDS)
+    yield from map(_drawn_reset, ("DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-LowerBound-v0"))
     yield _long_step()
     yield _paper_experiment()
     yield from _crowd(cascade=False)
     yield from _crowd(cascade=True)
+    yield from _starts()
     if with_training:
-        yield from _training_share()
+        yield _training()
 
 
 def _race(*contenders: tuple[Callable[[], Any], int], repeats: int = 7) -> list[float]:
     """Mean seconds per call for each (function, calls), in turns so that load hits all alike."""
+    for function, _ in contenders:
+        function()  # A first call may compile.
     totals = [0.0] * len(contenders)
     for _ in range(repeats):
         for index, (function, calls) in enumerate(contenders):
@@ -59,7 +67,7 @@ def _race(*contenders: tuple[Callable[[], Any], int], repeats: int = 7) -> list[
 
 
 def _actions(rules: dram_gym.Rules, kind: str, batch: tuple[int, ...] = ()) -> list[Floats]:
-    """A few different actions. Those of kind "peer" and "fact-checking" are truthful."""
+    """A few different actions. The "audited" ones are truthful too, and audit every round."""
     rng = np.random.default_rng(0)
     actions = rng.uniform(-1, 1, (7, *batch, rules.action_size)).astype(np.float32)
     if kind == "random":
@@ -67,7 +75,7 @@ def _actions(rules: dram_gym.Rules, kind: str, batch: tuple[int, ...] = ()) -> l
     actions *= 1e-3
     actions[..., -1] = 0
     return list(
-        actions + rules.encode(Mechanism(3 * np.eye(rules.num_labels), int(kind != "peer")))
+        actions + rules.encode(Mechanism(3 * np.eye(rules.num_labels), int(kind == "audited")))
     )
 
 
@@ -88,29 +96,31 @@ def _single_step(kind: str) -> Ratio:
     env: Any = gym.make("DRAM-v0")
     ours = _stepper(env, _actions(env.unwrapped.rules, kind))
     seconds, yardstick = _race(
-        (ours, 116), (_stepper(gym.make("CartPole-v1"), [0, 1]), 1000), repeats=200
+        (ours, 232), (_stepper(gym.make("CartPole-v1"), [0, 1]), 500), repeats=100
     )
-    target = None if kind == "random" else 12
-    return Ratio(f"one step, {kind} actions / a CartPole-v1 step", seconds, yardstick, "s", target)
+    return Ratio(f"one step, {kind} actions / a CartPole-v1 step", seconds, yardstick, "s")
 
 
 def _vector_step(kind: str) -> Ratio:
     env: Any = gym.make_vec("DRAM-v0", num_envs=1024)
     ours = _stepper(env, _actions(env.unwrapped.rules, kind, (1024,)))
     rng, table = np.random.default_rng(0), np.full((1024, 27), 1 / 27)
-    seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58), repeats=15)
-    target = None if kind == "random" else 3
-    return Ratio(
-        f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s", target
-    )
+    seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58), repeats=8)
+    return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s")
+
+
+def _drawn_reset(env_id: str) -> Ratio:
+    envs = gym.make(env_id), gym.make("DRAM-v0")
+    seconds, yardstick = _race(*((env.reset, 20) for env in envs), repeats=20)
+    return Ratio(f"a reset of {env_id} / of DRAM-v0", seconds, yardstick, "s")
 
 
 def _long_step() -> Ratio:
     envs = [DRAMEnv(horizon=1000 * rounds, schedule=rounds) for rounds in (10**9, 10**3)]
     seconds, yardstick = _race(
-        *((_stepper(env, _actions(env.rules, "peer")), 1000) for env in envs)
+        *((_stepper(env, _actions(env.rules, "truthful")), 1000) for env in envs)
     )
-    return Ratio("a step of 10^9 rounds / one of 10^3", seconds, yardstick, "s", 2)
+    return Ratio("a step of 10^9 rounds / one of 10^3", seconds, yardstick, "s")
 
 
 def _paper_experiment() -> Ratio:
@@ -130,21 +140,21 @@ def _paper_experiment() -> Ratio:
 
     ours, one_episode = _race((lambda: paper.run("log-horizon"), 1), (draw_rounds, 2))
     name = "the paper's experiment / drawing its rounds with NumPy"
-    return Ratio(name, ours, paper.EPISODES * one_episode, "s", 1 / 50)
+    return Ratio(name, ours, paper.EPISODES * one_episode, "s")
 
 
 def _crowd(cascade: bool) -> Iterator[Ratio]:
-    times, memory = [], []
+    steps = []
     for size in (1000, 100):
         env = DRAMEnv(num_agents=size, horizon=10**8, schedule=10**5)
         rewards = np.tile(3 * np.eye(3), (size, 1, 1))
         rewards[size // 2] *= not cascade  # One unpaid agent leaves, and then all the others do.
-        step = _stepper(env, [env.rules.encode(Mechanism(rewards))])
-        times += _race((step, 3))
-        memory.append(_peak_memory(step))
+        steps.append(_stepper(env, [env.rules.encode(Mechanism(rewards))]))
+    times = _race(*((step, 5) for step in steps), repeats=20)
+    memory = [_peak_memory(step) for step in steps]
     name = f"a step of 1000 agents / of 100{', all leaving in a cascade' * cascade}"
-    yield Ratio(name, times[0], times[1], "s", 15)
-    yield Ratio("the same, in peak memory", memory[0], memory[1], "B", 15)
+    yield Ratio(name, times[0], times[1], "s")
+    yield Ratio("the same, in peak memory", memory[0], memory[1], "B")
 
 
 def _peak_memory(function: Callable[[], None]) -> int:
@@ -159,19 +169,39 @@ def _flat_memory() -> Ratio:
     import resource  # Unix only. Tracing a million steps would take minutes.
 
     env = DRAMEnv(schedule=1)
-    step = _stepper(env, _actions(env.rules, "peer"))
+    step = _stepper(env, _actions(env.rules, "truthful"))
     peaks = []
     for steps in (10**4, 10**6 - 10**4):
         for _ in range(steps):
             step()
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    return Ratio("memory after 10^6 one-round steps / after 10^4", peaks[1], peaks[0], "kB", 1.01)
+    return Ratio("memory after 10^6 one-round steps / after 10^4", peaks[1], peaks[0], "kB")
 
 
-def _training_share() -> Iterator[Ratio]:
-    from ..learned.timing import environment_share
+def _starts() -> Iterator[Ratio]:
+    """A new process's imports and first step, with an empty cache and then with a full one."""
+    with tempfile.TemporaryDirectory() as cache:
 
-    for action in ("margin", "matrix"):
-        inside, total = environment_share(action)
-        name = f"the environment / all of PPO's training, {action} action"
-        yield Ratio(name, inside, total, "s", 0.15)
+        def start(modules: str, env_id: str) -> None:
+            code = f"import {modules}; {_FIRST_STEP.format(env_id)}"
+            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", code], env=variables, check=True)
+
+        began = time.perf_counter()
+        start("gymnasium, dram_gym", "DRAM-v0")
+        cold = time.perf_counter() - began
+        warm, yardstick = _race(
+            (lambda: start("gymnasium, dram_gym", "DRAM-v0"), 1),
+            (lambda: start("gymnasium", "CartPole-v1"), 1),
+            repeats=3,
+        )
+    yield Ratio("start and first step, compiling / CartPole-v1's", cold, yardstick, "s")
+    yield Ratio("start and first step, cached / CartPole-v1's", warm, yardstick, "s")
+
+
+def _training() -> Ratio:
+    from ..learned.timing import ppo_turns
+
+    with ppo_turns() as (ours, idle):
+        seconds, yardstick = _race((ours, 1), (idle, 1), repeats=4)
+    return Ratio("a PPO rollout and update / on a do-nothing environment", seconds, yardstick, "s")

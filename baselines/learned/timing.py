@@ -1,36 +1,42 @@
-"""How much of training is spent in the environment."""
+"""Stock PPO on the game, and on an environment that costs nothing, to be timed side by side."""
 
-import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from . import recipes
-from .run import Run
-
-# isort: split
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+import gymnasium as gym
+import torch
+from stable_baselines3 import PPO
 
 
-class _Timed(VecEnvWrapper):
-    def __init__(self, env: VecEnv) -> None:
-        super().__init__(env)
-        self.seconds = 0.0
+class _DoNothing(gym.Env[Any, Any]):
+    """Has a game's spaces and episode length, and always shows its first observation."""
 
-    def reset(self) -> Any:
-        return self.venv.reset()
+    def __init__(self, game: Any) -> None:
+        self.observation_space, self.action_space = game.observation_space, game.action_space
+        self._observation, _ = game.reset(seed=0)
+        self._length = self._steps_left = len(game.unwrapped.rules.schedule)
 
-    def step_wait(self) -> Any:
-        start = time.perf_counter()
-        result = self.venv.step_wait()
-        self.seconds += time.perf_counter() - start
-        return result
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        self._steps_left = self._length
+        return self._observation, {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self._steps_left -= 1
+        return self._observation, 0.0, self._steps_left == 0, False, {}
 
 
-def environment_share(action: str) -> tuple[float, float]:
-    """Seconds in the game, its wrappers and the adapter, and in all, over a default PPO run."""
-    run = Run("DRAM-v0", "ppo", action, seed=0)
-    recipe = recipes.recipe_for(run)
-    timed = _Timed(recipes.make_env(run, recipe))
-    model = recipes.make_model(run, recipe, recipes.normalize(timed, recipe))
-    start = time.perf_counter()
-    model.learn(recipe.steps)
-    return timed.seconds, time.perf_counter() - start
+@contextmanager
+def ppo_turns() -> Iterator[list[Callable[[], Any]]]:
+    """For DRAM-v0 and its do-nothing twin, a call for one rollout and update on one thread."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield [_turn(gym.make("DRAM-v0")), _turn(_DoNothing(gym.make("DRAM-v0")))]
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _turn(env: gym.Env[Any, Any]) -> Callable[[], Any]:
+    model = PPO("MlpPolicy", env, seed=0, device="cpu")
+    return lambda: model.learn(model.n_steps, reset_num_timesteps=False)

@@ -9,7 +9,7 @@ from importlib import resources
 import numpy as np
 
 from dram_gym.design.bounds import hardest_delta
-from dram_gym.game.instance import Instance
+from dram_gym.game.instance import Instance, trusted
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, normalized, off_diagonal
 
@@ -66,8 +66,9 @@ class Random(Family):
 
     def __call__(self, rng: np.random.Generator) -> Instance:
         n, d = self.num_agents, self.num_labels
+        checks.check_size(n, d)
         prior = normalized(rng.uniform(1, 1.5, d))
-        return Instance(
+        return trusted(
             prior, _skills(rng.uniform(0.65, 0.9, (n, d)), rng.uniform(0.5, 1.5, (n, d, d)))
         )
 
@@ -87,6 +88,7 @@ class Skewed(Family):
         return 2.5
 
     def __call__(self, rng: np.random.Generator) -> Instance:
+        checks.check_size(self.num_agents, 4)
         prior = normalized(np.array([0.48, 0.24, 0.16, 0.12]) * rng.uniform(0.85, 1.15, 4))
         skills, size = np.empty((0, 4, 4)), 2 * self.num_agents
         while len(skills) < self.num_agents:
@@ -96,7 +98,8 @@ class Skewed(Family):
             worth_looking = self.fact_check_scale * (accuracy @ prior - prior.max()) >= 0.33
             skills = np.concatenate([skills, drawn[self_likeliest & worth_looking]])
         order = rng.permutation(4)
-        return Instance(prior[order], skills[: self.num_agents, order][:, :, order])
+        shuffled = skills[: self.num_agents, order][:, :, order]
+        return trusted(prior[order], np.ascontiguousarray(shuffled))
 
 
 def hard_pair(delta: float, variant: int) -> Floats:

@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import joblib
+import numpy as np
 
+from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results, join
@@ -38,6 +39,8 @@ def run_entries(
         scheduler: the address of a Dask scheduler, to use in place of local processes.
         advance: called with the number of episodes in each finished part.
     """
+    import joblib  # Here, so that a process which only steps starts sooner.
+
     if jobs != -1:
         jobs = as_count("jobs (or -1 for every core)", jobs)
     done: dict[tuple[int, range], Results] = {}
@@ -52,6 +55,8 @@ def run_entries(
             else:
                 tasks.append(joblib.delayed(_play)(index, principal, plan, part))
 
+    if tasks and jobs != 1 and scheduler is None:
+        _compile_step()
     with _backend(jobs, scheduler):
         for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
             if (folder := entries[index].folder) is not None:
@@ -71,6 +76,14 @@ def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
     return sum(stored), len(stored)
 
 
+def _compile_step() -> None:
+    """Fill the cache once for all workers. A user's own agents or family must not see this step."""
+    env = DRAMVectorEnv(1)
+    observation, _ = env.reset(seed=0)
+    env.rules.decode(observation)
+    env.step(np.zeros((1, env.rules.action_size), np.float32))
+
+
 def _play(index: int, principal: Any, plan: Plan, part: range) -> tuple[int, range, Results]:
     try:
         return index, part, plan.play(principal, part)
@@ -85,6 +98,8 @@ def _file(folder: Path, part: range) -> Path:
 
 @contextmanager
 def _backend(jobs: int, scheduler: str | None) -> Iterator[None]:
+    import joblib
+
     if scheduler is None:
         with joblib.parallel_config(n_jobs=jobs):
             yield

@@ -148,7 +148,7 @@ def test_the_speed_benchmarks_actions_are_what_they_are_called():
 
     env = DRAMEnv()
     env.reset(seed=0)
-    for kind in ("peer", "fact-checking", "random"):
+    for kind in ("truthful", "audited", "random"):
         truthful = [
             env.step(action)[4]["truthful"].all() for action in speed._actions(env.rules, kind)
         ]
