@@ -2,8 +2,7 @@
 
 Numba's own cache misses an edit to a callee in another file. So each folder's kernels are cached
 under a digest of that folder's sources and of `dram_gym/game`'s, the only places whose functions
-and constants a kernel may use. Call each kernel with one set of types: processes that cache
-different signatures at the same moment can mix them up.
+and constants a kernel may use.
 """
 
 import hashlib
@@ -14,7 +13,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -48,7 +47,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel that makes no array, and so can skip counting references to those it is given."""
+    """A kernel that makes and returns no array, and so need not count references to any."""
     return _compiled(function, _nrt=False, forceinline=True)
 
 
@@ -57,10 +56,19 @@ def _compiled(function: Function, **options: Any) -> Function:
     users_folder, ours = config.CACHE_DIR, _cache_for(Path(inspect.getfile(function)).parent)
     config.CACHE_DIR = str(ours or "")
     try:
-        compile_ = numba.njit(cache=ours is not None, error_model="numpy", **options)
-        return cast(Function, compile_(function))
+        compile_: Any = numba.njit(cache=ours is not None, error_model="numpy", **options)
+        compiled = compile_(function)
     finally:
         config.CACHE_DIR = users_folder
+    if store := getattr(compiled, "_cache", None):
+        store.load_overload = partial(_load_checked, store.load_overload)
+    return cast(Function, compiled)
+
+
+def _load_checked(load: Callable[..., Any], types: Any, context: Any) -> Any:
+    """Processes that cache different signatures at the same moment can take the same file name."""
+    found = load(types, context)
+    return found if found and tuple(found.signature.args) == tuple(types) else None
 
 
 @contextmanager
@@ -98,7 +106,7 @@ def _cache_root() -> Path | None:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     home = home if os.path.isabs(home) else ""  # A user with no home keeps the tilde.
     for parent in filter(None, (chosen, home, _PACKAGE / "__pycache__")):
-        root = Path(parent, "dram-gym").absolute()
+        root = Path(str(parent), "dram-gym").absolute()
         try:
             root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=root).close()
