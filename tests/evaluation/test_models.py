@@ -49,6 +49,8 @@ def trained(env, algorithm=PPO):
     model.learn(40)
     if algorithm in sizes:
         model.policy.action_net.weight.data *= 100
+    elif algorithm is DDPG:  # Otherwise it may fact-check whatever it sees.
+        model.actor.mu[-2].bias.data[-1] = -3
     return model
 
 
