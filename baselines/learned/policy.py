@@ -81,7 +81,7 @@ def needs(rules: Rules, action: str) -> dict[str, float]:
     """The rules that fix the meaning of a policy's inputs and outputs."""
     names = ["num_agents"]
     if action == "matrix":
-        names += ["num_labels", "max_payment", "observation_size"]
+        names += ["num_labels", "max_payment", "observation_size", "action_size", "min_payment"]
     return {name: getattr(rules, name) for name in names}
 
 
@@ -96,11 +96,15 @@ class Trained:
     def bound_to(self, env: Any) -> Self:
         """A copy that plays `env`, whose rules must fit the policy."""
         rules = core_of(env).rules
+        game = self._network.game
+        if self._action == "matrix":  # A policy that does not say was trained under these.
+            cells = game["num_agents"] * game["num_labels"] ** 2
+            game = {"action_size": cells + 1, "min_payment": -game["max_payment"]} | game
         for name, found in needs(rules, self._action).items():
-            if found != self._network.game[name]:
+            if found != game[name]:
                 raise MisfitError(
                     f"{self._name} does not fit this environment: it was trained with {name} = "
-                    f"{self._network.game[name]}, not {found}"
+                    f"{game[name]}, not {found}"
                 )
         other = copy.copy(self)
         margins = MarginPolicy(self._network, summary=True, env=env)

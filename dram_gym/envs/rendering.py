@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dram_gym.game.game import Game
+from dram_gym.support.arrays import Floats
 
 _MOST_AGENTS = 6
 _MOST_LABELS_WITH_NUMBERS = 5
@@ -13,9 +14,12 @@ def as_text(game: Game, episode: int) -> str:
     """The headline, then each agent's choice and matrix."""
     lines = [_headline(game, episode)]
     if game.last is not None:
-        for agent, rewards in enumerate(game.last[0].rewards[episode, :_MOST_AGENTS]):
+        shown = _matrices(game, episode)
+        for agent in range(min(game.rules.num_agents, _MOST_AGENTS)):
             lines.append(_caption(game, episode, agent))
-            lines += ["".join(f"{pay:10.3g}" for pay in row) for row in rewards]
+            for signal, rewards in shown.items():
+                lines += [f"  against the {signal}:"] * (len(shown) > 1)
+                lines += ["".join(f"{pay:10.3g}" for pay in row) for row in rewards[agent]]
     return "\n".join(lines)
 
 
@@ -26,25 +30,38 @@ def as_image(game: Game, episode: int) -> NDArray[np.uint8]:
     from matplotlib.ticker import MaxNLocator
 
     shown, d = min(game.rules.num_agents, _MOST_AGENTS), game.rules.num_labels
-    figure = Figure(figsize=(max(3.2 * shown, 8), 3.6), dpi=80)
-    figure.subplots_adjust(left=0.07, right=0.98, bottom=0.14, top=0.76, wspace=0.3)
+    matrices = _matrices(game, episode)
+    height = 3.6 + 2.8 * (len(matrices) - 1)
+    figure = Figure(figsize=(max(3.2 * shown, 8), height), dpi=80)
+    bottom, top = 0.5 / height, 1 - 0.95 / height
+    figure.subplots_adjust(left=0.07, right=0.98, bottom=bottom, top=top, wspace=0.3, hspace=0.25)
     figure.suptitle(_headline(game, episode), fontsize=10)
-    rewards = np.zeros((shown, d, d)) if game.last is None else game.last[0].rewards[episode]
-    limit = np.abs(rewards[:shown]).max() or 1
-    for agent, axes in enumerate(figure.subplots(1, shown)):
-        axes.imshow(rewards[agent], cmap="RdBu", vmin=-1.6 * limit, vmax=1.6 * limit)
-        axes.set(xlabel="reference signal", ylabel="report")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        if game.last is None:
-            continue
+    grid = figure.subplots(len(matrices), shown, squeeze=False)
+    for row_of_axes, (signal, rewards) in zip(grid, matrices.items(), strict=True):
+        limit = np.abs(rewards[:shown]).max() or 1
+        for axes, matrix in zip(row_of_axes, rewards, strict=False):
+            axes.imshow(matrix, cmap="RdBu", vmin=-1.6 * limit, vmax=1.6 * limit)
+            axes.set(xlabel=signal, ylabel="report")
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+            axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+            if game.last is not None and d <= _MOST_LABELS_WITH_NUMBERS:
+                for (row, column), pay in np.ndenumerate(matrix):
+                    axes.text(column, row, f"{pay:.2f}", ha="center", va="center", fontsize=9)
+    for agent, axes in enumerate(grid[0] if game.last is not None else ()):
         axes.set_title(_caption(game, episode, agent).replace(": ", ":\n"), fontsize=9)
-        if d <= _MOST_LABELS_WITH_NUMBERS:
-            for (row, column), pay in np.ndenumerate(rewards[agent]):
-                axes.text(column, row, f"{pay:.2f}", ha="center", va="center", fontsize=9)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _matrices(game: Game, episode: int) -> dict[str, Floats]:
+    """The [N, d, d] announced matrices, by the signal that they pay against."""
+    offer = game.last and game.last[0]
+    rewards = (offer.rewards, offer.audit_rewards) if offer else [0 * game.honest.reports] * 2
+    signals = (
+        ["peer's report", "audit's label"] if game.rules.audit_matrix else ["reference signal"]
+    )
+    return {signal: each[episode] for signal, each in zip(signals, rewards, strict=False)}
 
 
 def _headline(game: Game, episode: int) -> str:
@@ -56,7 +73,10 @@ def _headline(game: Game, episode: int) -> str:
     parts.append(f"penalized regret {figures['penalized_regret']:,.0f}")
     if rules.num_agents > _MOST_AGENTS:
         parts.append(f"first {_MOST_AGENTS} of {rules.num_agents} agents")
-    return " | ".join(parts)
+    special = {"no fines": not rules.fines, "audit matrix": rules.audit_matrix}
+    special["agents may collude"] = rules.collusion
+    in_force = ", ".join(rule for rule, holds in special.items() if holds)
+    return " | ".join(parts) + f"\nrules: {in_force}" * bool(in_force)
 
 
 def _caption(game: Game, episode: int, agent: int) -> str:

@@ -17,6 +17,7 @@ from dram_gym.envs.families import BUILT_IN, Family
 from dram_gym.envs.idleness import warn_if_idleness_wins
 from dram_gym.game.agents import Agents, TruthfulAgents
 from dram_gym.game.best_response import RationalAgents
+from dram_gym.game.collusion import ColludingAgents
 from dram_gym.game.definition import Definition
 from dram_gym.game.disturbances import Adversary, Disturbance, Drift, Redraw
 from dram_gym.game.game import Game
@@ -30,6 +31,7 @@ from dram_gym.support import checks
 
 _AGENT_MODELS: dict[str, Callable[..., Agents]] = {
     "rational": RationalAgents,
+    "colluding": ColludingAgents,
     "truthful": TruthfulAgents,
     "quantal": QuantalAgents,
     "learners": LearningAgents,
@@ -56,6 +58,8 @@ class Settings:
     delay: int = 0
     drift: Any = None
     adversary: Any = None
+    fines: bool = True
+    audit_matrix: bool = False
 
 
 def make_definition(keywords: Mapping[str, Any]) -> Definition:
@@ -85,6 +89,7 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
             f"lost_report_cost = {lost_report_cost:g} is below cost = {cost:g}, which would make "
             "losing a report cheaper than buying it; raise lost_report_cost"
         )
+    agents = _agents(given.agents)
     rules = Rules(
         num_agents=example.num_agents,
         num_labels=example.num_labels,
@@ -97,6 +102,9 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
         schedule=Schedule.parse(given.schedule, horizon),
         references=None if drawn else tuple(references.tolist()),
         delay=checks.as_count("delay", given.delay, 0, horizon - 1),
+        fines=checks.as_flag("fines", given.fines),
+        audit_matrix=checks.as_flag("audit_matrix", given.audit_matrix),
+        collusion=isinstance(agents, ColludingAgents),
     )
 
     disturbances: list[Disturbance] = [Redraw()] if drawn == "redrawn" else []
@@ -104,7 +112,6 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
         disturbances.append(_part("drift", Drift, given.drift))
     if given.adversary is not None:
         disturbances.append(_part("adversary", Adversary, given.adversary))
-    agents = _agents(given.agents)
     definition = Definition(rules, instance, agents, Pairing.of(references), tuple(disturbances))
 
     # Parts that do not fit this instance fail now, not in the middle of an episode.

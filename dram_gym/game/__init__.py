@@ -3,8 +3,9 @@
 **The model.** In each of T rounds a task has a true label y, one of d. Each of N agents may pay c
 to observe it, and then sees a label x. She reports a label z, or abstains. The principal pays her
 R[z, r], where the reference signal r is the report of another agent, her reference. With chance p
-the round is audited, and r is the truth. A step announces one mechanism (R, p) for many rounds. The
-principal wants truthful reports, and its regret is all that it spends above N x c per round.
+the round is audited: r is then the truth, and the rules may allow a second matrix. A step announces
+one mechanism (R, p) for many rounds. The principal wants truthful reports, and its regret is all
+that it spends above N x c per round.
 
 **One step** is `game.Game.step`. It passes through these modules, in this order:
 

@@ -41,6 +41,7 @@ class Offer:
         rounds: the step's length.
         tempted: [E, N] whose IC or IR gap is negative against truthful peers; None if nobody's.
         law: the law in force. Its fields are internal; `values` is the way to use it.
+        audit_rewards: [E, N, d, d] the pay in audited rounds; `rewards` unless the rules allow two.
     """
 
     rewards: Floats
@@ -49,6 +50,7 @@ class Offer:
     rounds: int
     tempted: Bools | None
     law: Law
+    audit_rewards: Floats
 
     def values(self, reports: Floats) -> Floats:
         """[E, N, d, d] P(observation) x expected pay, by (observation, report).
@@ -59,7 +61,8 @@ class Offer:
         """
         chosen, values = np.empty((2, *self.rewards.shape))
         chosen[:] = reports
-        self.law.fill_values(self.law.with_lies(chosen), self.rewards, self.audit_rate, values)
+        rewards = self.rewards, self.audit_rewards
+        self.law.fill_values(self.law.with_lies(chosen), rewards, self.audit_rate, values)
         return values
 
 

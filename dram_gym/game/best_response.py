@@ -30,7 +30,7 @@ class RationalAgents(Agents):
         _dynamics(
             (law.audit_joint, law.observed_joint, law.forced),
             (law.pairing.references, law.pairing.order),
-            (offer.rewards, offer.audit_rate, offer.cost),
+            (offer.rewards, offer.audit_rewards, offer.audit_rate, offer.cost),
             offer.tempted,
             self._play[:],
         )
@@ -70,12 +70,12 @@ def best_response(values: Floats, cost: float, choice: Ints) -> bool:
 def _dynamics(
     law: tuple[Floats, Floats, Floats],
     graph: tuple[Ints, Ints],
-    offer: tuple[Floats, Floats, float],
+    offer: tuple[Floats, Floats, Floats, float],
     tempted: Bools,
     play: tuple[Floats, Floats, Floats],
 ) -> None:
     (audit_joint, observed, forced), (references, order) = law, graph
-    (rewards, p, cost), (reports, effort, truthful) = offer, play
+    (rewards, audit_rewards, p, cost), (reports, effort, truthful) = offer, play
     episodes, agents, d, _ = rewards.shape
     sent, values, choice = np.empty((d, d)), np.empty((d, d)), np.empty(d, np.int64)
     # Each agent's map; how often she has switched; how often her reference had at her last move.
@@ -99,7 +99,8 @@ def _dynamics(
                 for x in range(d):
                     for z in range(d):
                         sent[x, z] = free * (z == maps[j, x]) + lie * (z != x)
-                agent_values(audit_joint[e, i], observed[e, i], sent, rewards[e, i], p[e], values)
+                pay = rewards[e, i], audit_rewards[e, i]
+                agent_values(audit_joint[e, i], observed[e, i], sent, pay, p[e], values)
                 effort[e, i] = best_response(values, cost, choice)
                 switched = False
                 for x in range(d):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dram_gym.game.agents import Offer, Play, TruthfulAgents, checked_play
 from dram_gym.game.best_response import RationalAgents
+from dram_gym.game.collusion import ColludingAgents
 from dram_gym.game.definition import Definition
 from dram_gym.game.feedback import Feedback
 from dram_gym.game.history import write_observation
@@ -63,14 +64,15 @@ class Game:
         self._honestly_sent = self.honest.reports
         self._undisturbed = self.law
         self.seed_reports(rng)
-        self._rational = type(definition.agents) is RationalAgents
-        self._agents = RationalAgents() if self._rational else copy.deepcopy(definition.agents)
+        self._rational = type(definition.agents) in (RationalAgents, ColludingAgents)
+        self._agents = (copy.copy if self._rational else copy.deepcopy)(definition.agents)
         self._floor = not isinstance(self._agents, TruthfulAgents)
         budget = rules.num_agents * rules.cost * rules.horizon
         self._prices = rules.cost, rules.audit_cost, rules.lost_report_cost, budget
         self.feedback = Feedback(self.sampler.shape, rules.schedule, rules.delay)
         shape = self.honest.reports.shape
-        self._rewards, self._values = np.empty(shape), np.empty(shape)
+        self._matrices, self._values = np.empty((1 + rules.audit_matrix, *shape)), np.empty(shape)
+        self._rewards = self._matrices[0], self._matrices[-1]
         self._audit_rate, self.reward = np.empty(shape[0]), np.zeros(shape[0])
         self.gaps, self.truthful = Gaps.blank(shape[:2]), np.zeros(shape[:2], bool)
         self.figures = np.zeros(len(seeds), FIGURES)
@@ -99,12 +101,12 @@ class Game:
         rules, law, gaps, figures = self.rules, self.law, self.gaps, self.figures
         rewards, p, values = self._rewards, self._audit_rate, self._values
         began, end, prices = self.round, self._end, self._prices
-        rules.read_action(action, batch, rewards, p)
+        rules.read_action(action, batch, self._matrices, p)
 
         law.fill_values(self._honestly_sent, rewards, p, values)
         tempted = gaps.tempted if fill_gaps(values, law.audit_joint, rules.cost, *gaps) else None
 
-        offer = Offer(rewards, p, rules.cost, end - began, tempted, law)
+        offer = Offer(rewards[0], p, rules.cost, end - began, tempted, law, rewards[1])
         play, pure = self._play(offer)
         sent, partner = self._honestly_sent, self.sampler.reference_partner
         if play is not self.honest:

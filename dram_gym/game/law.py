@@ -10,6 +10,9 @@ from dram_gym.game.references import Pairing
 from dram_gym.support.arrays import Floats, Ints
 from dram_gym.support.compiling import inner_kernel
 
+Matrices = tuple[Floats, Floats]
+"""The pay in unaudited rounds, R, and in audited ones, R'. They may be the same array."""
+
 
 @dataclass(frozen=True)
 class Law:
@@ -55,7 +58,7 @@ class Law:
         d, share = reports.shape[-1], self.forced[..., None, None]
         return (1 - share) * reports + share * (1 - np.eye(d)) / (d - 1)
 
-    def fill_values(self, sent: Floats, rewards: Floats, p: Floats, values: Floats) -> None:
+    def fill_values(self, sent: Floats, rewards: Matrices, p: Floats, values: Floats) -> None:
         """Fill [E, N, d, d] with everybody's `agent_values`, when references report by `sent`."""
         references = self.pairing.references
         _values(self.audit_joint, self.observed_joint, references, sent, rewards, p, values)
@@ -63,14 +66,16 @@ class Law:
 
 @inner_kernel
 def agent_values(
-    audit_joint: Floats, observed: Floats, sent: Floats, rewards: Floats, p: float, values: Floats
+    audit_joint: Floats, observed: Floats, sent: Floats, rewards: Matrices, p: float, values: Floats
 ) -> None:
-    """Fill one agent's [d, d] values[x, z] = sum over r of P(x, r) R[z, r].
+    """Fill one agent's [d, d] values: her expected pay for report z on observing x, times P(x).
 
-    That is her expected pay for reporting z on observing x, times the chance of x. `sent` is her
-    reference's P(report | observation). A round in which the reference is absent pays 0.
+        values[x, z] = sum over r of  (1 - p) P[x, r] R[z, r]  +  p A[x, r] R'[z, r]
+
+    A is `audit_joint`. P is the law of her observation and her reference's report, which follows
+    from `sent`, the reference's P(report | observation). An absent reference pays 0.
     """
-    d = len(values)
+    d, (from_peers, from_audits) = len(values), rewards
     for x in range(d):
         for z in range(d):
             values[x, z] = 0.0
@@ -78,9 +83,9 @@ def agent_values(
             from_peer = 0.0
             for seen in range(d):
                 from_peer += observed[x, seen] * sent[seen, r]
-            chance = (1 - p) * from_peer + p * audit_joint[x, r]
+            peer, audit = (1 - p) * from_peer, p * audit_joint[x, r]
             for z in range(d):
-                values[x, z] += chance * rewards[z, r]
+                values[x, z] += peer * from_peers[z, r] + audit * from_audits[z, r]
 
 
 @inner_kernel
@@ -89,11 +94,11 @@ def _values(
     observed: Floats,
     references: Ints,
     sent: Floats,
-    rewards: Floats,
+    rewards: Matrices,
     p: Floats,
     values: Floats,
 ) -> None:
-    for e in range(len(rewards)):
-        for i in range(rewards.shape[1]):
-            heard = sent[e, references[e, i]]
-            agent_values(audit[e, i], observed[e, i], heard, rewards[e, i], p[e], values[e, i])
+    for e in range(len(values)):
+        for i in range(values.shape[1]):
+            heard, pay = sent[e, references[e, i]], (rewards[0][e, i], rewards[1][e, i])
+            agent_values(audit[e, i], observed[e, i], heard, pay, p[e], values[e, i])

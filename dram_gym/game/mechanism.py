@@ -17,38 +17,54 @@ class Mechanism:
             every agent. [E, N, d, d] holds the mechanisms of a batch of episodes.
         audit_rate: the chance that a round is audited, so that the truth replaces the peer's
             report as the reference signal. A number, or [E] for a batch.
+        audit_rewards: pay by (report, truth) in audited rounds, in a game with `audit_matrix=True`.
+            None means the same as `rewards`.
     """
 
-    def __init__(self, rewards: ArrayLike, audit_rate: ArrayLike = 0.0) -> None:
-        self.rewards: Floats = frozen(as_floats("rewards", rewards))
-        shape = self.rewards.shape
-        if not 2 <= len(shape) <= 4 or shape[-1] != shape[-2]:
-            raise ValueError(
-                f"rewards has shape {shape}; it must be (labels, labels) or "
-                "(agents, labels, labels)"
-            )
+    def __init__(
+        self,
+        rewards: ArrayLike,
+        audit_rate: ArrayLike = 0.0,
+        audit_rewards: ArrayLike | None = None,
+    ) -> None:
+        self.rewards: Floats = _matrices("rewards", rewards)
+        self.audit_rewards = (
+            None if audit_rewards is None else _matrices("audit_rewards", audit_rewards)
+        )
         rate = as_floats("audit_rate", audit_rate)
         if rate.ndim > 1 or ((rate < 0) | (rate > 1)).any():
             raise ValueError(f"audit_rate must be a number between 0 and 1, not {audit_rate!r}")
         self.audit_rate: float | Floats = frozen(rate) if rate.ndim else float(rate)
 
     def __repr__(self) -> str:
-        return f"Mechanism({self.rewards!r}, audit_rate={self.audit_rate!r})"
+        second = "" if self.audit_rewards is None else f", audit_rewards={self.audit_rewards!r}"
+        return f"Mechanism({self.rewards!r}, audit_rate={self.audit_rate!r}{second})"
+
+
+def _matrices(name: str, value: ArrayLike) -> Floats:
+    matrices = frozen(as_floats(name, value))
+    if not 2 <= matrices.ndim <= 4 or matrices.shape[-1] != matrices.shape[-2]:
+        raise ValueError(
+            f"{name} has shape {matrices.shape}; it must be (labels, labels) or "
+            "(agents, labels, labels)"
+        )
+    return matrices
 
 
 @inner_kernel
-def split_action(flat: Floats, limit: float, rewards: Floats, audit_rate: Floats) -> bool:
-    """Fill [E, N, d, d] rewards and [E] rates from actions laid end to end, if all are finite."""
+def split_action(flat: Floats, least: float, most: float, matrices: Floats, p: Floats) -> bool:
+    """Fill [1 or 2, E, N, d, d] matrices and [E] rates from a row of actions, if all are finite."""
     for at in range(len(flat)):
         if not math.isfinite(flat[at]):
             return False
-    at, (episodes, agents, d, _) = 0, rewards.shape
+    at, (kinds, episodes, agents, d, _) = 0, matrices.shape
     for e in range(episodes):
-        for i in range(agents):
-            for z in range(d):
-                for r in range(d):
-                    rewards[e, i, z, r] = limit * min(max(flat[at], -1.0), 1.0)
-                    at += 1
-        audit_rate[e] = min(max(flat[at], 0.0), 1.0)
+        for kind in range(kinds):
+            for i in range(agents):
+                for z in range(d):
+                    for r in range(d):
+                        matrices[kind, e, i, z, r] = min(max(most * flat[at], least), most)
+                        at += 1
+        p[e] = min(max(flat[at], 0.0), 1.0)
         at += 1
     return True

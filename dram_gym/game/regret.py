@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dram_gym.game.law import Matrices
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.support.arrays import Bools, Floats, Ints
 from dram_gym.support.compiling import inner_kernel
@@ -84,14 +85,15 @@ def add_realised(
     played: int,
     counts: Floats,
     reference_partner: Ints,
-    rewards: Floats,
+    rewards: Matrices,
     ic_gap: Floats,
     ir_gap: Floats,
     prices: Prices,
 ) -> None:
     """Enter what the step's [E, N, slots, d + 1, d + 1] counts were paid, and its violations."""
     cost, audit_cost, _, _ = prices
-    episodes, agents, d, _ = rewards.shape
+    from_peers, from_audits = rewards
+    episodes, agents, d, _ = from_peers.shape
     for e in range(episodes):
         row, paid, audits, violators = figures[e], 0.0, 0.0, 0
         least = row["min_ic_gap"] if played else np.inf
@@ -99,8 +101,8 @@ def add_realised(
             unaudited = peer_slot(reference_partner[e, i], 0)
             for z in range(d):
                 for r in range(d):
-                    times = counts[e, i, unaudited, z, r] + counts[e, i, AUDIT, z, r]
-                    paid += times * rewards[e, i, z, r]
+                    paid += counts[e, i, unaudited, z, r] * from_peers[e, i, z, r]
+                    paid += counts[e, i, AUDIT, z, r] * from_audits[e, i, z, r]
             violators += min(ic_gap[e, i], ir_gap[e, i]) < 0
             least = min(least, ic_gap[e, i])
         for z in range(d + 1):

@@ -30,6 +30,9 @@ class Rules:
         schedule: where the steps end.
         references: each agent's reference, or None where they are drawn; see `History`.
         delay: the rounds that a report takes to reach the principal.
+        fines: whether a payment may be negative.
+        audit_matrix: whether audited rounds pay from a matrix of their own.
+        collusion: whether the agents collude when that pays.
     """
 
     num_agents: int
@@ -43,11 +46,19 @@ class Rules:
     schedule: Schedule
     references: tuple[int, ...] | None
     delay: int
+    fines: bool = True
+    audit_matrix: bool = False
+    collusion: bool = False
+
+    @cached_property
+    def min_payment(self) -> float:
+        """The least payment in a round: -`max_payment`, or 0 without fines."""
+        return -self.max_payment if self.fines else 0.0
 
     @cached_property
     def action_size(self) -> int:
         """The length of an action."""
-        return self.num_agents * self.num_labels**2 + 1
+        return (1 + self.audit_matrix) * self.num_agents * self.num_labels**2 + 1
 
     @cached_property
     def observation_size(self) -> int:
@@ -78,35 +89,54 @@ class Rules:
         """
         if not isinstance(mechanism, Mechanism):
             raise TypeError(f"expected a dram_gym.Mechanism, not {type(mechanism).__name__}")
-        rewards, shape = mechanism.rewards, (self.num_agents, self.num_labels, self.num_labels)
+        peers = audits = self._allowed("rewards", mechanism.rewards)
+        if mechanism.audit_rewards is not None:
+            audits = self._allowed("audit_rewards", mechanism.audit_rewards)
+            if not self.audit_matrix and (audits != peers).any():
+                raise ValueError(
+                    "the mechanism has audit_rewards, but this game pays every round from one "
+                    "matrix; drop them, or make the environment with audit_matrix=True"
+                )
+        rate = mechanism.audit_rate
+        batch = np.broadcast_shapes(peers.shape[:-3], audits.shape[:-3], np.shape(rate))
+        matrices = np.empty((*batch, 2, self.num_agents, self.num_labels, self.num_labels))
+        matrices[..., 0, :, :, :], matrices[..., 1, :, :, :] = peers, audits
+        action = np.empty((*batch, self.action_size), dtype=np.float32)
+        action[..., :-1] = (
+            matrices.reshape(*batch, -1)[..., : self.action_size - 1] / self.max_payment
+        )
+        action[..., -1] = rate
+        return action
+
+    def _allowed(self, name: str, rewards: Floats) -> Floats:
+        shape = (self.num_agents, self.num_labels, self.num_labels)
         if rewards.shape[-3:] not in (shape, shape[1:]):
             raise ValueError(
-                f"rewards has shape {rewards.shape}; this game needs {shape} or {shape[1:]}"
+                f"{name} has shape {rewards.shape}; this game needs {shape} or {shape[1:]}"
+            )
+        if not self.fines and rewards.min() < 0:
+            raise ValueError(
+                f"{name} holds a fine of {-rewards.min():g}, and this game has fines=False; "
+                "subtract each column's least entry, which changes no choice between reports"
             )
         if (largest := np.abs(rewards).max()) > self.max_payment:
             raise ValueError(
                 f"the mechanism pays or fines {largest:g}, past max_payment = "
                 f"{self.max_payment:g}; scale it down or raise max_payment"
             )
-        batch = np.broadcast_shapes(rewards.shape[:-3], np.shape(mechanism.audit_rate))
-        action = np.empty((*batch, self.action_size), dtype=np.float32)
-        scaled = np.broadcast_to(rewards / self.max_payment, (*batch, *shape))
-        action[..., :-1] = scaled.reshape(*batch, -1)
-        action[..., -1] = mechanism.audit_rate
-        return action
+        return rewards
 
     def decode_action(self, action: ArrayLike) -> Mechanism:
         """The mechanism that an action announces, or that a batch of them does."""
-        batch = np.shape(action)[:-1][:1]
-        rewards = np.empty((*(batch or (1,)), self.num_agents, self.num_labels, self.num_labels))
-        audit_rate = np.empty(len(rewards))
-        self.read_action(action, batch, rewards, audit_rate)
-        return Mechanism(rewards, audit_rate) if batch else Mechanism(rewards[0], audit_rate[0])
+        batch, d = np.shape(action)[:-1][:1], self.num_labels
+        p = np.empty(batch or 1)
+        matrices = np.empty((1 + self.audit_matrix, len(p), self.num_agents, d, d))
+        self.read_action(action, batch, matrices, p)
+        rewards, *audit_rewards = matrices if batch else matrices[:, 0]
+        return Mechanism(rewards, p if batch else p[0], *audit_rewards)
 
-    def read_action(
-        self, action: Any, batch: tuple[int, ...], rewards: Floats, audit_rate: Floats
-    ) -> None:
-        """Internal: fill [E, N, d, d] rewards and [E] rates from one action or a `batch`."""
+    def read_action(self, action: Any, batch: tuple[int, ...], matrices: Floats, p: Floats) -> None:
+        """Internal: fill [1 or 2, E, N, d, d] matrices and [E] rates from one action or a batch."""
         flat: Floats
         if type(action) is np.ndarray and action.dtype.kind == "f":
             flat = action.astype(np.float64, order="C")
@@ -119,7 +149,7 @@ class Rules:
                 f"action has shape {flat.shape}, not {(*batch, self.action_size)}; "
                 "rules.encode(Mechanism(...)) builds one"
             )
-        if not split_action(flat.ravel(), self.max_payment, rewards, audit_rate):
+        if not split_action(flat.ravel(), self.min_payment, self.max_payment, matrices, p):
             as_floats("action", flat)  # It raises, naming the entry.
 
     def decode(self, observation: ArrayLike) -> History:
@@ -144,7 +174,10 @@ def or_fact_checking(
     """[..., N, d, d] `rewards` in the episodes that are `ready` and whose matrices all fit.
 
     A matrix with NaN in it does not fit. None is ever clipped, which would void its margins.
+    Without fines each column is shifted to start at 0, which changes no choice between reports.
     """
+    if not rules.fines:
+        rewards = rewards - rewards.min(-2, keepdims=True)
     usable = ready & (np.abs(rewards) <= rules.max_payment).all((-3, -2, -1))
     return Mechanism(
         np.where(usable[..., None, None, None], rewards, rules.fact_checking().rewards),

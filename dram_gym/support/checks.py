@@ -82,6 +82,13 @@ def as_count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int
     raise ValueError(f"{name} must be a whole number {allowed}, not {value!r}")
 
 
+def as_flag(name: str, value: Any) -> bool:
+    """True or False. Text such as "no" is refused, since it would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def check_size(num_agents: int, num_labels: int) -> None:
     """Refuse a game that is too small to play or too large to hold."""
     if num_agents < 2:

@@ -164,7 +164,7 @@ def _check_rules(trained: tuple[Rules, ...], rules: Rules, layers: Layers) -> No
     """Refuse rules that change what the model's numbers mean, and warn of any others."""
     binding = ["num_agents"]
     if not any(isinstance(layer, SmallAction) for layer in layers):
-        binding += ["num_labels", "max_payment"]
+        binding += ["num_labels", "max_payment", "fines", "audit_matrix"]
     differing = {}
     for name in (field.name for field in fields(Rules)):
         ours, theirs = getattr(rules, name), [getattr(each, name) for each in trained]
