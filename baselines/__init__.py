@@ -1,6 +1,6 @@
 """Reference principals for dram-gym."""
 
-from .certified import Certified
+from .certified import Certified, GoldOnly
 from .classical import (
     CorrelatedAgreement,
     OutputAgreement,
@@ -22,6 +22,7 @@ __all__ = [
     "CorrelatedAgreement",
     "DRAMPlus",
     "FactChecking",
+    "GoldOnly",
     "NaiveLP",
     "Oracle",
     "OutputAgreement",

@@ -19,6 +19,7 @@ from . import (
     CorrelatedAgreement,
     DRAMPlus,
     FactChecking,
+    GoldOnly,
     NaiveLP,
     Oracle,
     OutputAgreement,
@@ -35,6 +36,7 @@ PRINCIPALS: dict[str, Any] = {
     "dram": DRAM,
     "dram-plus": DRAMPlus,
     "certified": Certified,
+    "gold-only": GoldOnly,
     "fact-checking": FactChecking,
     "naive-lp": NaiveLP,
     "oracle": Oracle,
@@ -84,7 +86,9 @@ def assignments(pairs: Iterable[str]) -> dict[str, Any]:
         if re.fullmatch(r"\d+(_\d+)+", text):
             text = text.replace("_", "")
         try:
-            values[key] = json.loads({"None": "null"}.get(text, text))
+            values[key] = json.loads(
+                {"None": "null", "True": "true", "False": "false"}.get(text, text)
+            )
         except ValueError:
             values[key] = text
     return values

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from dram_gym import History, Mechanism, Rules
-from dram_gym.design.certify import BUDGETS, ROUNDING, Terms, certify_all
-from dram_gym.design.confidence import proportion_floor
+from dram_gym.design.certify import GUARANTEES
+from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
+from dram_gym.design.feasible import cheapest_feasible
+from dram_gym.design.search import ROUNDING, Terms, cheapest
 from dram_gym.support import checks
 from dram_gym.support.arrays import Bools, Floats, Ints, diagonal, off_diagonal
 
@@ -16,9 +18,9 @@ from .fact_checking import FactChecking
 
 _LOOK_GROWTH = 1.1
 _FIRST_LOOK = 30
-_REBATE_SHARE = 0.01
 _RECOVERY_SLACK = 0.02
 _EVEN_SHARE = 0.3
+_RATES = np.array([0, *np.geomspace(0.002, 0.5, 13), 0.6, 0.7, 0.85, 1])
 
 
 class Certified(FactChecking):
@@ -37,20 +39,46 @@ class Certified(FactChecking):
             report, or with the truth, may move. It warns where no mechanism can cover that.
     """
 
+    _uses_peers = True
+
     def __init__(
         self, env: Any, *, epsilon: float = 1e-3, guarantee: str = "truthful", drift: float = 0.0
     ) -> None:
         super().__init__(env)
         rules = self.rules
-        checks.check_choice("guarantee", guarantee, BUDGETS)
+        checks.check_choice("guarantee", guarantee, GUARANTEES)
+        by_audits = rules.collusion or not rules.fines or not self._uses_peers
+        if guarantee == "feasible" and by_audits:
+            raise ValueError(
+                'guarantee="feasible" is for peer prediction with fines, which these rules forbid '
+                'or make unsafe; use guarantee="truthful"'
+            )
         self.epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
         self.drift = checks.as_number("drift", drift, 0, 1)
-        self._terms = Terms(rules.cost, rules.max_payment, guarantee, self.drift)
-        self._scale = self._scale_under_drift() if self.drift else rules.fact_check_scale
+        self.guarantee = guarantee
+        self._terms = Terms(
+            rules.cost,
+            rules.max_payment,
+            drift=self.drift,
+            promised=rules.cost / rules.fact_check_scale,
+            audit_cost=rules.audit_cost,
+            fines=rules.fines,
+            audit_matrix=rules.audit_matrix,
+            collusion=rules.collusion,
+            peers=self._uses_peers,
+        )
         if self.drift:
-            self._fact_checking = Mechanism(self._scale * np.eye(rules.num_labels), 1.0)
+            self._fact_checking = Mechanism(
+                self._scale_under_drift() * np.eye(rules.num_labels), 1.0
+            )
         self._looks, shares = plan_looks(rules)
-        self._levels = self.epsilon * shares / rules.num_agents
+        # Audits get most of epsilon where they are likely to do most of the work.
+        self._audit_share = 0.02 if not by_audits else 0.98
+        if self._uses_peers and not rules.collusion and not rules.fines:
+            self._audit_share = 0.6
+        self._levels = (
+            np.append((1 - self._audit_share) * shares, 1e-9) * self.epsilon / rules.num_agents
+        )
 
     def epoch(self, history: History) -> Ints:
         return 3 * self._look(history) + _lapsed(history) + self._relapsed(history)
@@ -60,29 +88,50 @@ class Certified(FactChecking):
         return self._looks.searchsorted(history.arrived, side="right") - 1
 
     def design(self, history: History) -> Mechanism:
-        counts, look = history.pair_counts, self._look(history)
-        if (look < 0).all():
-            return self._fact_checking
+        rules, look = self.rules, self._look(history)
+        n, d = rules.num_agents, rules.num_labels
         # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
         # away, so the same matrix would keep them away: add to the margin, then give up on peers.
         slack = np.where(_lapsed(history), _RECOVERY_SLACK, 0.0)
-        levels = self._levels[look]
+        # Before the first look no share of epsilon is set aside for the peers' counts.
+        counts = (history.pair_counts * (look >= 0)[:, None, None, None]).reshape(-1, d, d)
+        levels = self._levels[look].repeat(n)
+        peers, audits = self._peer_set(counts, levels), self._audit_set(history)
+        rates = _RATES if self.guarantee == "truthful" else _RATES[-1:]
+        terms = self._terms._replace(audit_matrix=rules.audit_matrix and len(rates) > 1)
+        matrices, audit_rate, regret = cheapest(peers[:], audits[:], slack, rates, terms)
+        if self.guarantee == "feasible":
+            # Its set replaces the peers', of which full auditing uses only the joint part.
+            levels = levels * (1 - THIN_PAY.joint)
+            rewards, pay = cheapest_feasible(counts, levels, slack.repeat(n), terms)
+            by_peers = pay.reshape(-1, n).sum(-1) - n * rules.cost
+            better = by_peers < regret
+            matrices[better] = rewards.reshape(-1, n, 1, d, d)[better]
+            audit_rate[better], regret[better] = 0, by_peers[better]
 
-        n, d = self.rules.num_agents, self.rules.num_labels
-        rewards, pay = certify_all(
-            counts.reshape(-1, d, d),
-            (1 - _REBATE_SHARE) * levels.repeat(n),
-            slack.repeat(n),
-            self._terms,
-        )
-        rebated, audit_pay = self._rebated(history, _REBATE_SHARE * levels, slack + self.drift)
-        ready = (look >= 0) & ~self._relapsed(history)
-        cheaper = ready & (pay.reshape(-1, n).sum(-1) < self.rules.audit_cost + audit_pay.sum(-1))
+        stuck = np.isinf(regret) | self._relapsed(history)
         if self.drift:
-            self._warn_if_exposed(history[~cheaper])
-        rewards = np.where(cheaper[:, None, None, None], rewards.reshape(counts.shape), rebated)
-        rewards = np.where(ready[:, None, None, None], rewards, self._fact_checking.rewards)
-        return Mechanism(rewards, 1.0 - cheaper)
+            self._warn_if_exposed(history[stuck])
+        matrices[stuck], audit_rate[stuck] = self._fact_checking.rewards, 1
+        return Mechanism(matrices[:, :, 0], audit_rate, matrices[:, :, 1])
+
+    def _peer_set(self, counts: Floats, levels: Floats) -> ConfidenceSet:
+        rules = self.rules
+        pairs = rules.num_agents * (1 if rules.references else rules.num_agents - 1)
+        lasting = np.full(len(counts), (1 - self._audit_share) * self.epsilon / pairs)
+        return ConfidenceSet.from_counts(
+            counts, levels, lasting, THIN_PAY if rules.fines else HIGH_STAKES
+        )
+
+    def _audit_set(self, history: History) -> ConfidenceSet:
+        """The number of audits depends on the data, so every possible number m gets a share."""
+        counts = history.audit_counts.reshape(-1, self.rules.num_labels, self.rules.num_labels)
+        # The shares 1 / m, for m up to T, sum to at most 1 + ln T.
+        spread = np.maximum(counts.sum((-1, -2)), 1) * (1.001 + math.log(self.rules.horizon))
+        level = self._audit_share * self.epsilon / self.rules.num_agents
+        return ConfidenceSet.from_counts(
+            counts, level / spread, np.full(len(counts), level), HIGH_STAKES
+        )
 
     def _scale_under_drift(self) -> float:
         """A pay for matching the truth at which looking still beats shirking after the drift.
@@ -125,21 +174,15 @@ class Certified(FactChecking):
         missed = (1 - history.participation).max(-1)
         return (missed_last > 0) & (missed > missed_last + 1e-6)
 
-    def _rebated(self, history: History, levels: Floats, drift: Floats) -> tuple[Floats, Floats]:
-        """Fact-checking less a constant that leaves every agent c, and its [E, N] estimated pay.
 
-        A constant changes no agent's choice of report, so only her accuracy needs a bound.
-        """
-        # Float32 rounds the two payments apart, and their difference must stay the public scale.
-        scale = min(self._scale * (1 + ROUNDING), self.rules.max_payment)
-        audited = history.audit_counts.sum((-1, -2))
-        correct = diagonal(history.audit_counts).sum(-1)
-        # The number of audits depends on the data, so the bound must hold for every number.
-        each_number = (levels / np.maximum(history.arrived, 1))[:, None]
-        accuracy = proportion_floor(correct, audited - correct, each_number)
-        rebate = np.maximum(scale * (accuracy - ROUNDING - drift[:, None]) - self.rules.cost, 0)
-        rewards = scale * np.eye(self.rules.num_labels) - rebate[..., None, None]
-        return rewards, scale * correct / np.maximum(audited, 1) - rebate
+class GoldOnly(Certified):
+    """Flat pay, and rare audits at the highest stakes; a peer's report never matters.
+
+    It is the baseline of Gao, Wright and Leyton-Brown (arXiv:1606.07042), with `Certified`'s
+    guarantee and arguments. Flat pay needs `audit_matrix=True`; otherwise it audits every round.
+    """
+
+    _uses_peers = False
 
 
 def _lapsed(history: History) -> Any:

@@ -9,7 +9,8 @@ from scipy import stats
 
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.parsing.reading import as_labels
-from dram_gym.design.certify import Terms, certify_all
+from dram_gym.design.certify import certify_all
+from dram_gym.design.search import Terms
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints
 
@@ -70,7 +71,7 @@ def design_payments(
     limit = math.inf if max_payment is None else checks.as_number("max_payment", max_payment)
     crowd = as_labels(labels)
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
-    trial = _Trial(crowd, Terms(cost, limit, "truthful"), epsilon)
+    trial = _Trial(crowd, Terms(float(cost), float(limit)), epsilon)
 
     pays = [trial.certify(trial.counts(worker))[1] for worker in range(len(crowd.workers))]
     has_table = np.array([np.isfinite(pay).any() for pay in pays])

@@ -2,29 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym.design import shapes
-from dram_gym.design.confidence import Budget, ConfidenceSet
+from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
+from dram_gym.design.feasible import cheapest_feasible
 from dram_gym.design.laws import as_matrices
-from dram_gym.game.incentives import report_values
+from dram_gym.design.search import Terms, cheapest
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.support import checks
-from dram_gym.support.arrays import Floats, diagonal, off_diagonal
+from dram_gym.support.arrays import Floats
 
-ROUNDING = 2.0**-20
-"""Every constraint keeps this share of the payments' range to spare, to survive float32."""
-
-BUDGETS = {
-    "truthful": Budget(agreement=0.7, contests=0.12, beliefs=0.06, marginal=0.08, divergence=0.04),
-    "feasible": Budget(
-        agreement=5e-4, contests=5e-4, beliefs=0.9, marginal=0.098, divergence=0.001
-    ),
-}
-_SCORES = [(power, surprise) for power in (1, 1.5, 2) for surprise in (0, 1)]
+GUARANTEES = ("truthful", "feasible")
 
 
 @dataclass(frozen=True)
@@ -42,15 +32,6 @@ class Certificate:
     reason: str | None = None
 
 
-class Terms(NamedTuple):
-    """What a matrix must achieve, as in `certify`."""
-
-    cost: float
-    max_payment: float
-    guarantee: str
-    drift: float = 0.0
-
-
 def certify(
     counts: ArrayLike,
     cost: float,
@@ -59,6 +40,7 @@ def certify(
     guarantee: str = "truthful",
     max_payment: float | None = None,
     drift: float = 0.0,
+    fines: bool = True,
 ) -> Certificate:
     """The cheapest of several matrices fitted to the counts that can be proved truthful.
 
@@ -74,25 +56,30 @@ def certify(
         max_payment: the largest reward or fine allowed, if any.
         drift: also cover every joint law within this total-variation distance of the one that
             was counted.
+        fines: whether a payment may be negative.
     """
     table = as_matrices("counts", counts)
     if table.ndim != 2 or (table < 0).any() or (table != np.rint(table)).any():
         raise ValueError("counts must be one (labels, labels) table of whole numbers from 0 up")
-    checks.check_choice("guarantee", guarantee, BUDGETS)
+    checks.check_choice("guarantee", guarantee, GUARANTEES)
     terms = Terms(
         checks.as_number("cost", cost, strict=True),
         math.inf if max_payment is None else checks.as_number("max_payment", max_payment),
-        guarantee,
         checks.as_number("drift", drift, 0, 1),
+        fines=checks.as_flag("fines", fines),
     )
-    allowance = np.zeros(1)
+    if guarantee == "feasible" and not fines:
+        raise ValueError(
+            'guarantee="feasible" needs fines, since shirking must then earn at most 0'
+        )
+    search = certify_all if guarantee == "truthful" else cheapest_feasible
     level = np.array([checks.as_number("epsilon", epsilon, 0, 1, strict=True)])
-    (rewards,), (pay,) = certify_all(table[None], level, allowance, terms)
+    (rewards,), (pay,) = search(table[None], level, np.zeros(1), terms)
     if np.isfinite(pay):
         return Certificate(Mechanism(rewards), float(pay))
 
-    (unlimited,), (pay,) = certify_all(
-        table[None], level, allowance, terms._replace(max_payment=math.inf)
+    (unlimited,), (pay,) = search(
+        table[None], level, np.zeros(1), terms._replace(max_payment=math.inf)
     )
     if np.isfinite(pay):
         reason = f"it takes payments of up to {np.abs(unlimited).max():.3g}, past max_payment"
@@ -112,76 +99,7 @@ def certify_all(
 
     Every constraint keeps the [M] share `slack` of the payments' range to spare.
     """
-    rewards, pay = np.empty(counts.shape), np.empty(len(counts))
-    search = _truthful if terms.guarantee == "truthful" else _feasible
-    size = max(1, 2**18 // counts.shape[-1] ** 3)  # Each pair takes arrays of d^3 numbers.
-    for start in range(0, len(counts), size):
-        part = slice(start, start + size)
-        plausible = ConfidenceSet.from_counts(counts[part], epsilon[part], BUDGETS[terms.guarantee])
-        rewards[part], pay[part] = search(plausible, ROUNDING + slack[part], terms)
-    return rewards, pay
-
-
-def _truthful(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Floats, Floats]:
-    """The cheapest R = c + scale x (S - shift), over the shapes S, with both gaps >= 0."""
-    joint = plausible.frequencies
-    agreement, seen = shapes.agreement(joint), plausible.observation_floor()
-    best, least = np.zeros_like(joint), np.full(len(joint), np.inf)
-    for shape in [agreement, *(shapes.score(joint, *kind) for kind in _SCORES)]:
-        span = np.ptp(shape, axis=(-1, -2))
-        spare = (slack + terms.drift) * span
-        # Throughout the set:  E S[x, r] >= earned,  E (S[x, r] - S[z, r]) >= over_shirking[z].
-        payoffs = np.concatenate([shape[:, None], shape[:, None] - shape[:, :, None]], axis=1)
-        floors = plausible.joint_floor(payoffs)
-        earned, over_shirking = floors[:, 0], floors[:, 1:]
-        if shape is agreement:  # It owes nothing to the data, so it has sharper bounds of its own.
-            earned = np.maximum(earned, plausible.agreement)
-            over_shirking = np.maximum(over_shirking, earned[:, None] - plausible.high[:, -1])
-        # Truth beats shirking if  scale x over_shirking >= c,  and abstaining if  shift <= earned.
-        advantage = over_shirking.min(-1) - 2 * spare
-        scale = terms.cost / np.where(advantage > 0, advantage, np.nan)
-        rewards = terms.cost + scale[:, None, None] * (shape - (earned - spare)[:, None, None])
-        pay = (joint * rewards).sum((-1, -2))
-
-        fits = np.abs(rewards).max((-1, -2)) <= terms.max_payment
-        (better,) = (fits & (pay < least)).nonzero()
-        # No lie pays if  E (S[x, r] - S[z, r] | x) >= over_lying[x, z] >= 0  for every other z.
-        losses = shape[better, :, None] - shape[better, None]
-        over_lying = plausible[better].conditional_floor(losses, slice(-1))
-        if shape is agreement:
-            over_lying = np.maximum(over_lying, plausible[better].agreement_over_lying())
-        if terms.drift:  # All the drift may fall on one observation, however rare.
-            reach = np.maximum(losses.max(-1), 0) - np.minimum(losses.min(-1), 0)
-            over_lying = over_lying - terms.drift * reach / seen[better, :, None]
-        better = better[
-            off_diagonal(over_lying, np.inf).min((-1, -2)) >= 2 * (slack * span)[better]
-        ]
-        best[better], least[better] = rewards[better], pay[better]
-    return best, least
-
-
-def _feasible(plausible: ConfidenceSet, slack: Floats, terms: Terms) -> tuple[Floats, Floats]:
-    """Each constraint concerns one report, so every row gets its own shape, scale and shift."""
-    joint = plausible.frequencies
-    spherical = [shapes.score(joint, 1, surprise) for surprise in (0, 1)]
-    best, least = np.zeros_like(joint), np.full(joint.shape[:2], np.inf)
-    # How far each belief, and last the reference's marginal, can move.
-    seen = np.pad(plausible.observation_floor(), [(0, 0), (0, 1)], constant_values=1)
-    moves = slack[:, None] + np.minimum(terms.drift / seen, 1)
-    for shape in [shapes.agreement(joint), *spherical, shapes.indicators(joint)]:
-        spare = moves[:, :, None] * np.ptp(shape, axis=-1)[:, None]
-        # For each report z:  E (S[z, r] | z) >= earned,  E (S[z, r] | x) <= lying for x other
-        # than z,  and  E S[z, r] <= shirking.
-        earned = plausible.conditional_floor(shape[:, :, None], slice(-1))[..., 0]
-        earned = earned - diagonal(spare[:, :-1])
-        ceilings = spare - plausible.conditional_floor(-shape[:, None])
-        lying, shirking = off_diagonal(ceilings[:, :-1], -np.inf).max(-2), ceilings[:, -1]
-        # Then R[z] = c (S[z] - shirking) / (earned - shirking) pays truth >= c, a lie <= c and
-        # shirking <= 0, provided that lying <= earned.
-        gain = earned - shirking
-        scale = terms.cost / np.where((gain > 0) & (lying <= earned), gain, np.nan)
-        rewards = scale[..., None] * (shape - shirking[..., None])
-        pay = diagonal(report_values(joint, rewards))
-        better = (np.abs(rewards).max(-1) <= terms.max_payment) & (pay < least)
-        best[better], least[better] = rewards[better], pay[better]
-    return best, least.sum(-1)
+    budget = THIN_PAY if terms.fines else HIGH_STAKES
+    plausible = ConfidenceSet.from_counts(counts, epsilon, epsilon, budget)[:]
+    matrices, _, regret = cheapest(plausible, plausible, slack, np.zeros(1), terms)
+    return matrices[:, 0, 0], regret + terms.cost

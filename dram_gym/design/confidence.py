@@ -1,27 +1,40 @@
-"""A finite-sample confidence set for a pair's joint law, and worst cases over it.
+"""A finite-sample confidence set for a joint law, and the worst cases over it.
 
-docs/certified.md proves what this module and `certify` rely on.
+The law is that of an agent's observation x and a signal r: her reference's report, or the truth.
+B[x, r] is P(r | x). docs/certified.md proves what this module and `certify` rely on.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from dram_gym.design.laws import with_marginal
 from dram_gym.game.history import COUNT_PRECISION
 from dram_gym.support import special
-from dram_gym.support.arrays import Floats, diagonal, normalized
+from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
+from dram_gym.support.compiling import inner_kernel
+
+_PIVOTS = -1 - 2.0 ** np.arange(-3, 17)
 
 
 class Budget(NamedTuple):
-    """How the failure probability is shared among the parts of the set; the shares sum to 1."""
+    """How the failure probability is shared among the parts of the set; the shares sum to 1.
 
+    The first two parts hold at every number of rounds at once, and the others at one number.
+    """
+
+    constants: float
+    lasting_agreement: float
     agreement: float
-    contests: float
+    leads: float
     beliefs: float
-    marginal: float
-    divergence: float
+    joint: float
+
+
+THIN_PAY = Budget(0.02, 0.0, 0.76, 0.12, 0.06, 0.04)
+"""For peers who can be fined, where regret is nearly all the margin on what truth earns."""
+HIGH_STAKES = Budget(0.5, 0.3, 0.0, 0.04, 0.06, 0.1)
+"""For audits and for pay without fines, where what truth gains on shirking sets the cost."""
 
 
 def proportion_floor(hits: Floats, misses: Floats, epsilon: Floats | float) -> Floats:
@@ -40,96 +53,99 @@ def divergence_limit(cells: int, epsilon: Floats) -> Floats:
     return -k * special.lambertw(-np.exp(np.log(epsilon) / k - 1), -1).real
 
 
-@dataclass(frozen=True)
-class ConfidenceSet:
+def lasting_floor(ups: Floats, downs: Floats, rounds: Floats, epsilon: Floats) -> Floats:
+    """A lower bound on the mean m of a payoff f of +1, 0 or -1, for every number of rounds at once.
+
+    For a pivot below -1, the product of (f - pivot) / (m - pivot) over the rounds is a martingale.
+    By Ville's inequality it stays below 1 / level for ever, except with probability level. So
+
+        m - pivot >= exp(mean of ln(f - pivot) + ln(level) / rounds).
+    """
+    ups, downs = ups[..., None] * (1 - COUNT_PRECISION), downs[..., None] * (1 + COUNT_PRECISION)
+    log_level = np.log(np.maximum(epsilon, 1e-300) / len(_PIVOTS))[..., None]
+    logs = ups * np.log1p(-1 / _PIVOTS) + downs * np.log1p(1 / _PIVOTS) + log_level
+    floor = (-_PIVOTS * np.expm1(logs / np.maximum(rounds, 1)[..., None])).max(-1)
+    return np.where(epsilon > 0, np.maximum(floor - 2 * COUNT_PRECISION, -1), -1)
+
+
+class ConfidenceSet(NamedTuple):
     """For each of M pairs, the joint laws that are consistent with its counts.
 
     Attributes:
         frequencies: [M, d, d] the empirical joint law.
-        agreement: [M] a lower bound on the probability of equal observations.
-        leads: [M, d, d] at (x, z), a lower bound on B[x, x] / (B[x, x] + B[x, z]).
-        low: [M, d + 1, d] lower bounds on the rows of B, and last on the reference's marginal.
-        high: [M, d + 1, d] upper bounds on the same.
-        divergence: [M] an upper bound on KL(frequencies || law).
+        agreement: [M] such that  P(x = r) >= agreement.
+        leads: [M, d, d] such that  B[x, x] / (B[x, x] + B[x, z]) >= leads[x, z].
+        constants: [M, d] such that  P(x = r) - P(r = z) >= constants[z].
+        divergences: [M, d + 1] such that  KL(frequencies of r given x || B[x]) <= divergences[x],
+            and  KL(frequencies || law) <= divergences[d].
     """
 
     frequencies: Floats
     agreement: Floats
     leads: Floats
-    low: Floats
-    high: Floats
-    divergence: Floats
+    constants: Floats
+    divergences: Floats
 
     @classmethod
-    def from_counts(cls, counts: Floats, epsilon: Floats, budget: Budget) -> Self:
-        """Sets from [M, d, d] counts that each miss their law with probability <= [M] epsilon."""
-        d = counts.shape[-1]
-        rows = with_marginal(counts)
-        others = rows.sum(-1, keepdims=True) - rows
-        # With two labels, one cell's upper bound is the same event as the other's lower bound.
-        events = 2 * d if d > 2 else 2
-        shares = np.append(np.full(d, budget.beliefs / d), budget.marginal) / events
-        level = epsilon[:, None, None] * shares[:, None]
-        rounds, agreed = counts.sum((-1, -2)), diagonal(counts).sum(-1)
-        contest_level = epsilon[:, None, None] * budget.contests / (d * (d - 1))
-        limit = divergence_limit(d * d, epsilon * budget.divergence)
-        return cls(
-            frequencies=normalized(counts, (-1, -2)),
-            # P(x = r) >= agreement
-            agreement=proportion_floor(agreed, rounds - agreed, epsilon * budget.agreement),
-            # B[x, x] / (B[x, x] + B[x, z]) >= leads[x, z]
-            leads=proportion_floor(diagonal(counts)[..., None], counts, contest_level),
-            # low[x, r] <= B[x, r] <= high[x, r]
-            low=proportion_floor(rows, others, level),
-            high=1 - proportion_floor(others, rows, level),
-            # KL(frequencies || law) <= divergence
-            divergence=limit / np.maximum(rounds * (1 - COUNT_PRECISION), 1e-3),
-        )
-
-    def __getitem__(self, pairs: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[pairs] for field in fields(self)))
-
-    def conditional_floor(self, payoffs: Floats, rows: slice = slice(None)) -> Floats:
-        """[M, rows, K] the least mean of K payoffs of the reference signal, under each belief.
+    def from_counts(cls, counts: Floats, epsilon: Floats, lasting: Floats, share: Budget) -> Self:
+        """The sets of [M, d, d] counts.
 
         Args:
-            payoffs: [M, rows or 1, K, d].
-            rows: which of the d + 1 beliefs.
+            counts: by (observation, signal).
+            epsilon: [M] the tolerance for this number of rounds, of which each part gets its share.
+            lasting: [M] the same for the parts that hold at every number of rounds.
+            share: the parts' shares.
         """
-        low, high = self.low[:, rows, None], self.high[:, rows, None]
-        # The worst belief starts from the lower bounds and fills the lowest payoffs first.
-        order = payoffs.argsort(-1)
-        room = np.take_along_axis(high - low, order, -1)
-        spare = 1 - low.sum(-1, keepdims=True)
-        filled = np.minimum(np.maximum(spare - (room.cumsum(-1) - room), 0), room)
-        return np.vecdot(low, payoffs) + np.vecdot(filled, np.take_along_axis(payoffs, order, -1))
+        d, matches = counts.shape[-1], diagonal(counts)
+        rounds, agreed = counts.sum((-1, -2)), matches.sum(-1)
+        agreement = lasting_floor(agreed, 0 * agreed, rounds, lasting * share.lasting_agreement)
+        if share.agreement:
+            exact = proportion_floor(agreed, rounds - agreed, epsilon * share.agreement)
+            agreement = np.maximum(agreement, exact)
+        lead_level = epsilon[:, None, None] * share.leads / (d * (d - 1))
+        leads = proportion_floor(matches[..., None], counts, lead_level)
+        # Against the constant z, truth wins where x = r is not z, and loses where r = z is not x.
+        wins, losses = matches @ (1 - np.eye(d)), off_diagonal(counts, 0).sum(-2)
+        constants = lasting_floor(
+            wins, losses, rounds[:, None], lasting[:, None] * share.constants / d
+        )
+        limits = np.empty((len(counts), d + 1))
+        limits[:, :d] = divergence_limit(d, epsilon * share.beliefs / d)[:, None]
+        limits[:, d] = divergence_limit(d * d, epsilon * share.joint)
+        sizes = np.column_stack([counts.sum(-1), rounds]) * (1 - COUNT_PRECISION)
+        parts = (
+            normalized(counts, (-1, -2)),
+            agreement,
+            leads,
+            constants,
+            limits / np.maximum(sizes, 1e-3),
+        )
+        return cls._make(map(np.ascontiguousarray, parts))
 
-    def agreement_over_lying(self) -> Floats:
-        """[M, d, d] at (x, z), a lower bound on B[x, x] - B[x, z]."""
-        # B[x, x] - B[x, z] >= (2 leads - 1)(B[x, x] + B[x, z]), and that sum is in [low[x, x], 1].
-        lead = 2 * self.leads - 1
-        return np.where(lead > 0, lead * diagonal(self.low)[..., None], lead)
 
-    def observation_floor(self) -> Floats:
-        """[M, d] a lower bound on the probability of each observation."""
-        pairs, d, _ = self.frequencies.shape
-        indicators = np.broadcast_to(np.eye(d)[:, :, None], (pairs, d, d, d))
-        return np.maximum(self.joint_floor(indicators), 1e-300)
+@inner_kernel
+def mean_floor(weights: Floats, payoffs: Floats, divergence: float) -> float:
+    """A lower bound on the payoffs' mean, over the laws within `divergence` of the `weights`.
 
-    def joint_floor(self, payoffs: Floats) -> Floats:
-        """[M, K] a lower bound on the mean of [M, K, d, d] payoffs of both observations.
+    For any pivot below every payoff f, Jensen's inequality gives
 
-        For any pivot below every payoff f, Jensen's inequality gives
-        E[f - pivot] >= exp(mean of ln(f - pivot) over the frequencies - divergence).
-        """
-        payoffs = payoffs.reshape(*payoffs.shape[:2], -1)
-        weights = self.frequencies.reshape(len(payoffs), 1, -1)
-        divergence = self.divergence[:, None]
-        mean = np.vecdot(weights, payoffs)
-        centred = payoffs - mean[..., None]
-        # The best pivot, to second order, if that is far enough below the least payoff.
-        depth = np.sqrt(np.vecdot(weights, centred**2) / (2 * divergence))
-        depth = np.maximum(depth, -1.1 * centred.min(-1)) + 1e-12
-        logs = np.log1p(centred / depth[..., None])
-        exponent = np.vecdot(weights, logs - 4 * COUNT_PRECISION * np.abs(logs)) - divergence
-        return mean + depth * np.expm1(exponent)
+        E[f - pivot] >= exp(mean of ln(f - pivot) over the weights - KL(weights || law)).
+    """
+    total = mean = variance = exponent = 0.0
+    least = np.inf
+    for k in range(len(weights)):
+        total += weights[k]
+        mean += weights[k] * payoffs[k]
+        least = min(least, payoffs[k])
+    if total == 0:
+        return least
+    mean /= total
+    for k in range(len(weights)):
+        variance += weights[k] / total * (payoffs[k] - mean) ** 2
+    # The best pivot, to second order, if that is far enough below the least payoff.
+    depth = max(math.sqrt(variance / (2 * divergence)), 1.1 * (mean - least)) + 1e-12
+    for k in range(len(weights)):
+        if weights[k] > 0:
+            log = math.log1p((payoffs[k] - mean) / depth)
+            exponent += weights[k] / total * (log - 4 * COUNT_PRECISION * abs(log))
+    return max(mean + depth * math.expm1(exponent - divergence), least)

@@ -1,39 +1,150 @@
-"""Reward matrices worth trying on an estimated law, each up to a scale and a shift."""
+"""Reward matrices worth trying on an estimated law, each up to a scale and a shift.
+
+A shape is only a candidate, so nothing here needs a proof: `floors` checks whatever comes out.
+"""
+
+import math
 
 import numpy as np
 
-from dram_gym.design.laws import conditionals
 from dram_gym.support.arrays import Floats
+from dram_gym.support.compiling import inner_kernel, kernel
+
+AGREEMENT, RARE_AGREEMENT, FIRST_SCORE, FITTED = 0, 1, 2, 8
+_SWEEPS = 30
 
 
-def agreement(joint: Floats) -> Floats:
-    """[..., d, d] pay for matching the reference, whatever the law."""
-    return np.broadcast_to(np.eye(joint.shape[-1]), joint.shape)
+@kernel
+def candidates(joint: Floats) -> Floats:
+    """[FITTED + 1, d, d] shapes for a [d, d] law. The last is the start for `fit_to_set`.
+
+    They are pay for agreement; the same, divided by the label's frequency; and six proper scoring
+    rules, which treat a report as the belief that it would give. Each is the rule of a convex
+    function |belief - marginal|^power, so under `joint` no lie pays and shirking earns at most 0.
+    The norm weighs labels alike, which lowers the largest payment, or by their rarity, which lowers
+    the variance of pay.
+    """
+    d = len(joint)
+    shapes, marginal, seen = np.zeros((FITTED + 1, d, d)), np.zeros(d), np.zeros(d)
+    for x in range(d):
+        for r in range(d):
+            marginal[r] += joint[x, r]
+            seen[x] += joint[x, r]
+    for x in range(d):
+        shapes[AGREEMENT, x, x], shapes[RARE_AGREEMENT, x, x] = 1.0, 1 / max(marginal[x], 1e-3)
+        for kind in range(FITTED - FIRST_SCORE):
+            power, by_rarity, row = 1 + kind // 2 / 2, kind % 2, shapes[FIRST_SCORE + kind, x]
+            square = mean = 0.0
+            for r in range(d):
+                news = joint[x, r] / max(seen[x], 1e-300) - marginal[r]
+                row[r] = news / max(marginal[r], 1e-9) if by_rarity else news
+                square, mean = square + row[r] * news, mean + row[r] * marginal[r]
+            norm = math.sqrt(max(square, 1e-18))
+            slope, offset = power * norm ** (power - 2), (power - 1) * norm**power
+            for r in range(d):
+                row[r] = slope * (row[r] - mean) - offset
+        for r in range(d):
+            shapes[FITTED, x, r] = shapes[FIRST_SCORE + 1, x, r]
+    return shapes
 
 
-def score(joint: Floats, power: float, surprise: float) -> Floats:
-    """[..., d, d] a proper scoring rule that treats a report as the belief it would give.
+@inner_kernel
+def likely_overpay(shape: Floats, joint: Floats, doubt: float) -> float:
+    """A low guess at a shape's pay above c, as a share of c, given a set of radius `doubt`."""
+    d, earned, shirking, variance = len(shape), 0.0, -np.inf, 0.0
+    for r in range(d):
+        total, mean, square = 1e-300, 0.0, 0.0
+        for x in range(d):
+            total, mean = total + joint[x, r], mean + joint[x, r] * shape[x, r]
+            square += joint[x, r] * shape[x, r] ** 2
+        earned, variance = earned + mean, variance + max(square - mean**2 / total, 0.0)
+    for z in range(d):
+        constant = 0.0
+        for x in range(d):
+            for r in range(d):
+                constant += joint[x, r] * shape[z, r]
+        shirking = max(shirking, constant)
+    margin = 0.8 * doubt * math.sqrt(variance)
+    return margin / (earned - shirking - margin) if earned - shirking > margin else np.inf
 
-    It is the rule of the convex function |belief - marginal|^power, so under `joint` no lie pays
-    and shirking earns at most 0.
+
+@kernel
+def fit_to_set(
+    shape: Floats,
+    laws: tuple[Floats, Floats],
+    radii: tuple[Floats, Floats],
+    p: float,
+    spare: Floats,
+) -> bool:
+    """Move a shape until no lie seems to pay anywhere in the set. Returns whether it got there.
+
+    Each move takes one lie x -> z and its worst belief, to second order, and pushes rows x and z
+    apart along that belief: the least change in the variance of pay that makes the lie lose.
 
     Args:
-        joint: [..., d, d] the estimated law.
-        power: 1 gives a spherical score, and 2 a quadratic one.
-        surprise: the norm weighs a label by its probability to the power -surprise. 1 lowers the
-            variance of pay; 0 lowers the largest payment.
+        shape: [d, d] changed in place.
+        laws: the [d, d] frequencies against peers and against audits.
+        radii: for each, the [d] divergences of its beliefs.
+        p: the audit rate.
+        spare: [d] what a lie should lose on each observation, as a share of its range.
     """
-    laws = conditionals(joint)
-    marginal = laws[..., -1:, :]
-    news = laws[..., :-1, :] - marginal
-    slope = news / np.maximum(marginal, 1e-9) ** surprise
-    norm = np.sqrt(np.maximum(np.vecdot(slope, news), 1e-18))[..., None]
-    slope = slope - np.vecdot(slope, marginal)[..., None]
-    return power * norm ** (power - 2) * slope - (power - 1) * norm**power
+    d = len(shape)
+    worst, stiffness = np.empty(d), np.empty((d, d))
+    for x in range(d):
+        for r in range(d):
+            stiffness[x, r] = (1 - p) * laws[0][x, r] + p * laws[1][x, r] + 0.3 / d**2
+    for _ in range(_SWEEPS):
+        settled = True
+        for x in range(d):
+            for z in range(d):
+                if z == x:
+                    continue
+                worst.fill(0.0)
+                _add_worst_belief(worst, 1 - p, laws[0][x], radii[0][x], shape[x], shape[z])
+                _add_worst_belief(worst, p, laws[1][x], radii[1][x], shape[x], shape[z])
+                loss = size = low = high = 0.0
+                for r in range(d):
+                    step = shape[x, r] - shape[z, r]
+                    loss, low, high = loss + worst[r] * step, min(low, step), max(high, step)
+                    size += worst[r] ** 2 * (1 / stiffness[x, r] + 1 / stiffness[z, r])
+                shortfall = spare[x] * (high - low) - loss
+                if shortfall > 0 and size > 0:
+                    settled = False
+                    for r in range(d):
+                        move = 1.7 * (shortfall + 1e-4) / size * worst[r]  # Overshoot, to converge.
+                        shape[x, r] += move / stiffness[x, r]
+                        shape[z, r] -= move / stiffness[z, r]
+        if settled:
+            return True
+    return False
 
 
-def indicators(joint: Floats) -> Floats:
-    """[..., d, d] the matrix whose expected pay is 1 for the truth and 0 for any lie, or near."""
-    beliefs = conditionals(joint)[..., :-1, :]
-    gram = beliefs @ beliefs.swapaxes(-1, -2) + 1e-9 * np.eye(joint.shape[-1])
-    return np.linalg.solve(gram, beliefs)
+@inner_kernel
+def _add_worst_belief(
+    worst: Floats, weight: float, counts: Floats, divergence: float, truth: Floats, lie: Floats
+) -> None:
+    total, mean, variance = 1e-300, 0.0, 1e-300
+    for r in range(len(worst)):
+        total += counts[r]
+        mean += counts[r] * (truth[r] - lie[r])
+    mean /= total
+    for r in range(len(worst)):
+        variance += counts[r] / total * (truth[r] - lie[r] - mean) ** 2
+    tilt = 1.1 * math.sqrt(2 * divergence / variance)
+    for r in range(len(worst)):
+        worst[r] += weight * counts[r] / total * (1 - tilt * (truth[r] - lie[r] - mean))
+
+
+@inner_kernel
+def shift_columns(shape: Floats, joint: Floats, fines: bool) -> None:
+    """Subtract a function of the signal, which changes no choice between reports.
+
+    With fines it is the column's mean, which lowers the variance of pay. Without, it is the least.
+    """
+    for r in range(len(shape)):
+        total, mean, least = 1e-300, 0.0, np.inf
+        for z in range(len(shape)):
+            total, mean = total + joint[z, r], mean + joint[z, r] * shape[z, r]
+            least = min(least, shape[z, r])
+        for z in range(len(shape)):
+            shape[z, r] -= mean / total if fines else least

@@ -3,13 +3,16 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 import baselines
-from baselines import DRAM, Certified, FactChecking
+from baselines import DRAM, Certified, FactChecking, GoldOnly
 from baselines.certified import plan_looks
 from dram_gym import DRAMEnv, Instance, evaluate
 from dram_gym.design.confidence import ConfidenceSet
-from tests.support import edx_joints, needs_data, play
+from dram_gym.design.gaps import fact_check_obstacles
+from tests.support import edx_joints, generators, needs_data, play, random_world
 
 
 @pytest.mark.parametrize(
@@ -85,11 +88,11 @@ def test_between_looks_the_mechanism_stands():
     assert steps[-1][0].audit_rate == 0
 
 
-def test_where_peers_tell_nothing_it_fact_checks_at_a_rebate():
+def test_where_peers_tell_nothing_it_audits_a_share_of_the_rounds():
     results = evaluate(Certified, episodes=3, instance=Instance.from_joint(np.full((2, 2), 0.25)))
-    assert (results.audits == 10**6).all()
+    # Matching the audit gains 1/2, so a pay of 10 either way must be audited 0.3 / 10 of the time.
+    assert ((results.audits > 30_000) & (results.audits < 80_000)).all()
     assert not results.violated.any()
-    assert results.penalized_regret.max() < 3_005_000
 
 
 def test_after_losing_its_agents_it_wins_them_back():
@@ -193,3 +196,42 @@ def test_one_principal_serves_two_environments_as_two_would(references):
             action, states[k] = own[k].predict(seen[k], states[k])
             assert np.array_equal(shared.predict(seen[k])[0], action)
             seen[k] = env.step(action)[0]
+
+
+PLATFORM = {"fines": False, "audit_matrix": True}
+COLLUDERS = {"agents": "colluding", "audit_matrix": True}
+
+
+@pytest.mark.parametrize("principal", [Certified, GoldOnly])
+@pytest.mark.parametrize(
+    ("keywords", "floor", "most"), [(PLATFORM, 1_078_000, 1_290_000), (COLLUDERS, 129_000, 250_000)]
+)
+def test_regret_under_a_platforms_rules(principal, keywords, floor, most):
+    results = evaluate(principal, episodes=10, **keywords)
+    assert floor < results.penalized_regret.mean() < most
+    assert not results.untruthful_share.any()
+
+
+def test_colluders_ruin_a_principal_that_relies_on_peers():
+    results = evaluate(DRAM, episodes=3, **COLLUDERS)
+    assert results.penalized_regret.min() > 4_200_000
+    assert results.untruthful_share.min() > 0.8
+
+
+def test_gold_only_pays_the_same_whatever_the_peer_says():
+    env = gym.make("DRAM-NoFines-v0")
+    for mechanism, _ in play(GoldOnly(env), env):
+        assert not np.ptp(mechanism.rewards, axis=(1, 2)).any()
+        assert 0 < mechanism.audit_rate < 0.2
+
+
+@given(generators, st.booleans(), st.booleans(), st.sampled_from(["rational", "colluding"]))
+def test_the_guarantee_holds_on_any_law_under_any_rules(rng, fines, audit_matrix, agents):
+    instance, _ = random_world(rng, 3, rng.integers(2, 4))
+    assume(not any(fact_check_obstacles(instance)))
+    keywords = {"fines": fines, "audit_matrix": audit_matrix, "agents": agents, "max_payment": 50}
+    env = DRAMEnv(instance=instance, horizon=10**9, schedule=[100, 10**4, 10**8, 10**9], **keywords)
+    assume(env.rules.fact_check_scale < 50)
+    info = play(Certified(env, epsilon=1e-6), env)[-1][1]
+    assert not info["violated"]
+    assert info["untruthful_share"] == 0

@@ -5,11 +5,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from scipy.optimize import linprog, minimize
+from scipy.optimize import brentq, linprog
 
 from dram_gym import design
-from dram_gym.design.certify import BUDGETS
-from dram_gym.design.confidence import ConfidenceSet, divergence_limit, proportion_floor
+from dram_gym.design import floors, shapes
+from dram_gym.design.certify import GUARANTEES
+from dram_gym.design.confidence import (
+    HIGH_STAKES,
+    THIN_PAY,
+    ConfidenceSet,
+    divergence_limit,
+    lasting_floor,
+    mean_floor,
+    proportion_floor,
+)
+from dram_gym.design.feasible import belief_floor
 from tests.support import constraint_slack, generators, random_joint
 
 CONTRARY = np.array([[0.55, 0.15], [0.18, 0.12]])  # Whatever she sees, her peer likelier sees 0.
@@ -19,13 +29,14 @@ def draw(rng, joint, rounds):
     return rng.multinomial(rounds, joint.ravel()).reshape(joint.shape).astype(float)
 
 
-def confidence(counts, epsilon=0.01):
+def confidence(counts, epsilon=0.01, budget=THIN_PAY):
     counts = counts.reshape(-1, *counts.shape[-2:])
-    return ConfidenceSet.from_counts(counts, np.full(len(counts), epsilon), BUDGETS["truthful"])
+    levels = np.full(len(counts), epsilon)
+    return ConfidenceSet.from_counts(counts, levels, levels, budget)
 
 
 def test_each_budget_spends_exactly_epsilon():
-    assert [sum(budget) for budget in BUDGETS.values()] == pytest.approx([1, 1])
+    assert [sum(THIN_PAY), sum(HIGH_STAKES)] == pytest.approx([1, 1])
 
 
 @pytest.mark.parametrize("rounds", [1, 10, 300])
@@ -46,43 +57,65 @@ def test_the_divergence_limit_holds_by_enumeration(rng, rounds, epsilon):
     assert np.exp(-limit) * (np.e * limit / 3) ** 3 == pytest.approx(epsilon)
 
 
-@given(generators, st.integers(2, 5), st.sampled_from([0, 20, 5000]))
-def test_the_worst_belief_is_the_one_an_lp_finds(rng, d, rounds):
-    plausible, payoff = confidence(draw(rng, random_joint(rng, d), rounds)), rng.normal(size=d)
-    floors = plausible.conditional_floor(payoff[None, None, None])[0, :, 0]
-    for floor, low, high in zip(floors, plausible.low[0], plausible.high[0], strict=True):
-        worst = linprog(payoff, A_eq=np.ones((1, d)), b_eq=[1], bounds=np.column_stack([low, high]))
-        assert floor == pytest.approx(worst.fun, abs=1e-7)
+@given(generators, st.integers(2, 5))
+def test_the_worst_belief_in_a_box_is_the_one_an_lp_finds(rng, d):
+    belief, payoff = rng.dirichlet(np.ones(d)), rng.normal(size=d)
+    low, high = belief * rng.random(d), belief + rng.random(d) * (1 - belief)
+    worst = linprog(payoff, A_eq=np.ones((1, d)), b_eq=[1], bounds=np.column_stack([low, high]))
+    floor = belief_floor(low[None, None], high[None, None], payoff[None, None, None])
+    assert floor.item() == pytest.approx(worst.fun, abs=1e-7)
 
 
-@given(generators, st.sampled_from([300, 20_000]))
-def test_the_joint_floor_is_just_below_the_worst_law_an_optimiser_finds(rng, rounds):
-    counts, payoff = draw(rng, 0.5 * random_joint(rng, 2) + 0.125, rounds), rng.normal(size=4)
-    plausible, seen = confidence(counts), counts.ravel() / rounds
+@given(generators, st.sampled_from([0.05, 0.001]))
+def test_the_mean_floor_is_just_below_the_worst_law_in_the_ball(rng, divergence):
+    seen, payoff = 0.5 * rng.dirichlet(np.ones(4)) + 0.125, rng.normal(size=4)
 
-    def room(law):
-        return 1 - special.rel_entr(seen, law).sum() / plausible.divergence[0]
+    def tilted(depth):  # By Lagrange's conditions, the worst law has this form.
+        weights = seen / (payoff - payoff.min() + depth)
+        return weights / weights.sum()
 
-    limits = [{"type": "ineq", "fun": room}, {"type": "eq", "fun": lambda law: law.sum() - 1}]
-    worst = minimize(payoff.dot, seen, bounds=[(1e-9, 1)] * 4, constraints=limits, tol=1e-12).fun
-    floor = plausible.joint_floor(payoff.reshape(1, 1, 2, 2))[0, 0]
-    assert worst - 0.1 * (payoff @ seen - worst) <= floor <= worst + 1e-8
+    depth = brentq(lambda at: special.rel_entr(seen, tilted(at)).sum() - divergence, 1e-9, 1e9)
+    worst = payoff @ tilted(depth)
+    assert worst - 0.1 * (payoff @ seen - worst) <= mean_floor(seen, payoff, divergence) <= worst
 
 
-def test_the_whole_set_covers_the_truth():
+def test_the_lasting_floor_holds_at_every_number_of_rounds_at_once():
+    steps = np.random.default_rng(0).choice([1, 0, -1], (1000, 400), p=[0.5, 0.3, 0.2])
+    ups, downs = ((steps == sign).cumsum(1) * 1.0 for sign in (1, -1))
+    bounds = lasting_floor(ups, downs, np.arange(1.0, 401), np.array(0.5))
+    assert 0.01 < (bounds > 0.3).any(1).mean() <= 0.5
+    assert bounds[:, -1].mean() > 0.18
+
+
+@pytest.mark.parametrize("budget", [THIN_PAY, HIGH_STAKES])
+def test_the_whole_set_covers_the_truth(budget):
     rng = np.random.default_rng(0)
     joint = random_joint(rng, 3)
-    plausible = confidence(rng.multinomial(400, joint.ravel(), 20_000).reshape(-1, 3, 3) * 1.0, 0.2)
-    beliefs = design.belief(joint)
-    rows, own = np.vstack([beliefs, joint.sum(0)]), beliefs.diagonal()[:, None]
-    missed = (plausible.agreement > joint.trace()) | (
-        (plausible.low > rows) | (plausible.high < rows)
-    ).any((1, 2))
-    missed |= ((plausible.agreement_over_lying() > own - beliefs) & ~np.eye(3, dtype=bool)).any(
-        (1, 2)
-    )
-    missed |= special.rel_entr(plausible.frequencies, joint).sum((1, 2)) > plausible.divergence
-    assert 0.1 < missed.mean() <= 0.2
+    counts = rng.multinomial(400, joint.ravel(), 20_000).reshape(-1, 3, 3) * 1.0
+    plausible, beliefs = confidence(counts, 0.2, budget), design.belief(joint)
+    own = beliefs.diagonal()[:, None]
+    by_row = special.rel_entr(counts / counts.sum(-1, keepdims=True), beliefs).sum(-1)
+    whole = special.rel_entr(plausible.frequencies, joint).sum((1, 2))
+    missed = plausible.agreement > joint.trace()
+    missed |= (plausible.constants > joint.trace() - joint.sum(0)).any(1)
+    missed |= ((plausible.leads > own / (own + beliefs)) & ~np.eye(3, dtype=bool)).any((1, 2))
+    missed |= (np.column_stack([by_row, whole]) > plausible.divergences).any(1)
+    assert 0.001 < missed.mean() <= 0.2
+
+
+@given(generators, st.integers(2, 4), st.sampled_from([0, 30, 10**4]))
+def test_every_floor_of_every_shape_is_below_its_true_value(rng, d, rounds):
+    joint = random_joint(rng, d)
+    pair = tuple(part[0] for part in confidence(draw(rng, joint, rounds), 1e-6))
+    seen = floors.observation_floors(pair)
+    assert (seen <= joint.sum(1)).all()
+    for k, shape in enumerate(shapes.candidates(pair[0])):
+        found = floors.shape_floors(shape, k == shapes.AGREEMENT, pair, seen, 0.0, 0.0)
+        values = joint @ shape.T
+        lies = (values.diagonal()[:, None] - values) / joint.sum(1, keepdims=True)
+        assert (found[:d] <= lies + 1e-9).all()
+        assert (found[d] <= values.trace() - values.sum(0) + 1e-9).all()
+        assert found[d + 1, 0] <= values.trace() + 1e-9
 
 
 @given(
@@ -94,7 +127,7 @@ def test_the_whole_set_covers_the_truth():
 def test_a_certified_matrix_keeps_its_promise_in_float32(rng, d, rounds, cost):
     joint = random_joint(rng, d)
     counts = draw(rng, joint, rounds)
-    for guarantee in BUDGETS:
+    for guarantee in GUARANTEES:
         certificate = design.certify(counts, cost, epsilon=1e-5, guarantee=guarantee)
         if certificate.mechanism is None:
             assert rounds < 10**15
@@ -111,7 +144,7 @@ def test_the_shape_is_learned_where_agreement_is_untruthful():
     assert 0.3 < certificate.expected_pay < 0.33
 
 
-@pytest.mark.parametrize("guarantee", BUDGETS)
+@pytest.mark.parametrize("guarantee", GUARANTEES)
 def test_a_drift_allowance_covers_a_law_that_has_moved(guarantee):
     joint = np.array([[0.4, 0.1], [0.1, 0.4]])
     moved = joint + 0.0249 * (1 - 2 * np.eye(2))
@@ -147,7 +180,7 @@ def test_frequencies_are_not_taken_for_counts():
 def test_the_allowance_covers_moving_that_much_between_any_two_cells(rng, d, drift):
     joint = random_joint(rng, d) * rng.choice([0.05, 1, 1], (d, 1))
     joint /= joint.sum()
-    for guarantee in BUDGETS:
+    for guarantee in GUARANTEES:
         found = design.certify(np.rint(10**9 * joint), 0.3, guarantee=guarantee, drift=drift)
         if found.mechanism is None:
             continue
@@ -158,3 +191,10 @@ def test_the_allowance_covers_moving_that_much_between_any_two_cells(rng, d, dri
             moved[target] += mass
             assert min(design.ic_gap(moved, rewards, 0.3), design.ir_gap(moved, rewards, 0.3)) >= 0
             assert guarantee == "truthful" or constraint_slack(moved, rewards, 0.3) >= 0
+
+
+def test_without_fines_the_matrix_starts_at_zero_and_pays_near_the_least_possible():
+    joint = np.array([[0.41, 0.09], [0.09, 0.41]])
+    found = design.certify(np.rint(10**8 * joint), 0.1, fines=False)
+    assert found.mechanism.rewards.min() == 0
+    assert found.expected_pay == pytest.approx(0.1 * 0.82 / (0.82 - 0.5), rel=0.002)
