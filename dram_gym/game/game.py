@@ -38,6 +38,8 @@ class Game:
         truthful: [E, N] who was truthful.
         reward: [E] the environment's reward.
         last: the latest step's offer and play, if any.
+        counts: the latest step's counts, whether or not they have reached the principal.
+        agents: this game's own copy of the agents' model.
     """
 
     def __init__(
@@ -65,8 +67,8 @@ class Game:
         self._undisturbed = self.law
         self.seed_reports(rng)
         self._rational = type(definition.agents) in (RationalAgents, ColludingAgents)
-        self._agents = (copy.copy if self._rational else copy.deepcopy)(definition.agents)
-        self._floor = not isinstance(self._agents, TruthfulAgents)
+        self.agents = (copy.copy if self._rational else copy.deepcopy)(definition.agents)
+        self._floor = not isinstance(self.agents, TruthfulAgents)
         budget = rules.num_agents * rules.cost * rules.horizon
         self._prices = rules.cost, rules.audit_cost, rules.lost_report_cost, budget
         self.feedback = Feedback(self.sampler.shape, rules.schedule, rules.delay)
@@ -77,6 +79,7 @@ class Game:
         self.gaps, self.truthful = Gaps.blank(shape[:2]), np.zeros(shape[:2], bool)
         self.figures = np.zeros(len(seeds), FIGURES)
         self.round = self._began = 0
+        self.counts = self.feedback.last
         self.last: tuple[Offer, Play] | None = None
         self._prepare()
         self.first_law = self.law
@@ -118,7 +121,7 @@ class Game:
         add_expected(figures, (began, end), values, play[:], terms, self.reward, self.truthful)
         add_realised(figures, began, counts, partner, rewards, gaps.ic_gap, gaps.ir_gap, prices)
 
-        self._began, self.round, self.last = began, end, (offer, play)
+        self._began, self.round, self.last, self.counts = began, end, (offer, play), counts
         self._prepare()
 
     def observe(self) -> NDArray[np.float32]:
@@ -134,9 +137,9 @@ class Game:
         """The agents' answer, and whether every report is then a function of the observation."""
         pure = not self.law.has_liars
         if self._rational:
-            return self._agents.respond(offer) or self.honest, pure
+            return self.agents.respond(offer) or self.honest, pure
         # A user's model may keep the offer, whose arrays the next step overwrites.
-        play = self._agents.respond(copy.deepcopy(offer, {id(offer.law): offer.law}))
+        play = self.agents.respond(copy.deepcopy(offer, {id(offer.law): offer.law}))
         if play is None:
             return self.honest, pure
         play = checked_play(play, offer.rewards.shape)
