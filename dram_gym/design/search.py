@@ -25,6 +25,7 @@ ROUNDING = 2.0**-20
 """Every constraint keeps this share of the payments' range to spare, to survive float32."""
 
 _PEERS, _AUDITS = np.int64(0), np.int64(1)  # Numba would compile anew for each plain constant.
+_MOST_DOUBT = 0.35  # In a set of a larger radius, a shape that is fitted to the data hardly passes.
 Sets = tuple[Floats, Floats, Floats, Floats, Floats]
 """The fields of a `ConfidenceSet`."""
 
@@ -192,10 +193,12 @@ def _best_of_one(
     out: Floats,
 ) -> float:
     """Fill `out` with an agent's cheapest single matrix, if its pay above c is below `best`."""
+    if p < 1 and not terms.peers:
+        return np.inf
     mixed, d = _mixed(pairs, p), len(seen)
     found, none = shapes.candidates(mixed), np.zeros((d + 2, d))
     doubt = (1 - p) * math.sqrt(2 * pairs[0][4][d]) + p * math.sqrt(2 * pairs[1][4][d])
-    for k in range(len(found) if terms.peers or p == 1 else 0):
+    for k in range(len(found) if doubt < _MOST_DOUBT else 1):
         shape = found[k]
         if (
             k != shapes.AGREEMENT
