@@ -47,6 +47,8 @@ nav:
   - The game:
       - Environment: environment.md
       - Scenarios: scenarios.md
+      - Real platforms: platforms.md
+      - Agents as learners: agents-as-learners.md
       - Metrics: metrics.md
       - The paper: paper.md
   - Principals:
@@ -64,6 +66,7 @@ nav:
       - api/core.md
       - api/design.md
       - api/wrappers.md
+      - api/agents.md
       - api/crowds.md
       - api/reports.md
       - api/baselines.md

@@ -30,6 +30,7 @@ def run(folder, *arguments):
         ("own_principal", r"Agreement on DRAM-v0, 100 episodes: penalized regret [23]\d,\d\d\d"),
         ("own_agents", r"DRAM on.*regret (79|80)\d,\d\d\d.*\n.*Certified on.*regret \d\d\d,\d\d\d"),
         ("cat_tiger", r"simple +truthful utility \+0.5400(?s:.*)optimal +truthful utility -0.043"),
+        ("learning_agents", r"Oracle +[5-9]\d% +\d+% +0%(?s:.*)GoldOnly +0% +([89]\d|100)%"),
         ("real_crowd", r"Modelled: sim1 sim2 sim3(?s:.*)sim4 uninformative"),
     ],
 )
