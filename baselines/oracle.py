@@ -1,52 +1,63 @@
-"""The first best, for a principal who knows the agents."""
-
-from collections.abc import Callable
-from typing import Any
+"""The cheapest mechanism, for a principal who knows the agents."""
 
 import numpy as np
 
 from dram_gym import History, Mechanism, Principal
-from dram_gym.design.laws import conditionals
-from dram_gym.design.programs import solve_min_kappa, solve_truthful
-from dram_gym.support.arrays import Floats, Ints
-
-# Four times what float32 can move a payment by, as a share of the largest.
-_ROUNDING = 2.0**-22
+from dram_gym.design.known_law.noisy import Crowd, for_learners, for_quantal, untaught
+from dram_gym.design.known_law.program import Plan, Terms, select
+from dram_gym.design.known_law.rational import for_rational
+from dram_gym.envs.privilege import RevealedAgents
+from dram_gym.support.arrays import Bools, Ints
 
 
 class Oracle(Principal):
-    """Knows the law in force, and pays each agent c plus a margin for float32 rounding.
+    """Knows the law in force and the agents' model, and deploys the cheapest mechanism for them.
 
-    It deploys the minimum-payment matrix. Where that does not fit `max_payment`, it settles for
-    both gaps >= 0; where that fails too, it fact-checks, again at a pay of c.
+    With rational agents it has the least regret of any mechanism without a violation: exactly, or
+    up to a search over the audit rate where one matrix must serve audits too. With colluding,
+    quantal or learning agents it is the best that we find; docs/platforms.md has the details.
+    Where no mechanism is truthful, it fact-checks.
     """
 
     told = "the true law"
     batched = True
 
     def epoch(self, history: History) -> Ints:
-        return np.array([hash(law.tobytes()) % 2**52 for law in self.reveal().peer_joint])
+        agents = self.reveal_agents()
+        laws = [hash(row.tobytes()) % 2**52 for row in _rows(*agents[:4])]
+        return np.where(self._teaching(agents, history), -1 - history.round, laws)
 
     def design(self, history: History) -> Mechanism:
-        rules, hidden = self.rules, self.reveal()
-        d = rules.num_labels
-        laws, which = np.unique(hidden.peer_joint.reshape(-1, d, d), axis=0, return_inverse=True)
-        rewards = _with_margin(lambda m: solve_min_kappa(conditionals(laws), rules.cost, m))
-        if (misfit := ~self._fits(rewards)).any():
-            rewards[misfit] = _with_margin(lambda m: solve_truthful(laws[misfit], rules.cost, m))
-        rewards = rewards[which.ravel()].reshape(hidden.peer_joint.shape)
+        rules, agents = self.rules, self.reveal_agents()
+        rows = _rows(*agents, history.references, history.round)
+        _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        agents, history = select(agents, first), history[first]
+        crowd = Crowd(agents.observed_joint, agents.audit_joint, agents.forced, history.references)
 
-        audited = ~self._fits(rewards).all(-1)
-        if audited.any():
-            rule = np.minimum(rules.fact_checking().rewards * (1 + _ROUNDING), rules.max_payment)
-            surplus = (hidden.audit_joint[audited] * rule).sum((-1, -2), keepdims=True) - rules.cost
-            rewards[audited] = rule - np.maximum(surplus - _ROUNDING * rules.fact_check_scale, 0)
-        return Mechanism(rewards, audited)
+        pay = min(rules.fact_check_scale, rules.max_payment)
+        checking = np.zeros_like(agents.audit_joint) + pay * np.eye(rules.num_labels)
+        plan = Plan(checking, checking.copy(), np.ones(len(first)), np.full(len(first), np.inf))
+        if (some := np.isfinite(agents.precision)).any():
+            plan.improve(some, for_quantal(rules, select(crowd, some), agents.precision[some]))
+        if (some := self._teaching(agents, history)).any():
+            state = agents.learning_rate[some], agents.earned[some]
+            step = history.round[some], history.next_rounds[some]
+            plan.improve(some, for_learners(rules, select(crowd, some), *state, step))
+        if (some := np.isinf(plan.regret)).any():
+            plan.improve(some, for_rational(Terms.of(rules), select(crowd, some).laws()))
+        plan = select(plan, which.ravel())
+        return Mechanism(
+            plan.rewards, plan.rate, plan.audit_rewards if rules.audit_matrix else None
+        )
 
-    def _fits(self, rewards: Floats) -> Any:
-        return (np.abs(rewards) <= self.rules.max_payment).all((-1, -2))
+    def _teaching(self, agents: RevealedAgents, history: History) -> Bools:
+        learns = agents.learning_rate > 0
+        if not learns.any():
+            return learns
+        state = agents.learning_rate, agents.earned, history.round
+        return learns & untaught(self.rules, agents.audit_joint, *state)
 
 
-def _with_margin(solve: Callable[[Floats | float], Floats]) -> Floats:
-    """Solve once to learn each matrix's size, and again with a margin in proportion."""
-    return solve(_ROUNDING * np.nan_to_num(np.abs(solve(0.0)).max((-1, -2))))
+def _rows(*parts: np.ndarray) -> np.ndarray:
+    """[E, ...] arrays side by side, one row an episode."""
+    return np.hstack([part.reshape(len(part), -1) for part in parts])

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dram_gym.envs.privilege import Revealed
+from dram_gym.envs.privilege import Revealed, RevealedAgents
 from dram_gym.game.history import COUNT_PRECISION, History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
@@ -30,7 +30,7 @@ class Principal(ABC):
     Attributes:
         rules: the game's public rules.
         told: what the principal knows of the hidden instance, for tables; None if nothing. Only a
-            principal that sets it may call `reveal`.
+            principal that sets it may call `reveal` and `reveal_agents`.
         batched: set it to True if `design` and `epoch` take a batch of episodes at once.
             Otherwise each episode of a batch is played by its own deep copy of the principal.
 
@@ -76,20 +76,27 @@ class Principal(ABC):
 
     def reveal(self) -> Revealed:
         """The hidden law in force, for the episodes that `design` or `epoch` has been given."""
+        return self._revealed("reveal")
+
+    def reveal_agents(self) -> RevealedAgents:
+        """The agents' hidden model, for the same episodes."""
+        return self._revealed("reveal_agents")
+
+    def _revealed(self, route: str) -> Any:
         if self._reveal is None or self._planning is None:
             raise RuntimeError(
-                "reveal() is for privileged principals, inside design() or epoch(); "
+                f"{route}() is for privileged principals, inside design() or epoch(); "
                 "set the class attribute `told` to say what this one is told"
             )
         rounds, chosen = self._planning
-        hidden = self._reveal()
+        hidden = self._reveal(route)
         if (hidden.round >= 0).any() and not np.array_equal(hidden.round, rounds):
             raise RuntimeError(
                 f"{type(self).__name__} is privileged, so it must play the very environment that "
                 "it was built with, one step at a time"
             )
         episodes = np.flatnonzero(chosen) % len(hidden.round)
-        return Revealed._make(part[episodes if self.batched else episodes[0]] for part in hidden)
+        return hidden._make(part[episodes if self.batched else episodes[0]] for part in hidden)
 
     def predict(
         self,
@@ -194,17 +201,22 @@ def _joined(*counts: Floats) -> Floats:
     return np.concatenate(counts, axis=1).reshape(len(counts[0]), -1)
 
 
-def _connect(env: Any, privileged: bool) -> tuple[Rules, Callable[[], Revealed] | None]:
+def _connect(env: Any, privileged: bool) -> tuple[Rules, Callable[[str], Any] | None]:
     """An environment's rules and, only for the privileged, its route to the hidden law."""
     if hasattr(env, "env_method"):
         return env.get_attr("rules", 0)[0], partial(_gather, env.env_method) if privileged else None
     core: Any = getattr(env, "unwrapped", None)
     if isinstance(getattr(core, "rules", None), Rules):
-        return core.rules, core.reveal if privileged else None
+        return core.rules, partial(_ask, core) if privileged else None
     if hasattr(core, "call"):
         return core.get_attr("rules")[0], partial(_gather, core.call) if privileged else None
     raise TypeError(f"a principal needs a dram-gym environment, such as gym.make's, not {env!r}")
 
 
-def _gather(call_each: Callable[[str], list[Revealed]]) -> Revealed:
-    return Revealed._make(map(np.concatenate, zip(*call_each("reveal"), strict=True)))
+def _ask(core: Any, route: str) -> Any:
+    return getattr(core, route)()
+
+
+def _gather(call_each: Callable[[str], list[Any]], route: str) -> Any:
+    answers = call_each(route)
+    return answers[0]._make(map(np.concatenate, zip(*answers, strict=True)))

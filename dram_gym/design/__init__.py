@@ -22,6 +22,7 @@ from dram_gym.design.estimators import (
     SymmetricEstimator,
 )
 from dram_gym.design.gaps import fact_check_scale, ic_gap, ir_gap, is_feasible
+from dram_gym.design.known_law.rational import Optimum, least_regret
 from dram_gym.design.laws import DesignError, belief
 from dram_gym.design.programs import closed_form, min_kappa, min_payment
 from dram_gym.design.quality import report_quality
@@ -32,6 +33,7 @@ __all__ = [
     "DirichletEstimator",
     "EmpiricalEstimator",
     "Estimator",
+    "Optimum",
     "SymmetricEstimator",
     "ambiguity_threshold",
     "belief",
@@ -42,6 +44,7 @@ __all__ = [
     "ic_gap",
     "ir_gap",
     "is_feasible",
+    "least_regret",
     "min_kappa",
     "min_payment",
     "payment_bounds",

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dram_gym.design.laws import DesignError, as_joint, belief, conditionals, inverse_norm
 from dram_gym.design.solver import least_largest
 from dram_gym.game.incentives import TIE
-from dram_gym.support.arrays import Floats, normalized
+from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_number
 
 
@@ -106,23 +106,6 @@ def solve_closed_form(
     error = np.abs(beliefs @ solved - target) + np.abs(solved) * np.finfo(float).eps
     trusted = (error <= TIE / 2 * (cost + margin)).all((-1, -2), keepdims=True)
     return np.where(trusted, solved, np.nan).swapaxes(-1, -2)
-
-
-def solve_truthful(joint: Floats, cost: float, margin: Floats | float) -> Floats:
-    """[..., d, d] the matrix of least largest payment with both gaps >= 0 that pays c + margin.
-
-    It asks less than feasibility, so it fits a payment limit more often.
-    """
-    d = joint.shape[-1]
-    identity, batch = np.eye(d), joint.shape[:-2]
-    switch = identity[:, None] - identity  # [x, z]: +1 on row x of the matrix, -1 on row z.
-    lies = (switch[..., None] * normalized(joint)[..., :, None, None, :]).reshape(*batch, -1, d * d)
-    shirks = -(identity[:, :, None] * joint.sum(-2)[..., None, None, :]).reshape(*batch, d, d * d)
-    pay = joint.reshape(*batch, 1, d * d)
-    rows = np.concatenate([lies, shirks, pay, -pay], axis=-2)
-    spare = np.asarray(margin)[..., None] / cost * np.abs(rows).any(-1)
-    bounds = np.concatenate([spare[..., :-2], (1 + spare[..., -2:]) * [1, -1]], axis=-1)
-    return cost * least_largest(rows, bounds, TIE / 2).reshape(joint.shape)
 
 
 def _trusted(rewards: Floats, beliefs: Floats) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dram_gym.envs import rendering
 from dram_gym.envs.idleness import warn_if_underpaid
-from dram_gym.envs.privilege import Revealed, reveal
+from dram_gym.envs.privilege import Revealed, RevealedAgents, reveal, reveal_agents
 from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
 from dram_gym.game.collusion import collusion_gain
@@ -51,6 +51,10 @@ class BaseEnv:
     def reveal(self) -> Revealed:
         """The hidden law in force. A principal that calls this is privileged."""
         return reveal(self._definition, self._game)
+
+    def reveal_agents(self) -> RevealedAgents:
+        """The agents' hidden model. A principal that calls this is privileged."""
+        return reveal_agents(self._definition, self._game)
 
     def _spaces(self) -> tuple[spaces.Box, spaces.Box]:
         """One episode's observation space and action space."""

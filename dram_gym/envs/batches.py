@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 from dram_gym.envs.base import BaseEnv, core_of
-from dram_gym.envs.privilege import Revealed
+from dram_gym.envs.privilege import Revealed, RevealedAgents
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 
-QUERIES = ("reveal", "collusion_gain", "render")
+QUERIES = ("reveal", "reveal_agents", "collusion_gain", "render")
 """The methods that change no episode, so that a batch may answer them for only some."""
 
 
@@ -46,10 +46,9 @@ class Batch:
 
 def by_episode(method: str, result: Any, episodes: int) -> tuple[Any, ...]:
     """What a method of a whole batch returned, as each episode's own environment would give it."""
-    if isinstance(result, Revealed):
-        return tuple(
-            Revealed._make(part[[k % len(part)]] for part in result) for k in range(episodes)
-        )
+    if isinstance(result, Revealed | RevealedAgents):
+        kind: Any = type(result)
+        return tuple(kind(*(part[[k % len(part)]] for part in result)) for k in range(episodes))
     if method == "render" and result is not None:
         return tuple(result)
     if method == "reset":

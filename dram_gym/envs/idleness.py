@@ -1,35 +1,44 @@
 """Warnings for settings at which a principal that pays nothing scores as well as the oracle.
 
 Paying nothing loses every report, for a penalized regret of N x (lost_report_cost - c) a round.
-The oracle's is a margin for rounding, plus `audit_cost` where it has to fact-check.
+The oracle's is a margin for rounding, plus any audits, and the pay above c that fines would remove.
 """
 
 import warnings
-from typing import Any
 
 import numpy as np
 
-from dram_gym.design.laws import conditionals
-from dram_gym.design.programs import solve_min_kappa, solve_truthful
+from dram_gym.design.known_law.program import Laws, Terms
+from dram_gym.design.known_law.rational import for_rational, without_audits
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 
 # The oracle's margin, as a share of c, where its largest payment is 400 c.
 _ROUNDING = 1e-4
-# The second program has d^4 coefficients, too many to solve while an environment is made.
+# The full program has d^4 coefficients, too many to solve while an environment is made.
 _MOST_LABELS = 16
 
 
-def warn_if_idleness_wins(rules: Rules, peer_joint: Floats) -> None:
-    """Warn if paying nothing ties or beats the oracle on these [..., d, d] laws of pairs."""
+def warn_if_idleness_wins(
+    rules: Rules, peer_joint: Floats, audit_joint: Floats | None = None
+) -> None:
+    """Warn if paying nothing ties or beats the oracle on one episode's [1, N, d, d] laws.
+
+    Without `audit_joint`, an audit is taken to reveal the agent's own observation.
+    """
+    if audit_joint is None:
+        audit_joint = peer_joint.sum(-1, keepdims=True) * np.eye(rules.num_labels)
+    laws = Laws(peer_joint, audit_joint, np.ones(peer_joint.shape[:2]))
     tie = rules.cost * (1 + _ROUNDING)
-    tie_with_audits = tie + rules.audit_cost / rules.num_agents
     if rules.lost_report_cost <= tie:
         cause = f"losing a report costs no more than buying it at cost = {rules.cost:g}"
         way_out = "raise lost_report_cost"
-    elif rules.lost_report_cost <= tie_with_audits and _needs_audits(rules, peer_joint):
-        cause = "these agents need audits, which cost more than losing their reports"
-        way_out = f"raise lost_report_cost above {tie_with_audits:.4g}, or lower audit_cost"
+    elif rules.lost_report_cost <= tie + _fact_checking_regret(rules, laws) and (
+        rules.lost_report_cost <= (tie := tie + _least_regret(rules, laws))
+    ):
+        needs = "audits" if rules.fines else "audits or bonuses"
+        cause = f"these agents need {needs}, which cost more than losing their reports"
+        way_out = f"raise lost_report_cost above {tie:.4g}, or lower audit_cost"
     else:
         return
     warnings.warn(
@@ -51,14 +60,14 @@ def warn_if_underpaid(rules: Rules, reward: Floats, rounds: int) -> bool:
     return underpaid
 
 
-def _needs_audits(rules: Rules, peer_joint: Floats) -> bool:
-    """Whether some agent has no truthful matrix within `max_payment` against her reference."""
+def _fact_checking_regret(rules: Rules, laws: Laws) -> float:
+    """An agent's share of it, a round. It bounds the oracle's, so most games solve no program."""
+    pay = rules.fact_check_scale * float(laws.audit.trace(axis1=-2, axis2=-1).mean())
+    return rules.audit_cost / rules.num_agents + (0 if rules.fines else max(pay - rules.cost, 0))
 
-    def misfits(rewards: Floats) -> Any:
-        return ~(np.abs(rewards) <= rules.max_payment).all((-1, -2))
 
-    laws = np.unique(peer_joint.reshape(-1, rules.num_labels, rules.num_labels), axis=0)
-    laws = laws[misfits(solve_min_kappa(conditionals(laws), rules.cost, 0.0))]
-    if len(laws) and rules.num_labels <= _MOST_LABELS:
-        laws = laws[misfits(solve_truthful(laws, rules.cost, 0.0))]
-    return len(laws) > 0
+def _least_regret(rules: Rules, laws: Laws) -> float:
+    """An agent's share of the oracle's regret, a round."""
+    design = for_rational if rules.num_labels <= _MOST_LABELS else without_audits
+    plan = design(Terms.of(rules), laws)
+    return min(float(plan.regret[0]) / rules.num_agents, _fact_checking_regret(rules, laws))

@@ -1,4 +1,4 @@
-"""The one route from an environment to what it hides."""
+"""The routes from an environment to what it hides."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +10,7 @@ import numpy as np
 
 from dram_gym.game.definition import Definition
 from dram_gym.game.game import Game
+from dram_gym.game.quantal_response import LearningAgents, QuantalAgents
 from dram_gym.support.arrays import Floats, Ints
 
 
@@ -27,6 +28,28 @@ class Revealed(NamedTuple):
     peer_joint: Floats
     audit_joint: Floats
     initial_joint: Floats
+    round: Ints
+
+
+class RevealedAgents(NamedTuple):
+    """How the agents of each of E episodes see and choose, for privileged principals.
+
+    Attributes:
+        observed_joint: [E, N, d, d] law of each agent's observation and her reference's.
+        audit_joint: as in `Revealed`.
+        forced: [E, N] the share of rounds in which each agent lies whatever she is paid.
+        precision: [E] that of quantal agents; inf for any others.
+        learning_rate: [E] that of learners; 0 for any others.
+        earned: [E, N, d, d] learners' values summed over the rounds so far, in units of c.
+        round: [E] the rounds played; -1 if all this is the same in every step of every episode.
+    """
+
+    observed_joint: Floats
+    audit_joint: Floats
+    forced: Floats
+    precision: Floats
+    learning_rate: Floats
+    earned: Floats
     round: Ints
 
 
@@ -56,6 +79,28 @@ def watching() -> Iterator[Watch]:
 
 def reveal(definition: Definition, game: Game | None) -> Revealed:
     """The law in force in a game, or in any game of a definition that has only one."""
+    game, rounds = _opened(definition, game, definition.is_constant)
+    laws = game.law.peer_joint, game.law.audit_joint, game.first_law.peer_joint
+    return Revealed._make([*(law[: len(rounds)].copy() for law in laws), rounds])
+
+
+def reveal_agents(definition: Definition, game: Game | None) -> RevealedAgents:
+    """The agents' model in a game, or in any game of a definition that has only one."""
+    errs = isinstance(definition.agents, QuantalAgents | LearningAgents)
+    game, rounds = _opened(definition, game, definition.is_constant and not errs)
+    law, model, episodes = game.law, game.agents, len(rounds)
+    precision = model.precision if isinstance(model, QuantalAgents) else np.inf
+    rate, earned = 0.0, None
+    if isinstance(model, LearningAgents):
+        rate, earned = model.learning_rate, model._earned
+    laws = [part[:episodes].copy() for part in (law.observed_joint, law.audit_joint, law.forced)]
+    numbers = [np.broadcast_to(each, episodes).astype(float) for each in (precision, rate)]
+    earned = np.zeros_like(laws[1]) if earned is None else earned.copy()
+    return RevealedAgents._make([*laws, *numbers, earned, rounds])
+
+
+def _opened(definition: Definition, game: Game | None, constant: bool) -> tuple[Game, Ints]:
+    """Record a reveal, and give the game to read with its `round` field."""
     if game is None:
         if not definition.is_constant:
             raise RuntimeError("this environment draws its hidden law at reset; call reset() first")
@@ -63,6 +108,4 @@ def reveal(definition: Definition, game: Game | None) -> Revealed:
     # A Dask worker's threads play different principals, and a principal may start threads.
     for watch in _here.get() or tuple(_everywhere):
         watch.revealed = True
-    rounds = np.array([-1]) if definition.is_constant else np.full(len(game.figures), game.round)
-    laws = game.law.peer_joint, game.law.audit_joint, game.first_law.peer_joint
-    return Revealed._make([*(law[: len(rounds)].copy() for law in laws), rounds])
+    return game, np.array([-1]) if constant else np.full(len(game.figures), game.round)

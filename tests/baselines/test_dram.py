@@ -161,7 +161,8 @@ def test_the_oracle_pays_cost_on_real_joints_even_past_the_payment_limit():
 
 def test_where_peers_tell_nothing_the_oracle_pays_only_for_audits():
     results = evaluate(Oracle, episodes=1, instance=Instance.from_joint(np.full((2, 2), 0.25)))
-    assert results.penalized_regret == pytest.approx(3_000_000)
+    # An audit at stakes of +-10 is worth 10 more to an agent who looks, so 3% of them repay c.
+    assert results.penalized_regret == pytest.approx(90_000, rel=1e-3)
     assert not results.violated[0]
 
 

@@ -186,9 +186,10 @@ class PaysNothing(dram_gym.Principal):
 @pytest.mark.parametrize(
     "keywords",
     [{"lost_report_cost": price} for price in (0.3, 0.3 + 1e-9, 0.31, 1.2)]
+    + [{"lost_report_cost": price, "fines": False} for price in (0.7, 0.9)]
     + [
         {"lost_report_cost": price, **NEEDS_AUDITS, "audit_cost": audit}
-        for price, audit in [(1.2, 3), (1.4, 3), (3, 9), (3, 8)]
+        for price, audit in [(0.32, 3), (0.33, 3), (3, 370), (3, 350)]
     ],
 )
 def test_a_warning_comes_exactly_where_paying_nothing_matches_the_oracle(keywords):
