@@ -12,7 +12,7 @@ possible signal. Then no blind profile, pure or mixed, pays anybody more than tr
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from dram_gym.support.compiling import inner_kernel, kernel
 ROUNDING = 2.0**-20
 """Every constraint keeps this share of the payments' range to spare, to survive float32."""
 
-_PEERS, _AUDITS = np.int64(0), np.int64(1)  # Numba would compile anew for each plain constant.
+# Numba would compile anew for each plain constant.
+_PEERS, _AUDITS = cast(int, np.int64(0)), cast(int, np.int64(1))
 _MOST_DOUBT = 0.35  # In a set of a larger radius, a shape that is fitted to the data hardly passes.
 Sets = tuple[Floats, Floats, Floats, Floats, Floats]
 """The fields of a `ConfidenceSet`."""

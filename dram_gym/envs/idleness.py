@@ -19,15 +19,8 @@ _ROUNDING = 1e-4
 _MOST_LABELS = 16
 
 
-def warn_if_idleness_wins(
-    rules: Rules, peer_joint: Floats, audit_joint: Floats | None = None
-) -> None:
-    """Warn if paying nothing ties or beats the oracle on one episode's [1, N, d, d] laws.
-
-    Without `audit_joint`, an audit is taken to reveal the agent's own observation.
-    """
-    if audit_joint is None:
-        audit_joint = peer_joint.sum(-1, keepdims=True) * np.eye(rules.num_labels)
+def warn_if_idleness_wins(rules: Rules, peer_joint: Floats, audit_joint: Floats) -> None:
+    """Warn if paying nothing ties or beats the oracle on one episode's [1, N, d, d] laws."""
     laws = Laws(peer_joint, audit_joint, np.ones(peer_joint.shape[:2]))
     tie = rules.cost * (1 + _ROUNDING)
     if rules.lost_report_cost <= tie:

@@ -92,7 +92,7 @@ def reveal_agents(definition: Definition, game: Game | None) -> RevealedAgents:
     precision = model.precision if isinstance(model, QuantalAgents) else np.inf
     rate, earned = 0.0, None
     if isinstance(model, LearningAgents):
-        rate, earned = model.learning_rate, model._earned
+        rate, earned = model.learning_rate, model.earned
     laws = [part[:episodes].copy() for part in (law.observed_joint, law.audit_joint, law.forced)]
     numbers = [np.broadcast_to(each, episodes).astype(float) for each in (precision, rate)]
     earned = np.zeros_like(laws[1]) if earned is None else earned.copy()

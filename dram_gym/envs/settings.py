@@ -118,7 +118,7 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
     mixes = given.adversary is not None or isinstance(agents, QuantalAgents | LearningAgents)
     check_table_size(population_of(example), mixes, definition.every_pair)
     trial = Game.trial(definition)
-    warn_if_idleness_wins(rules, trial.law.peer_joint)
+    warn_if_idleness_wins(rules, trial.law.peer_joint, trial.law.audit_joint)
     return definition
 
 

@@ -18,6 +18,7 @@ from dram_gym.game.law import Law
 from dram_gym.game.regret import FIGURES, add_expected, add_realised
 from dram_gym.game.sampling import Sampler
 from dram_gym.game.variates import new_stream
+from dram_gym.support.arrays import Floats
 
 
 class Game:
@@ -79,7 +80,7 @@ class Game:
         self.gaps, self.truthful = Gaps.blank(shape[:2]), np.zeros(shape[:2], bool)
         self.figures = np.zeros(len(seeds), FIGURES)
         self.round = self._began = 0
-        self.counts = self.feedback.last
+        self.counts: Floats = self.feedback.last
         self.last: tuple[Offer, Play] | None = None
         self._prepare()
         self.first_law = self.law

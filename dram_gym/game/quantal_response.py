@@ -96,15 +96,15 @@ class LearningAgents(Agents):
     """
 
     learning_rate: float = 0.2
-    _earned: Floats | None = field(default=None, init=False, repr=False)
+    earned: Floats | None = field(default=None, init=False, repr=False)
     _rounds: int = field(default=0, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.learning_rate = as_number("learning_rate", self.learning_rate, 0, 100, strict=True)
 
     def respond(self, offer: Offer) -> Play:
-        earned = np.zeros_like(offer.rewards) if self._earned is None else self._earned
+        earned = np.zeros_like(offer.rewards) if self.earned is None else self.earned
         play = Play(*logit_play(self.learning_rate * earned, self.learning_rate * self._rounds))
-        self._earned = earned + offer.rounds * offer.values(play.reports) / offer.cost
+        self.earned = earned + offer.rounds * offer.values(play.reports) / offer.cost
         self._rounds += offer.rounds
         return play
