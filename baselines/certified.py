@@ -11,8 +11,9 @@ from dram_gym.design.certify import GUARANTEES
 from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
 from dram_gym.design.search import ROUNDING, Terms, cheapest
+from dram_gym.lapses import lapsed, relapsed
 from dram_gym.support import checks
-from dram_gym.support.arrays import Bools, Floats, Ints, diagonal, off_diagonal
+from dram_gym.support.arrays import Floats, Ints, diagonal, off_diagonal
 
 from .fact_checking import FactChecking
 
@@ -36,13 +37,19 @@ class Certified(FactChecking):
         guarantee: "truthful" for both gaps >= 0, or "feasible" for all the paper's constraints in
             every step that is not fact-checked.
         drift: the total-variation distance by which an agent's joint law with her reference's
-            report, or with the truth, may move. It warns where no mechanism can cover that.
+            report, or with the truth, may move. By default it is the bound that the rules announce.
+            It warns where no mechanism can cover it.
     """
 
     _uses_peers = True
 
     def __init__(
-        self, env: Any, *, epsilon: float = 1e-3, guarantee: str = "truthful", drift: float = 0.0
+        self,
+        env: Any,
+        *,
+        epsilon: float = 1e-3,
+        guarantee: str = "truthful",
+        drift: float | None = None,
     ) -> None:
         super().__init__(env)
         rules = self.rules
@@ -54,12 +61,13 @@ class Certified(FactChecking):
                 'or make unsafe; use guarantee="truthful"'
             )
         self.epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
-        self.drift = checks.as_number("drift", drift, 0, 1)
+        self.drift = rules.max_shift if drift is None else checks.as_number("drift", drift, 0, 1)
         self.guarantee = guarantee
         self._terms = Terms(
             rules.cost,
             rules.max_payment,
             drift=self.drift,
+            margin=rules.quantal_margin,
             promised=rules.cost / rules.fact_check_scale,
             audit_cost=rules.audit_cost,
             fines=rules.fines,
@@ -81,7 +89,7 @@ class Certified(FactChecking):
         )
 
     def epoch(self, history: History) -> Ints:
-        return 3 * self._look(history) + _lapsed(history) + self._relapsed(history)
+        return 3 * self._look(history) + lapsed(self.rules, history) + relapsed(self.rules, history)
 
     def _look(self, history: History) -> Ints:
         """[E] the latest look, or -1 before the first."""
@@ -92,7 +100,7 @@ class Certified(FactChecking):
         n, d = rules.num_agents, rules.num_labels
         # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
         # away, so the same matrix would keep them away: add to the margin, then give up on peers.
-        slack = np.where(_lapsed(history), _RECOVERY_SLACK, 0.0)
+        slack = np.where(lapsed(rules, history), _RECOVERY_SLACK, 0.0)
         # Before the first look no share of epsilon is set aside for the peers' counts.
         counts = (history.pair_counts * (look >= 0)[:, None, None, None]).reshape(-1, d, d)
         levels = self._levels[look].repeat(n)
@@ -109,7 +117,7 @@ class Certified(FactChecking):
             matrices[better] = rewards.reshape(-1, n, 1, d, d)[better]
             audit_rate[better], regret[better] = 0, by_peers[better]
 
-        stuck = np.isinf(regret) | self._relapsed(history)
+        stuck = np.isinf(regret) | relapsed(rules, history)
         if self.drift:
             self._warn_if_exposed(history[stuck])
         matrices[stuck], audit_rate[stuck] = self._fact_checking.rewards, 1
@@ -165,15 +173,6 @@ class Certified(FactChecking):
                 stacklevel=2,
             )
 
-    def _relapsed(self, history: History) -> Bools:
-        """[E] whether reports went missing both in the last step and before it."""
-        schedule, delay = self.rules.schedule, self.rules.delay
-        began = schedule.played(schedule.nearest_step(history.round) - 1)
-        last_share = 1 - np.maximum(began - delay, 0) / np.maximum(history.arrived, 1)
-        missed_last = (1 - history.last_participation).max(-1) * last_share
-        missed = (1 - history.participation).max(-1)
-        return (missed_last > 0) & (missed > missed_last + 1e-6)
-
 
 class GoldOnly(Certified):
     """Flat pay, and rare audits at the highest stakes; a peer's report never matters.
@@ -183,11 +182,6 @@ class GoldOnly(Certified):
     """
 
     _uses_peers = False
-
-
-def _lapsed(history: History) -> Any:
-    """[E] whether any report has ever gone missing."""
-    return (history.participation < 1).any(-1)
 
 
 def plan_looks(rules: Rules) -> tuple[Ints, Floats]:

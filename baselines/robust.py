@@ -85,9 +85,13 @@ class RobustPrincipal(FactChecking):
         for k in np.flatnonzero(ready):
             radius[k] = self.widen * self._radius(rounds[k], courses[k].rho, len(courses[k].starts))
 
+            # A joint law that moves by max_shift moves a belief by at most max_shift / rho.
+            radius[k] += self.rules.max_shift / courses[k].rho
+
         laws, gamma = self._estimate(counts), np.stack([course.gamma for course in courses])
         beliefs = laws[..., :-1, :]
         margin = Sensitivity.of_beliefs(beliefs, gamma).margin(cost, radius)
+        margin = margin + self.rules.quantal_margin
         ready &= np.isfinite(margin).all(-1)
         rewards = np.zeros_like(counts)
         if self.solver == "lp":

@@ -9,6 +9,7 @@ from importlib import resources
 import numpy as np
 
 from dram_gym.design.bounds import hardest_delta
+from dram_gym.envs.mixed import draw_mixed
 from dram_gym.game.instance import Instance, trusted
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, normalized, off_diagonal
@@ -102,6 +103,25 @@ class Skewed(Family):
         return trusted(prior[order], np.ascontiguousarray(shuffled))
 
 
+@dataclass(frozen=True)
+class Mixed(Family):
+    """Skewed priors, rare labels, weak and strong agents, ordinal scales and shared errors."""
+
+    num_agents: int = 3
+    num_labels: int = 4
+
+    def __post_init__(self) -> None:
+        cells = self.num_agents * self.num_labels**3
+        checks.check_limit("agents x labels^3 in the mixed family", cells, checks.MAX_TABLE_CELLS)
+
+    @property
+    def fact_check_scale(self) -> float:
+        return 3.0  # More than 0.3 / mixed.LEAST_ADVANTAGE.
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        return trusted(*draw_mixed(rng, self.num_agents, self.num_labels))
+
+
 def hard_pair(delta: float, variant: int) -> Floats:
     """[2, 2] the joint law p_0 or p_1 of the lower bound's proof."""
     tilt = delta if variant else -delta
@@ -138,6 +158,7 @@ BUILT_IN: dict[str, Callable[..., Instance | Family]] = {
     "cat-tiger": cat_tiger,
     "random": Random,
     "skewed": Skewed,
+    "mixed": Mixed,
     "hard-pairs": HardPairs,
     "sketch": sketch,
 }

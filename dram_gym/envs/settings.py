@@ -90,6 +90,8 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
             "losing a report cheaper than buying it; raise lost_report_cost"
         )
     agents = _agents(given.agents)
+    drift = None if given.drift is None else _part("drift", Drift, given.drift)
+    liars = None if given.adversary is None else _part("adversary", Adversary, given.adversary)
     rules = Rules(
         num_agents=example.num_agents,
         num_labels=example.num_labels,
@@ -105,13 +107,15 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
         fines=checks.as_flag("fines", given.fines),
         audit_matrix=checks.as_flag("audit_matrix", given.audit_matrix),
         collusion=isinstance(agents, ColludingAgents),
+        max_drift=float(drift.amount) if drift and drift.drawn else 0.0,
+        max_lies=float(liars.share) * min(len(liars.agents), 2) if liars and liars.drawn else 0.0,
+        min_precision=agents.precision
+        if isinstance(agents, QuantalAgents) and agents.drawn
+        else None,
     )
 
     disturbances: list[Disturbance] = [Redraw()] if drawn == "redrawn" else []
-    if given.drift is not None:
-        disturbances.append(_part("drift", Drift, given.drift))
-    if given.adversary is not None:
-        disturbances.append(_part("adversary", Adversary, given.adversary))
+    disturbances += filter(None, (drift, liars))
     definition = Definition(rules, instance, agents, Pairing.of(references), tuple(disturbances))
 
     # Parts that do not fit this instance fail now, not in the middle of an episode.

@@ -44,4 +44,8 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         given = (field.name for field in dataclasses.fields(value) if field.init)
         record |= {name: plain(getattr(value, name)) for name in given}
+        if (
+            record.get("drawn") is False
+        ):  # So that it pairs with stored results that lack the field.
+            del record["drawn"]
     return record

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from dram_gym.game.agents import Agents
-from dram_gym.game.disturbances import Disturbance, Redraw
+from dram_gym.game.disturbances import Adversary, Disturbance, Drift, Redraw
 from dram_gym.game.instance import Instance, population_of
 from dram_gym.game.law import Law
 from dram_gym.game.population import JointPopulation, stack
+from dram_gym.game.quantal_response import QuantalAgents
 from dram_gym.game.references import Pairing
 from dram_gym.game.rules import Rules
 
@@ -46,13 +47,23 @@ class Definition:
         if isinstance(self.instance, Instance):
             return counts
         drawn = population_of(self.draw(np.random.default_rng(0)))
-        return counts + (drawn.cells.size if isinstance(drawn, JointPopulation) else 0)
+        if isinstance(drawn, JointPopulation):
+            return counts + drawn.cells.size
+        return counts if drawn.prior.size == d else counts + drawn.skills.size + d ** min(n + 1, 4)
 
     @cached_property
     def is_constant(self) -> bool:
         """Whether one law is in force in every step of every episode."""
         fixed = isinstance(self.instance, Instance) and self.rules.references is not None
-        return fixed and not self.disturbances
+        return fixed and not self.disturbances and not self.draws_parts
+
+    @cached_property
+    def draws_parts(self) -> bool:
+        """Whether each episode draws its disturbances, or its agents' precision."""
+        parts = (*self.disturbances, self.agents)
+        return any(
+            isinstance(each, Drift | Adversary | QuantalAgents) and each.drawn for each in parts
+        )
 
     def law(self, instances: Sequence[Instance], rng: np.random.Generator) -> Law:
         """The undisturbed law of a batch of episodes with these instances."""

@@ -15,6 +15,7 @@ from dram_gym.game.feedback import Feedback
 from dram_gym.game.history import write_observation
 from dram_gym.game.incentives import Gaps, fill_gaps
 from dram_gym.game.law import Law
+from dram_gym.game.quantal_response import QuantalAgents
 from dram_gym.game.regret import FIGURES, add_expected, add_realised
 from dram_gym.game.sampling import Sampler
 from dram_gym.game.variates import new_stream
@@ -54,11 +55,13 @@ class Game:
         self.sampler: Sampler
         self.honest: Play
         self.definition, self.rules = definition, definition.rules
-        rules = self.rules
+        rules, own = self.rules, seeds
         if previous is not None and definition.is_constant:
             self.law, self.sampler, self.honest = previous.law, previous.sampler, previous.honest
         else:
             instances = [definition.draw(each) for each in seeds]
+            if definition.draws_parts:
+                own = [np.random.default_rng(each.integers(2**63, size=2)) for each in seeds]
             # A stream apart from the reports' lets every principal meet the same disturbances.
             entropy = 0 if definition.is_constant else seeds[0].integers(2**63, size=2)
             self._world = np.random.default_rng(entropy)
@@ -66,9 +69,12 @@ class Game:
             self.honest = Play.honest(self.law.audit_joint.shape)
         self._honestly_sent = self.honest.reports
         self._undisturbed = self.law
+        self._disturbances = [each.begin(self.law, own) for each in definition.disturbances]
         self.seed_reports(rng)
         self._rational = type(definition.agents) in (RationalAgents, ColludingAgents)
         self.agents = (copy.copy if self._rational else copy.deepcopy)(definition.agents)
+        if isinstance(self.agents, QuantalAgents):
+            self.agents.begin(own)
         self._floor = not isinstance(self.agents, TruthfulAgents)
         budget = rules.num_agents * rules.cost * rules.horizon
         self._prices = rules.cost, rules.audit_cost, rules.lost_report_cost, budget
@@ -150,8 +156,8 @@ class Game:
         """Set the end and the law of the coming step."""
         self._end = self.rules.schedule.end_after(self.round)
         law = self._undisturbed
-        for disturbance in self.definition.disturbances:
-            law = disturbance.disturb(law, self.round / self.rules.horizon, self._world)
+        for disturb in self._disturbances:
+            law = disturb(law, self.round / self.rules.horizon, self._world)
         if law is not self.law:
             self._enter(law)
             self._honestly_sent = law.with_lies(self.honest.reports)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,7 +109,7 @@ class Instance:
     def prior(self) -> Floats | None:
         """[d] P(truth), or None where there is no truth."""
         law = self._population
-        if isinstance(law, SkillPopulation):
+        if isinstance(law, SkillPopulation) and self.skills is not None:
             return law.prior[0]
         return self.audit_joint()[0].sum(0) if self.has_truth else None
 
@@ -117,7 +117,8 @@ class Instance:
     def skills(self) -> Floats | None:
         """[N, d, d] P(observation | truth), or None for an instance made from a joint law."""
         law = self._population
-        return law.skills[0] if isinstance(law, SkillPopulation) else None
+        plain = isinstance(law, SkillPopulation) and law.prior.size == self.num_labels
+        return cast(SkillPopulation, law).skills[0] if plain else None
 
     def peer_joint(self, references: str | Sequence[int] = "cyclic") -> Floats:
         """[N, d, d] law of each agent's observation and her reference's; the paper's P."""
@@ -130,10 +131,10 @@ class Instance:
     def to_dict(self) -> dict[str, Any]:
         """The instance as plain, versioned data."""
         law = self._population
-        if isinstance(law, SkillPopulation):
+        if isinstance(law, SkillPopulation) and self.skills is not None:
             body = {"prior": law.prior[0].tolist(), "skills": law.skills[0].tolist()}
         else:
-            table = law.cells[0] if self.has_truth else law.cells[0, 0]
+            table = law.table()[0] if self.has_truth else law.table()[0, 0]
             body = {"has_truth": self.has_truth, "table": table.tolist()}
         names = {"labels": list(self.labels), "agents": list(self.agents)}
         return {"format": _FORMAT, "version": _VERSION, **names, **body}
@@ -184,7 +185,7 @@ def trusted(prior: Floats, skills: Floats) -> Instance:
     """An instance without the checks, for our own families, which draw one at every reset."""
     instance = Instance.__new__(Instance)
     instance._population = SkillPopulation(frozen(prior)[None], frozen(skills)[None])
-    instance._name(len(skills), len(prior), None, None)
+    instance._name(len(skills), skills.shape[-1], None, None)
     return instance
 
 

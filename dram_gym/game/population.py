@@ -14,27 +14,38 @@ from dram_gym.support.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class SkillPopulation:
-    """Agents who are independent given the truth: prior [E, d] and skills [E, N, d, d]."""
+    """Agents who are independent given a hidden state: prior [E, S] and skills [E, N, S, d].
+
+    The truth is the state modulo d. With S = d the state is just the truth. With more states,
+    agents can agree beyond what the truth explains.
+    """
 
     prior: Floats
     skills: Floats
 
     def audit_joint(self) -> Floats:
         """[E, N, d, d] law of each agent's observation and what an audit checks it against."""
-        return (self.prior[:, None, :, None] * self.skills).swapaxes(-1, -2)
+        episodes, num_agents, _, d = self.skills.shape
+        return self._with_states().reshape(episodes, num_agents, d, -1, d).sum(3)
 
     def peer_joint(self, references: Ints) -> Floats:
         """[E, N, d, d] law of each agent's observation and her reference's."""
         episodes = np.arange(len(self.skills))[:, None]
-        return self.audit_joint() @ self.skills[episodes, references]
+        return self._with_states() @ self.skills[episodes, references]
 
     def table(self) -> Floats:
         """[E, truths, d, ..., d] joint law of the truth and every observation."""
-        batch, num_agents, truths, _ = self.skills.shape
+        batch, num_agents, states, d = self.skills.shape
         table = self.prior[:, :, None]
-        for agent in range(num_agents):
-            table = (table[..., None] * self.skills[:, agent, :, None]).reshape(batch, truths, -1)
-        return table.reshape(batch, truths, *self.skills.shape[-1:] * num_agents)
+        for agent in range(num_agents - 1):
+            table = (table[..., None] * self.skills[:, agent, :, None]).reshape(batch, states, -1)
+        # The last agent's product also sums over the states that share a truth.
+        table = table.reshape(batch, states // d, d, -1).transpose(0, 2, 3, 1)
+        last = self.skills[:, -1].reshape(batch, -1, d, d).swapaxes(1, 2)
+        return (table @ last).reshape(batch, *(d,) * (num_agents + 1))
+
+    def _with_states(self) -> Floats:
+        return (self.prior[:, None, :, None] * self.skills).swapaxes(-1, -2)
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,7 @@ Population: TypeAlias = SkillPopulation | JointPopulation
 def stack(populations: Sequence[Population]) -> Population:
     """One batch from populations of one form and size."""
     independent = [each for each in populations if isinstance(each, SkillPopulation)]
-    if len(independent) == len(populations):
+    if len(independent) == len(populations) and len({each.prior.size for each in independent}) == 1:
         return SkillPopulation(
             np.concatenate([each.prior for each in independent]),
             np.concatenate([each.skills for each in independent]),

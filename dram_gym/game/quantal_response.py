@@ -6,27 +6,29 @@ Game Playing Using Multiplicative Weights" (the same journal, 1999).
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from dram_gym.game.agents import Agents, Offer, Play
 from dram_gym.support.arrays import Floats
-from dram_gym.support.checks import as_number
+from dram_gym.support.checks import as_flag, as_number
 from dram_gym.support.compiling import inner_kernel, kernel
 
 QUANTAL_ITERATIONS = 30
 
 
 @kernel
-def logit_play(values: Floats, cost: float) -> tuple[Floats, Floats, Floats]:
+def logit_play(values: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
     """The `Play` in which each pure strategy has a chance proportional to exp(its utility).
 
     A map's utility is a sum over observations, so the weights of all d^d maps factorise.
 
     Args:
         values: [E, N, d, d] from `Offer.values`, times the agents' precision.
-        cost: the observation cost, times the same.
+        cost: [E] the observation cost, times the same.
     """
     episodes, agents, d, _ = values.shape
     reports, chances = np.empty(values.shape), np.empty(d + 2)
@@ -34,7 +36,7 @@ def logit_play(values: Floats, cost: float) -> tuple[Floats, Floats, Floats]:
     for e in range(episodes):
         for i in range(agents):
             # The options are the d constants, then observing, then abstaining.
-            chances[d], chances[d + 1], identity = -cost, 0.0, 1.0
+            chances[d], chances[d + 1], identity = -cost[e], 0.0, 1.0
             for x in range(d):
                 chances[x] = 0.0
                 for z in range(d):
@@ -70,18 +72,31 @@ class QuantalAgents(Agents):
 
     Args:
         precision: a strategy that earns u x c more per round is exp(precision x u) times likelier.
+        drawn: each episode draws its precision, log-uniformly from that to four times that.
+            `precision` is then public.
     """
 
-    precision: float = 100.0
+    precision: Any = 100.0
+    drawn: bool = False
 
     def __post_init__(self) -> None:
-        self.precision = as_number("precision", self.precision, 0, 1e9)
+        self.precision = as_number(
+            "precision", self.precision, 0, 1e9, strict=as_flag("drawn", self.drawn)
+        )
+
+    def begin(self, seeds: Sequence[np.random.Generator]) -> None:
+        """Internal: in a game's own copy, make `precision` one for each episode."""
+        if self.drawn:
+            self.precision = np.array([self.precision * 4 ** rng.random() for rng in seeds])
 
     def respond(self, offer: Offer) -> Play:
-        play = Play.honest(offer.rewards.shape)
+        play, precision = (
+            Play.honest(offer.rewards.shape),
+            np.zeros(len(offer.rewards)) + self.precision,
+        )
         for _ in range(QUANTAL_ITERATIONS):
-            values = offer.values(play.reports) / offer.cost
-            play = Play(*logit_play(self.precision * values, self.precision))
+            values = offer.values(play.reports) * (precision / offer.cost)[:, None, None, None]
+            play = Play(*logit_play(values, precision))
         return play
 
 
@@ -104,7 +119,8 @@ class LearningAgents(Agents):
 
     def respond(self, offer: Offer) -> Play:
         earned = np.zeros_like(offer.rewards) if self.earned is None else self.earned
-        play = Play(*logit_play(self.learning_rate * earned, self.learning_rate * self._rounds))
+        spent = np.full(len(earned), self.learning_rate * self._rounds)
+        play = Play(*logit_play(self.learning_rate * earned, spent))
         self.earned = earned + offer.rounds * offer.values(play.reports) / offer.cost
         self._rounds += offer.rounds
         return play

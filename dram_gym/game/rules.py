@@ -1,5 +1,6 @@
 """The public rules, and the codecs between the game's terms and flat vectors."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,9 @@ class Rules:
         fines: whether a payment may be negative.
         audit_matrix: whether audited rounds pay from a matrix of their own.
         collusion: whether the agents collude when that pays.
+        max_drift: the most that a drawn drift moves a row of a skill; 0 if none is announced.
+        max_lies: the largest share of a pair's rounds with a forced lie; 0 if none is announced.
+        min_precision: the least precision of drawn quantal agents; None if none is announced.
     """
 
     num_agents: int
@@ -49,6 +53,25 @@ class Rules:
     fines: bool = True
     audit_matrix: bool = False
     collusion: bool = False
+    max_drift: float = 0.0
+    max_lies: float = 0.0
+    min_precision: float | None = None
+
+    @property
+    def max_shift(self) -> float:
+        """The most that the announced drift and lies move a pair's law, in total variation."""
+        return min(2 * self.max_drift + self.max_lies, 1.0)
+
+    @property
+    def quantal_margin(self) -> float:
+        """By how much truth should beat every other strategy, for agents of the least precision.
+
+        It minimises margin + `lost_report_cost` x the chance of one of d + 1 blind strategies.
+        """
+        if self.min_precision is None:
+            return 0.0
+        stakes = (self.num_labels + 1) * self.min_precision * self.lost_report_cost / self.cost
+        return self.cost * math.log(max(stakes, 1)) / self.min_precision
 
     @cached_property
     def min_payment(self) -> float:

@@ -185,21 +185,21 @@ def _walk(
     cycles: Ints,
     counts: Floats,
 ) -> None:
-    """For agents who are independent given the truth, in time linear in N.
+    """For agents who are independent given the hidden state y, in time linear in N.
 
-    For each truth, and each report of a cycle's first agent, it walks round the cycle. Each agent's
-    reports are drawn given the truth, apart for each report of her reference.
+    For each state, and each report of a cycle's first agent, it walks round the cycle. Each agent's
+    reports are drawn given the state, apart for each report of her reference.
     """
     episodes, agents, d, _ = sent.shape
     channel, made = np.empty((agents, d + 1)), np.empty((agents, d + 1), np.int64)
-    truths, firsts = np.empty((2, d), np.int64), np.empty(d + 1, np.int64)
+    truths, firsts = np.empty((2, prior.shape[1]), np.int64), np.empty(d + 1, np.int64)
     heard, drawn = np.empty(d + 1, np.int64), np.empty((2, d + 1), np.int64)
     for e in range(episodes):
         _clear(counts[e])
         law, audits = min(e, len(prior) - 1), binomial(stream, rounds, p[e])
         multinomial(stream, rounds - audits, prior[law], truths[0])
         multinomial(stream, audits, prior[law], truths[1])
-        for y in range(d):
+        for y in range(prior.shape[1]):
             for i in range(agents):  # channel[i, z] = P(she reports z or less | y)
                 so_far = 0.0
                 for z in range(d):
@@ -235,7 +235,7 @@ def _walk(
                     _follow(stream, channel[i], heard, pairs[i], made[i], drawn)
                 for i in range(agents * audited):
                     for z in range(d + 1):
-                        counts[e, i, AUDIT, z, y] = made[i, z]
+                        counts[e, i, AUDIT, z, y % d] += made[i, z]
 
 
 @inner_kernel
