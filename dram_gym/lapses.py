@@ -11,7 +11,7 @@ _QUANTAL_ABSENCE = 0.02  # Quantal agents stay away now and then, whatever they 
 
 def lapsed(rules: Rules, history: History) -> Bools:
     """[E] whether reports have gone missing."""
-    return (history.participation < 1 - _usual(rules)).any(-1)
+    return history.participation.min(-1) < 1 - _usual(rules)
 
 
 def relapsed(rules: Rules, history: History) -> Bools:
