@@ -9,6 +9,7 @@ from importlib import resources
 import numpy as np
 
 from dram_gym.design.bounds import hardest_delta
+from dram_gym.envs.judges import shipped_triples
 from dram_gym.envs.mixed import draw_mixed
 from dram_gym.game.instance import Instance, trusted
 from dram_gym.support import checks
@@ -122,6 +123,22 @@ class Mixed(Family):
         return trusted(*draw_mixed(rng, self.num_agents, self.num_labels))
 
 
+@dataclass(frozen=True)
+class Judges(Family):
+    """Three of 22 language-model judges, in random order. There is no truth to audit against."""
+
+    @property
+    def fact_check_scale(self) -> float:
+        return 1.2  # No judge gives one grade to 70% of the tasks, so 0.3 / 0.3 would just do.
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        names, members, counts = shipped_triples()
+        triple, order = rng.integers(len(counts)), rng.permutation(3)
+        table = counts[triple].transpose(order)
+        agents = [names[judge] for judge in members[triple, order]]
+        return Instance.from_joint(table / table.sum(), agents=agents)
+
+
 def hard_pair(delta: float, variant: int) -> Floats:
     """[2, 2] the joint law p_0 or p_1 of the lower bound's proof."""
     tilt = delta if variant else -delta
@@ -161,7 +178,10 @@ BUILT_IN: dict[str, Callable[..., Instance | Family]] = {
     "mixed": Mixed,
     "hard-pairs": HardPairs,
     "sketch": sketch,
+    "judges": Judges,
 }
+TEST_ONLY = ("judges",)
+"""The built-in instances that are held out, to test principals that were trained on others."""
 
 
 def _skills(accuracy: Floats, spread: Floats) -> Floats:
