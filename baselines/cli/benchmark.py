@@ -1,26 +1,33 @@
 """dram-gym benchmark"""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import dram_gym
+from dram_gym.evaluation.figures import figure_at, set_title
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
+from dram_gym.evaluation.plots import plot_profile
 from dram_gym.support import storage
 
-from ..catalogue import PRINCIPALS, entrants
+from ..experiments import ranking
 from ..experiments import suite as suites
+from ..scenarios import SUITES
 from . import options, output
 
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
-_EVERYBODY = ",".join(PRINCIPALS)
+_SUPERSEDED = (
+    "Note: most of suite 1's scenarios have one fixed instance, which a principal can memorise. "
+    "Rank learned principals with --suite 2."
+)
 
 
 def benchmark(
-    principals: options.Principals = _EVERYBODY,
-    suite: Annotated[str, typer.Option(help="The suite's version.")] = "1",
+    principals: options.Entrants = None,
+    suite: Annotated[str, typer.Option(help="The suite's version: 2, or the older 1.")] = "1",
     scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
     episodes: Annotated[
         int | None, typer.Option(help="Episodes per scenario, in place of the suite's.")
@@ -33,10 +40,13 @@ def benchmark(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Rank principals on the fixed suite of scenarios. DRAM always takes part."""
-    field = entrants(suites.REFERENCE) | entrants(principals)
+    """Rank principals on a fixed suite of scenarios.
+
+    The oracle and fact-checking always play suite 2, and DRAM always plays suite 1.
+    """
     named = [name.strip() for name in scenarios.split(",") if name.strip()]
     plans = suites.plans_for(suite, named, episodes)
+    field, stands_for = suites.field_for(suite, principals)
     entries, skipped = suites.entries_for(plans, field, out / "parts")
     manifest = {
         "format": _FORMAT,
@@ -58,30 +68,53 @@ def benchmark(
             output.say(f"{each.principal} skips {each.scenario}: {each.reason}")
 
     scores = suites.scores_of(output.run_with_bar(entries, jobs, scheduler))
-    standings, shared = suites.leaderboard(scores, plans), suites.shared_scenarios(scores)
-    complete = episodes is None and len(shared) == len(suites.SUITES[suite])
+    report = suites.report(scores, plans) if suite == "1" else ranking.report(scores)
+    board, shared = report.principals, suites.shared_scenarios(scores)
+    complete = episodes is None and len(shared) == len(SUITES[suite])
     scope = "all its scenarios" if complete else f"only {', '.join(shared)}"
     length = "" if episodes is None else f", at {episodes} episodes each"
     caption = f"Suite {suite}, ranked on {scope}{length}"
+    remarks = "" if suite == "1" else _remarks(skipped, stands_for)
+    caption += remarks
     games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
 
-    board = {name: suites.standing_record(each) for name, each in standings.items()}
-    table = suites.leaderboard_table(standings)._replace(caption=caption)
+    table = report.table._replace(caption=caption)
     rows = ({"principal": name} | each | {"scope": caption} for name, each in board.items())
     output.write_tables(out / "leaderboard", table, rows)
-    details = [row | {"game": games[row["scenario"]]} for row in suites.scenario_records(scores)]
+    details = [row | {"game": games[row["scenario"]]} for row in report.scenarios]
     key = f"Suite {suite}{length}. " + "; ".join(f"{name}: {game}" for name, game in games.items())
-    by_scenario = suites.scenario_table(scores)._replace(caption=key)
+    by_scenario = report.scenario_table._replace(caption=key + remarks)
     output.write_tables(out / "scenarios", by_scenario, details)
+    if suite != "1":
+        with figure_at(out / "profile.png", (8.5, 3 + 0.6 * len(scores))) as figure:
+            ax = plot_profile(scores, figure.subplots())
+            set_title(ax, f"Suite {suite}{length}{remarks}. {ax.get_title()}")
 
     if as_json:
         header = {"suite": suite, "complete": complete, "ranked_on": shared}
         reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
         misfits = {"skipped": [each._asdict() for each in skipped]}
+        if suite == "1":
+            print(_SUPERSEDED, file=sys.stderr)
+        else:
+            header["stands_for"] = stands_for
         output.show_json(header | reuse | misfits | {"principals": board, "scenarios": details})
         return
     output.show(table)
-    output.say(f"Overspend is penalized regret / (N c T). Each scenario's table is in {out}")
+    output.say(f"{report.note} Each scenario's table is in {out}")
+    if suite == "1":
+        output.say(_SUPERSEDED)
+
+
+def _remarks(skipped: list[suites.Skipped], stands_for: dict[str, str]) -> str:
+    """What a caption must add for its table to be read rightly away from the command."""
+    missed: dict[str, list[str]] = {}
+    for each in skipped:
+        missed.setdefault(each.principal, []).append(each.scenario)
+    remarks = [f"{name} cannot play {', '.join(names)}" for name, names in missed.items()]
+    if stands_for:
+        remarks.append(f"Played with shrink=true: {', '.join(stands_for)}")
+    return "".join(f". {each}" for each in remarks)
 
 
 def _claim(out: Path, manifest: dict[str, Any], overwrite: bool) -> None:

@@ -33,7 +33,8 @@ def compare(
 ) -> None:
     """Rank principals on one environment, with tables and plots."""
     output.check_folder(out, overwrite)
-    plan = Plan.of(env, episodes, seed, options.keywords_from(env, settings, instance))
+    env, keywords = options.game_from(env, settings, instance)
+    plan = Plan.of(env, episodes, seed, keywords)
     game, field = game_name(plan.env_id, plan.keywords), entrants(principals)
     entries = {
         (name, run): Entry(each.principal, plan)

@@ -1,11 +1,13 @@
 """dram-gym train"""
 
 import shlex
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from dram_gym.evaluation.naming import game_name, is_test_only
 from dram_gym.evaluation.plan import Plan
 
 from ..catalogue import PRINCIPALS
@@ -30,9 +32,15 @@ def train(
     instance: options.InstanceFile = None,
 ) -> None:
     """Train a principal with stable-baselines3."""
-    keywords = options.keywords_from(env, settings, instance)
+    env, keywords = options.game_from(env, settings, instance)
     run = Run(env, algo, action, seed, Plan.of(env, 1, seed, keywords).settings()["keywords"])
     output.check_folder(out, overwrite=True)
+    if is_test_only(keywords):
+        warnings.warn(
+            f"{game_name(env, keywords)} is for testing only, and every table will mark this run "
+            "as trained on test data; --env mixed is the broad family to train on",
+            stacklevel=1,
+        )
     from ..learned import training  # Loads torch.
 
     resuming = (out / LAST_MODEL).exists()

@@ -1,4 +1,4 @@
-"""The benchmark: a fixed suite of scenarios on held-out seeds, and its leaderboard."""
+"""The benchmark: who plays which held-out episodes of a suite, and suite 1's leaderboard."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,44 +11,29 @@ from dram_gym.evaluation import players, tables
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.runs import Runs, all_told
+from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.evaluation.statistics import Estimate, crossed_estimate, rate_estimate
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.checks import check_choice
 
 from .. import fingerprints
-from ..catalogue import Entrant
+from ..catalogue import PRINCIPALS, Entrant, entrants
 from ..learned.policy import MisfitError
+from ..scenarios import SUITES
 
 REFERENCE = "dram"
+_CLASSICAL = (
+    "output-agreement",
+    "peer-truth-serum",
+    "correlated-agreement",
+    "quadratic-score",
+    "spot-checking",
+)
+_FIRST_FIELD = (
+    *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
+    *_CLASSICAL,
+)
 
-
-class Scenario(NamedTuple):
-    """A game, and how many episodes of it count."""
-
-    env: str
-    episodes: int
-    keywords: Mapping[str, Any] = {}
-
-
-# A released suite never changes. Add a new version instead.
-SUITES: dict[str, dict[str, Scenario]] = {
-    "1": {
-        "paper": Scenario("DRAM-v0", 500),
-        "random": Scenario("DRAM-Random-v0", 500),
-        "short": Scenario("DRAM-Random-v0", 500, {"horizon": 10**4}),
-        "cat-tiger": Scenario("DRAM-CatTiger-v0", 500),
-        "skewed": Scenario("DRAM-Skewed-v0", 250),
-        "drift": Scenario("DRAM-Drift-v0", 250),
-        "adversary": Scenario("DRAM-Adversary-v0", 250),
-        "delayed": Scenario("DRAM-Delayed-v0", 250),
-        "redrawn": Scenario("DRAM-Random-v0", 100, {"references": "redrawn"}),
-        "quantal": Scenario("DRAM-v0", 100, {"agents": "quantal"}),
-        "learners": Scenario("DRAM-Learners-v0", 250),
-        "crowd": Scenario("DRAM-Crowd-v0", 20),
-        "lower-bound": Scenario("DRAM-LowerBound-v0", 250),
-        "sketch": Scenario("DRAM-Sketch-v0", 20),
-    }
-}
 Scores = dict[str, dict[str, Runs]]
 """Results by scenario, then by principal."""
 Key = tuple[str, str, int]
@@ -74,6 +59,18 @@ def plans_for(suite: str, names: Sequence[str], episodes: int | None) -> dict[st
     }
 
 
+def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
+    """Who plays, by default every baseline of the suite; and which names stand for what."""
+    if suite == "1":
+        listed = entrants(",".join(_FIRST_FIELD) if listing is None else listing)
+        return entrants(REFERENCE) | listed, {}
+    listed = entrants(",".join(PRINCIPALS) if listing is None else listing)
+    # With one fixed headroom they would tie, whatever their shapes.
+    stands_for = {name: f"{name}(shrink=true)" for name in listed if name in _CLASSICAL}
+    shrinking = {name: entrants(full)[full] for name, full in stands_for.items()}
+    return entrants(f"{ZERO},{UNIT}") | listed | shrinking, stands_for
+
+
 class Skipped(NamedTuple):
     """A scenario that a trained policy does not fit."""
 
@@ -83,7 +80,7 @@ class Skipped(NamedTuple):
 
 
 def entries_for(
-    plans: Mapping[str, Plan], entrants: Mapping[str, Sequence[Entrant]], folder: Path
+    plans: Mapping[str, Plan], field: Mapping[str, Sequence[Entrant]], folder: Path
 ) -> tuple[dict[Key, Entry], list[Skipped]]:
     """What to play, and what not. A principal skips a scenario unless all its runs fit.
 
@@ -92,7 +89,7 @@ def entries_for(
     """
     entries, skipped, code = {}, [], fingerprints.of_code()
     for scenario, plan in plans.items():
-        for name, runs in entrants.items():
+        for name, runs in field.items():
             try:
                 for run in runs:
                     players.build(run.principal, plan.make_env(1))
@@ -114,6 +111,28 @@ def scores_of(played: Mapping[Key, Results]) -> Scores:
     for (scenario, name, _), results in played.items():
         lists.setdefault(scenario, {}).setdefault(name, []).append(results)
     return {s: {name: Runs(runs) for name, runs in rows.items()} for s, rows in lists.items()}
+
+
+class Report(NamedTuple):
+    """A leaderboard and its scenarios, each for people and for programs, and how to read it."""
+
+    table: Table
+    principals: dict[str, dict[str, Any]]
+    scenario_table: Table
+    scenarios: list[dict[str, Any]]
+    note: str
+
+
+def report(scores: Scores, plans: Mapping[str, Plan]) -> Report:
+    """Suite 1's, by overspend."""
+    standings = leaderboard(scores, plans)
+    return Report(
+        leaderboard_table(standings),
+        {name: standing_record(each) for name, each in standings.items()},
+        scenario_table(scores),
+        scenario_records(scores),
+        "Overspend is penalized regret / (N c T).",
+    )
 
 
 class Standing(NamedTuple):
@@ -164,7 +183,7 @@ def leaderboard_table(standings: Mapping[str, Standing]) -> Table:
     """The leaderboard, for people."""
     rows = [
         [
-            tables.row_name(name, each.runs),
+            tables.row_name(name, each.runs, each.told),
             each.told,
             tables.amount(each.overspend),
             tables.number(each.median_overspend),
@@ -177,7 +196,7 @@ def leaderboard_table(standings: Mapping[str, Standing]) -> Table:
     return Table(header, rows, 2)
 
 
-def standing_record(standing: Standing) -> dict[str, Any]:
+def standing_record(standing: NamedTuple) -> dict[str, Any]:
     """A line of the leaderboard, for programs."""
     record: dict[str, Any] = {}
     for name, value in standing._asdict().items():
@@ -194,7 +213,7 @@ def scenario_table(scores: Scores) -> Table:
             rows.append(
                 [
                     scenario,
-                    tables.row_name(name, len(each)),
+                    tables.row_name(name, len(each), each.told),
                     tables.amount(summary["penalized_regret"]),
                     tables.number(each.median()),
                     tables.amount(each.difference(results[REFERENCE].results[0])),

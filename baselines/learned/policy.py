@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dram_gym import Rules
 from dram_gym.envs.base import core_of
-from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.naming import training_game_name
 from dram_gym.support import storage
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
@@ -91,7 +91,7 @@ class Trained:
     def __init__(self, run: Run, network: Network, name: str = "the policy") -> None:
         self._action, self._network, self._name = run.action, network, name
         self._player: Any = None
-        self.told = f"trained on {game_name(run.env, run.keywords)}"
+        self.told = f"trained on {training_game_name(run.env, run.keywords)}"
 
     def bound_to(self, env: Any) -> Self:
         """A copy that plays `env`, whose rules must fit the policy."""

@@ -39,6 +39,9 @@ _RESERVED = {
     "correlatedagreement": ("#332288", "-.", "<"),
     "quadraticscore": ("#808020", ":", ">"),
     "spotchecking": ("#666666", _DASHES[4], "p"),
+    "goldonly": ("#b8860b", "-.", "h"),
+    "fixed": ("#b2182b", "--", "d"),
+    "learned": ("#6a3d9a", "-", "H"),
 }
 _COLOURS = ("#aa3377", "#117733", "#6a3d9a", "#b2182b", "#8c510a", "#01665e", "#4455bb", "#e7298a")
 _MARKERS = "osD^v<>pPXd*+x12"

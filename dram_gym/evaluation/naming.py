@@ -6,11 +6,15 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import gymnasium as gym
+
+from dram_gym.envs.families import TEST_ONLY
 from dram_gym.envs.scenarios import keywords_of
 from dram_gym.envs.settings import Settings
 from dram_gym.evaluation import records
 
 _LONGEST_VALUE = 80
+TEST_MARK = "[test data]"
 
 
 def game_name(env_id: str, keywords: Mapping[str, Any]) -> str:
@@ -20,6 +24,19 @@ def game_name(env_id: str, keywords: Mapping[str, Any]) -> str:
     """
     changes = [f"{key}={_short(value)}" for key, value in changed(env_id, keywords).items()]
     return f"{env_id} ({', '.join(changes)})" if changes else env_id
+
+
+def is_test_only(keywords: Mapping[str, Any]) -> bool:
+    """Whether a game, given by all its keywords, is one that nothing should be trained on."""
+    instance = keywords.get("instance")
+    return isinstance(instance, str) and instance in TEST_ONLY
+
+
+def training_game_name(env_id: str, keywords: Mapping[str, Any]) -> str:
+    """`game_name` for a principal's `told`, with the mark that tables look for."""
+    spec = gym.registry.get(env_id)
+    own = {**(spec.kwargs if spec else {}), **keywords}
+    return game_name(env_id, keywords) + (f" {TEST_MARK}" if is_test_only(own) else "")
 
 
 def changed(env_id: str, keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym.envs.vector import DRAMVectorEnv
-from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.naming import training_game_name
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
@@ -82,7 +82,7 @@ def told_of(player: Any, revealed: bool) -> str | None:
     """What a player says that it knows, and the hidden law if it was `revealed` unannounced."""
     declared = getattr(player, "told", None)
     if isinstance(player, ModelPolicy) and (settings := training_settings(player)):
-        games = dict.fromkeys(game_name(*each) for each in settings)
+        games = dict.fromkeys(training_game_name(*each) for each in settings)
         declared = f"trained on {' and '.join(games)}"
     # Setting `told` is how a Principal announces that it will use `reveal`.
     announced = isinstance(player, Principal) and not str(declared).startswith(("nothing", "train"))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dram_gym.evaluation.figures import set_title, style_of, thousands
-from dram_gym.evaluation.runs import Runs, Scored, describe
+from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
+from dram_gym.evaluation.scoring import FLOOR, MOST_VIOLATIONS, shares_in
 from dram_gym.evaluation.statistics import crossed_half_width
 from dram_gym.evaluation.tables import number, printable, ranked, row_name
 
@@ -32,7 +33,7 @@ def plot_curves(
         styles: by name, keywords of Matplotlib's `plot` that replace those of `style_of`.
     """
     rows = ranked(results)
-    ax = _prepare(ax, rows)
+    ax = _prepare(ax, describe(rows))
     curves = {name: each.stack("penalized_curve") for name, each in rows.items()}
     means = {name: curve.mean((0, 1)) for name, curve in curves.items()}
     highest = max(mean.max() for mean in means.values())
@@ -65,7 +66,7 @@ def plot_tradeoff(
     A mean of 0 or less is drawn on the bottom edge, with its value beside it and in the legend.
     """
     rows = ranked(results)
-    ax = _prepare(ax, rows)
+    ax = _prepare(ax, describe(rows))
     summaries = {name: each.summary() for name, each in rows.items()}
     log = any(summary["regret"].mean > 0 for summary in summaries.values())
     ax.set(yscale="log" if log else "linear", xlim=(-3, 103))
@@ -88,8 +89,52 @@ def plot_tradeoff(
     return _finish(ax, handles, labels)
 
 
-def _prepare(ax: "Axes | None", rows: Mapping[str, Runs]) -> "Axes":
-    title = describe(rows)
+def plot_profile(
+    results: Mapping[str, Mapping[str, Scored]],
+    ax: "Axes | None" = None,
+    *,
+    styles: Styles | None = None,
+) -> "Axes":
+    """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
+
+    Shares are floored as in suite 2's score, and have 95% bootstrap intervals. A marker is faint
+    where the principal has a violation in over 1% of that scenario's episodes.
+
+    Args:
+        results: by scenario, what `plot_curves` takes, with rows "oracle" and "fact-checking".
+        ax: where to draw; by default, a new pyplot figure.
+        styles: as in `plot_curves`.
+    """
+    if not results or not all(isinstance(rows, Mapping) for rows in results.values()):
+        raise TypeError("plot_profile takes {scenario: {principal: results}}, with one at least")
+    scores = {s: {n: as_runs(each) for n, each in rows.items()} for s, rows in results.items()}
+    shares = {scenario: shares_in(scenario, rows) for scenario, rows in scores.items()}
+    field = {name: scores[s][name] for s, rows in shares.items() for name in rows}
+    ax, handles = _prepare(ax, f"Faint: violations in over {MOST_VIOLATIONS:.0%} of episodes"), []
+    for index, name in enumerate(field):
+        look = _style(name, styles, markersize=5.5) | {"linestyle": ""}
+        handles += ax.plot([], [], **look)
+        for row, scenario in enumerate(shares):
+            if name in shares[scenario]:
+                share, low, high = shares[scenario][name].estimate()
+                # Staggered, so that principals which tie can still be told apart.
+                height = row + 0.8 * ((index + 0.5) / len(field) - 0.5)
+                faint = scores[scenario][name].stack("violated").mean() > MOST_VIOLATIONS
+                alpha = 0.3 if faint else 1
+                ax.plot([low, high], [height] * 2, color=look["color"], alpha=alpha, linewidth=1)
+                ax.plot(share, height, **look | {"alpha": alpha})
+    for row in range(0, len(shares), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
+    ax.set(xscale="log", ylim=(len(shares) - 0.5, -0.5))
+    ax.set_xlabel(f"excess over the oracle, as a share of fact-checking's (floor {FLOOR:g})")
+    thousands(ax.xaxis)
+    _finish(ax, handles, [_label(name, each, "") for name, each in field.items()], below=0.5)
+    ax.set_yticks(range(len(shares)), map(printable, shares), parse_math=False)
+    ax.grid(False, axis="y")
+    return ax
+
+
+def _prepare(ax: "Axes | None", title: str) -> "Axes":
     if ax is None:
         from matplotlib import pyplot
 
@@ -108,17 +153,17 @@ def _style(name: str, styles: Styles | None, **defaults: Any) -> dict[str, Any]:
 
 
 def _label(name: str, runs: Runs, note: str) -> str:
-    return printable(row_name(name, len(runs))) + (f": {note}" if note else "")
+    return printable(row_name(name, len(runs), runs.told)) + (f": {note}" if note else "")
 
 
-def _finish(ax: "Axes", handles: list[Any], labels: list[str]) -> "Axes":
+def _finish(ax: "Axes", handles: list[Any], labels: list[str], below: float = 0) -> "Axes":
+    """The legend goes `below` the axes by that many inches, or else by a share of their height."""
     thousands(ax.yaxis)
     for handle, label in zip(handles, labels, strict=True):
         handle.set_label(label)
     columns = 2 if max(map(len, labels)) > 22 else 3
-    legend = ax.legend(
-        handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns
-    )
+    anchor = 0.5, -(below * ax.figure.dpi / ax.bbox.height or 0.16)
+    legend = ax.legend(handles, labels, loc="upper center", bbox_to_anchor=anchor, ncols=columns)
     for text in legend.get_texts():
         text.set_parse_math(False)
     return ax

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from dram_gym.evaluation.naming import TEST_MARK
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.statistics import Estimate
@@ -107,7 +108,7 @@ def comparison(results: Mapping[str, Scored]) -> Table:
         summary = each.summary()
         rows.append(
             [
-                row_name(name, len(each)),
+                row_name(name, len(each), each.told),
                 each.told or "nothing",
                 amount(summary["penalized_regret"]),
                 number(each.median()),
@@ -121,9 +122,10 @@ def comparison(results: Mapping[str, Scored]) -> Table:
     return Table([*header, "least IC gap", "audits"], rows, 2, caption)
 
 
-def row_name(name: str, runs: int) -> str:
-    """A name, and the number of runs behind it if there are several."""
-    return name if runs == 1 else f"{name} ({runs} runs)"
+def row_name(name: str, runs: int, told: str | None = None) -> str:
+    """A name, the number of runs behind it if there are several, and if any saw test data."""
+    notes = [f"{runs} runs"] * (runs > 1) + ["trained on test data"] * (TEST_MARK in (told or ""))
+    return f"{name} ({', '.join(notes)})" if notes else name
 
 
 def number(value: float) -> str:

@@ -1,0 +1,83 @@
+"""A score that weighs scenarios alike.
+
+With R for mean penalized regret in one scenario, a principal's share there is
+
+    share = max(FLOOR, (R - the oracle's R) / (fact-checking's R - the oracle's R)),
+
+and its score is the geometric mean of its shares. Lower is better.
+"""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dram_gym.evaluation.runs import Runs
+from dram_gym.evaluation.statistics import Estimate
+from dram_gym.support.arrays import Floats
+
+ZERO, UNIT = "oracle", "fact-checking"
+# One share of 0 would make the score 0. This is a few times below the best baseline's shares.
+FLOOR = 1e-3
+MOST_VIOLATIONS = 0.01
+"""The share of episodes with a violation above which a principal is ranked apart."""
+_RESAMPLES = 2000
+
+
+class Share(NamedTuple):
+    """A floored share, and its [B] values in the bootstrap's resamples."""
+
+    value: float
+    resampled: Floats
+
+    def estimate(self) -> Estimate:
+        """With the 95% percentile interval, which is NaN if any resample has no share."""
+        return Estimate(self.value, *map(float, np.quantile(self.resampled, [0.025, 0.975])))
+
+
+def shares_in(scenario: str, rows: Mapping[str, Runs]) -> dict[str, Share]:
+    """Every principal's share but the oracle's.
+
+    A resample draws episodes, the same for all principals, and a principal's runs, the same in all
+    scenarios. It depends on no other principal's presence.
+    """
+    if missing := [name for name in (ZERO, UNIT) if name not in rows]:
+        raise ValueError(f"{scenario!r} needs the results of {missing[0]!r}, which sets the scale")
+    for each in rows.values():
+        each.difference(rows[ZERO].results[0])  # Refuses results that cannot be paired.
+    zero = rows[ZERO].stack("penalized_regret").mean(0)
+    excess = {name: each.stack("penalized_regret") - zero for name, each in rows.items()}
+    if not (unit := excess[UNIT].mean()) > 0:
+        raise ValueError(
+            f"fact-checking is as good as the oracle in these episodes of {scenario!r}, so there "
+            "is no scale to score on; play more episodes, or leave that scenario out"
+        )
+    means = _resampled_means(excess, zlib.crc32(scenario.encode(errors="replace")))
+    units = np.where((means[UNIT] > 0) & (len(zero) > 1), means[UNIT], np.nan)
+    return {
+        name: Share(max(float(each.mean() / unit), FLOOR), np.maximum(means[name] / units, FLOOR))
+        for name, each in excess.items()
+        if name != ZERO
+    }
+
+
+def score_of(shares: Sequence[Share]) -> Estimate:
+    """The geometric mean of one principal's shares in several scenarios."""
+    value, resampled = (np.exp(np.log(part).mean(0)) for part in zip(*shares, strict=True))
+    return Share(float(value), resampled).estimate()
+
+
+def _resampled_means(blocks: Mapping[str, Floats], seed: int) -> dict[str, Floats]:
+    """[B] each [R, E] block's means over resampled runs and episodes."""
+    episodes, rng = blocks[ZERO].shape[1], np.random.default_rng([1, seed])
+    stacked = np.vstack(list(blocks.values()))
+    by_run = np.array(
+        [stacked[:, rng.integers(episodes, size=episodes)].mean(1) for _ in range(_RESAMPLES)]
+    )
+    ends = np.cumsum([len(block) for block in blocks.values()])
+    means = {}
+    for name, own in zip(blocks, np.split(by_run, ends[:-1], axis=1), strict=True):
+        runs = np.random.default_rng(0).integers(own.shape[1], size=own.shape)
+        means[name] = np.take_along_axis(own, runs, axis=1).mean(1)
+    return means
