@@ -11,6 +11,7 @@ from .classical import (
 from .dram import DRAM
 from .dram_plus import DRAMPlus
 from .fact_checking import FactChecking
+from .fixed import Fixed
 from .learned.policy import load_run
 from .learned.saved import load_saved
 from .naive_lp import NaiveLP
@@ -22,6 +23,7 @@ __all__ = [
     "CorrelatedAgreement",
     "DRAMPlus",
     "FactChecking",
+    "Fixed",
     "GoldOnly",
     "NaiveLP",
     "Oracle",
