@@ -1,6 +1,7 @@
 """The classical peer-prediction mechanisms, each given a scale and a shift that suit the data."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from dram_gym.support.arrays import Floats, Ints, diagonal, normalized
 
 from .fact_checking import FactChecking
 
+_STANDARD_ERRORS, _SHORT_WARM_START = 4.0, 500
+
 
 class Classical(FactChecking):
     """A classical score, which its authors define only up to a positive scale and a shift.
@@ -22,14 +25,29 @@ class Classical(FactChecking):
 
     Args:
         env: the environment.
-        warm_start: the rounds of reports to collect first.
-        headroom: the share of c by which truth beats shirking and abstaining, on the estimate.
+        warm_start: the rounds of reports to collect first: 5,000, or with `shrink` 500.
+        headroom: the share of c by which truth beats shirking and abstaining, on the estimate:
+            0.25. With `shrink` it is a number of standard errors: 4.
+        shrink: whether the headroom shrinks as data arrives. It then also allows for the drift,
+            lies and precision that the rules announce.
     """
 
     audit_rate = 0.0
 
-    def __init__(self, env: Any, *, warm_start: int = 5000, headroom: float = 0.25) -> None:
+    def __init__(
+        self,
+        env: Any,
+        *,
+        warm_start: int | None = None,
+        headroom: float | None = None,
+        shrink: bool = False,
+    ) -> None:
         super().__init__(env)
+        self.shrink = checks.as_flag("shrink", shrink)
+        if warm_start is None:
+            warm_start = _SHORT_WARM_START if self.shrink else 5000
+        if headroom is None:
+            headroom = _STANDARD_ERRORS if self.shrink else 0.25
         self.warm_start = checks.as_count("warm_start", warm_start)
         self.headroom = checks.as_number("headroom", headroom)
 
@@ -43,13 +61,40 @@ class Classical(FactChecking):
     def design(self, history: History) -> Mechanism:
         peer = normalized(history.pair_counts, (-1, -2))
         audit = normalized(history.audit_counts, (-1, -2))
-        score = self._score(peer)
+        score, ready = self._score(peer), history.arrived >= self.warm_start
+        if self.shrink:
+            rewards = self._just_enough(score, history)
+            return or_fact_checking(self.rules, rewards, ready, self.audit_rate)
         values = report_values((1 - self.audit_rate) * peer + self.audit_rate * audit, score)
         shirking = values.sum(-2).max(-1)[..., None, None]
         gain = diagonal(values).sum(-1)[..., None, None] - shirking
         scale = (1 + self.headroom) * self.rules.cost / np.where(gain > 0, gain, np.nan)
-        ready = history.arrived >= self.warm_start
         return or_fact_checking(self.rules, scale * (score - shirking), ready, self.audit_rate)
+
+    def _just_enough(self, score: Floats, history: History) -> Floats:
+        """The least scale and shift at which truth's pay, and its gain over each shirk, cover c."""
+        needed = self.rules.cost + self.rules.quantal_margin
+        score = np.broadcast_to(score, history.pair_counts.shape)
+        over_shirks = [
+            self._at_least(score - score[..., [z], :], history) for z in range(score.shape[-1])
+        ]
+        gain = np.min(over_shirks, axis=0)
+        scale = needed / np.where(gain > 0, gain, np.nan)
+        return needed + scale * (score - self._at_least(score, history))
+
+    def _at_least(self, amounts: Floats, history: History) -> Floats:
+        """[..., 1, 1] the mean of [..., d, d] amounts, less the headroom and the most drift."""
+        cells = partial(np.sum, axis=(-1, -2), keepdims=True)
+        least = -self.rules.max_shift * np.ptp(amounts, axis=(-1, -2), keepdims=True)
+        for share, counts in (
+            (1 - self.audit_rate, history.pair_counts),
+            (self.audit_rate, history.audit_counts),
+        ):
+            law = normalized(counts, (-1, -2))
+            mean = cells(law * amounts)
+            error = np.sqrt(cells(law * (amounts - mean) ** 2) / np.maximum(cells(counts), 1))
+            least = least + share * (mean - self.headroom * error)
+        return least
 
 
 class OutputAgreement(Classical):
@@ -102,11 +147,17 @@ class SpotChecking(OutputAgreement):
     Args:
         env: the environment.
         audit_rate: that share.
-        warm_start: as for the other classical principals, and so is `headroom`.
+        warm_start: as for the other classical principals, and so are `headroom` and `shrink`.
     """
 
     def __init__(
-        self, env: Any, *, audit_rate: float = 0.1, warm_start: int = 5000, headroom: float = 0.25
+        self,
+        env: Any,
+        *,
+        audit_rate: float = 0.1,
+        warm_start: int | None = None,
+        headroom: float | None = None,
+        shrink: bool = False,
     ) -> None:
-        super().__init__(env, warm_start=warm_start, headroom=headroom)
+        super().__init__(env, warm_start=warm_start, headroom=headroom, shrink=shrink)
         self.audit_rate = checks.as_number("audit_rate", audit_rate, 0, 1)
