@@ -14,7 +14,7 @@ from dram_gym.support.arrays import Floats, Ints, diagonal, normalized
 
 from .fact_checking import FactChecking
 
-_STANDARD_ERRORS, _SHORT_WARM_START = 4.0, 500
+_STANDARD_ERRORS, _SHORT_WARM_START = 5.0, 300
 
 
 class Classical(FactChecking):
@@ -25,9 +25,9 @@ class Classical(FactChecking):
 
     Args:
         env: the environment.
-        warm_start: the rounds of reports to collect first: 5,000, or with `shrink` 500.
+        warm_start: the rounds of reports to collect first: 5,000, or with `shrink` 300.
         headroom: the share of c by which truth beats shirking and abstaining, on the estimate:
-            0.25. With `shrink` it is a number of standard errors: 4.
+            0.25. With `shrink` it is a number of standard errors: 5.
         shrink: whether the headroom shrinks as data arrives. It then also allows for the drift,
             lies and precision that the rules announce.
     """
