@@ -1,25 +1,36 @@
-"""Certified's violation rate beside its tolerance: python -m baselines.experiments.coverage"""
+"""Certified's failure rate beside its tolerance: python -m baselines.experiments.coverage
 
+An episode fails if it has a violation, or if its agents ever collude.
+"""
+
+import itertools
 from functools import partial
 
 import dram_gym
+from dram_gym.evaluation.statistics import rate_estimate
 from dram_gym.evaluation.tables import Table
 
 from ..certified import Certified
 
-FAMILIES = ("DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0")
+FAMILIES = ("DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-Mixed-v0", "DRAM-Judges-v0")
+PLATFORMS = ("DRAM-NoFines-v0", "DRAM-Collusion-v0")
+EPSILONS = (0.1, 0.01)
 
 
-def main(episodes: int = 2000) -> None:
+def main(episodes: int = 2000, jobs: int = -1) -> None:
     rows = []
-    for guarantee in ("truthful", "feasible"):
-        for epsilon in (0.1, 0.01):
+    # The paper's constraints need fines, and are unsafe against collusion.
+    for guarantee, env in itertools.chain(
+        itertools.product(["truthful"], FAMILIES + PLATFORMS),
+        itertools.product(["feasible"], FAMILIES),
+    ):
+        rows.append([guarantee, env])
+        for epsilon in EPSILONS:
             principal = partial(Certified, epsilon=epsilon, guarantee=guarantee)
-            results = [dram_gym.evaluate(principal, env, episodes, jobs=-1) for env in FAMILIES]
-            rates = (each.summary()["violation_rate"] for each in results)
-            cells = (f"{rate.mean:.4f} (at most {rate.high:.4f})" for rate in rates)
-            rows.append([guarantee, str(epsilon), *cells])
-    print(Table(["guarantee", "epsilon", *FAMILIES], rows).markdown())
+            results = dram_gym.evaluate(principal, env, episodes, jobs=jobs)
+            rate = rate_estimate(results.violated | (results.untruthful_share > 0))
+            rows[-1].append(f"{rate.mean:.4f} (at most {rate.high:.4f})")
+    print(Table(["guarantee", "id", *(f"epsilon = {each}" for each in EPSILONS)], rows).markdown())
 
 
 if __name__ == "__main__":

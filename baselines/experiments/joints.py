@@ -5,13 +5,15 @@ FILE is a JSON list of d x d joint laws.
 
 import sys
 from pathlib import Path
-from typing import Any
 
 import joblib
 import numpy as np
 
 import dram_gym
+from dram_gym import Instance, Rules
+from dram_gym.evaluation.seeds import first_seed
 from dram_gym.evaluation.tables import Table
+from dram_gym.support.arrays import Floats
 from dram_gym.support.storage import read_json
 
 from .. import DRAM, Certified, FactChecking
@@ -19,33 +21,48 @@ from .. import DRAM, Certified, FactChecking
 PRINCIPALS = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
 
 
-def play(joint: Any, seed: int) -> list[tuple[float, bool]]:
-    """Each principal's penalized regret, and whether it had a violation."""
-    instance = dram_gym.Instance.from_joint(joint)
-    rules = dram_gym.DRAMEnv(instance=instance).rules
-    keywords: dict[str, Any] = {"instance": instance}
-    keywords["max_payment"] = max(rules.max_payment, rules.fact_check_scale)
-    results = (
-        dram_gym.evaluate(each, "DRAM-v0", 1, seed, **keywords) for each in PRINCIPALS.values()
+def play(instances: list[Instance], rules: Rules, seed: int) -> Floats:
+    """[regret or violated, principal, law] for laws whose games have the same rules."""
+    waiting: list[Instance] = []
+    env = dram_gym.DRAMVectorEnv(
+        len(instances),
+        instance=lambda _: waiting.pop(0) if waiting else instances[0],
+        fact_check_scale=rules.fact_check_scale,
+        max_payment=max(rules.max_payment, rules.fact_check_scale),
     )
-    return [(each.penalized_regret[0], each.violated[0]) for each in results]
+    figures = []
+    for kind in PRINCIPALS.values():
+        principal, state = kind(env), None
+        waiting[:] = instances
+        observation, info = env.reset(seed=first_seed("evaluation", seed))
+        for _ in range(len(rules.schedule)):
+            action, state = principal.predict(observation, state)
+            observation, *_, info = env.step(action)
+        figures.append((info["penalized_regret"], info["violated"]))
+    return np.array(figures).swapaxes(0, 1)
 
 
-def main(path: Path) -> None:
-    tasks = (joblib.delayed(play)(joint, seed) for seed, joint in enumerate(read_json(path)))
-    regret, violated = np.array(joblib.Parallel(-1)(tasks)).T
+def main(path: Path, jobs: int = -1) -> None:
+    batches: dict[Rules, list[Instance]] = {}
+    for instance in map(Instance.from_joint, read_json(path)):
+        batches.setdefault(dram_gym.DRAMEnv(instance=instance).rules, []).append(instance)
+    tasks = (joblib.delayed(play)(batches[rules], rules, k) for k, rules in enumerate(batches))
+    regret, violated = np.concatenate(joblib.Parallel(jobs)(tasks), axis=-1)
     rows = [
         [
             name,
+            f"{own.mean():,.0f}",
             f"{(share < 0.5).mean():.1%}",
             f"{np.median(share):.3f}",
             f"{share.max():.3f}",
-            f"{count:.0f} of {len(share)}",
+            f"{failed.sum():.0f} of {len(share)}",
         ]
-        for name, share, count in zip(PRINCIPALS, regret / regret[0], violated.sum(1), strict=True)
+        for name, own, share, failed in zip(
+            PRINCIPALS, regret, regret / regret[0], violated, strict=True
+        )
     ]
-    header = ["principal", "under half of fact-checking's regret", "median share", "worst share"]
-    print(Table([*header, "violations"], rows[1:]).markdown())
+    shares = ["under half of fact-checking's regret", "median share", "worst share"]
+    print(Table(["principal", "mean regret", *shares, "violations"], rows).markdown())
 
 
 if __name__ == "__main__":
