@@ -39,7 +39,7 @@ _RESERVED = {
     "correlatedagreement": ("#332288", "-.", "<"),
     "quadraticscore": ("#808020", ":", ">"),
     "spotchecking": ("#666666", _DASHES[4], "p"),
-    "goldonly": ("#b8860b", "-.", "h"),
+    "goldonly": ("#8c510a", "-.", "h"),
     "fixed": ("#b2182b", "--", "d"),
     "learned": ("#6a3d9a", "-", "H"),
 }

@@ -18,7 +18,7 @@ from dram_gym.evaluation.statistics import Estimate
 from dram_gym.support.arrays import Floats
 
 ZERO, UNIT = "oracle", "fact-checking"
-# One share of 0 would make the score 0. This is a few times below the best baseline's shares.
+# One share of 0 would make the score 0. This is a few times below Certified's best shares.
 FLOOR = 1e-3
 MOST_VIOLATIONS = 0.01
 """The share of episodes with a violation above which a principal is ranked apart."""

@@ -4,13 +4,15 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
-from baselines import OutputAgreement
+from baselines import Oracle, OutputAgreement
 from baselines.catalogue import PRINCIPALS
 from baselines.cli import options
 from baselines.experiments import suite
 from baselines.scenarios import SUITES
+from dram_gym import evaluate, tables
 from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import training_game_name
 from tests.support import STORED
@@ -101,3 +103,21 @@ def test_training_on_the_judges_warns_and_marks_the_run(command):
     assert (code, "warning: DRAM-Judges-v0 (horizon=100) is for testing only" in err) == (0, True)
     rows = command.json("compare", *game, "--episodes", 2, "--principals", "run")["principals"]
     assert rows["run"]["told"].endswith("[test data]")
+
+
+@pytest.mark.parametrize("name", ["drift", "adversary", "quantal"])
+def test_the_oracle_follows_what_each_episode_draws(name):
+    scenario = SUITES["2"][name]
+    oracle, rival = (
+        evaluate(each, scenario.env, 6, **scenario.keywords)
+        for each in (Oracle, partial(OutputAgreement, shrink=True))
+    )
+    assert not oracle.violated.any()
+    assert (oracle.penalized_regret < (rival.penalized_regret if name == "quantal" else 10)).all()
+
+
+def test_a_live_model_trained_on_the_judges_is_marked():
+    sb3 = pytest.importorskip("stable_baselines3")
+    env = gym.make("DRAM-Judges-v0", horizon=100)
+    results = evaluate(sb3.PPO("MlpPolicy", env), env, 1)
+    assert tables.comparison({"ppo": results}).rows[0][0] == "ppo (trained on test data)"
