@@ -112,7 +112,8 @@ def plot_profile(
     field = {name: scores[s][name] for s, rows in shares.items() for name in rows}
     ax, handles = _prepare(ax, f"Faint: violations in over {MOST_VIOLATIONS:.0%} of episodes"), []
     for index, name in enumerate(field):
-        look = _style(name, styles, markersize=5.5) | {"linestyle": ""}
+        look = _style(name, styles, markersize=5.5)
+        look["linestyle"] = ""
         handles += ax.plot([], [], **look)
         for row, scenario in enumerate(shares):
             if name in shares[scenario]:
@@ -122,7 +123,7 @@ def plot_profile(
                 faint = scores[scenario][name].stack("violated").mean() > MOST_VIOLATIONS
                 alpha = 0.3 if faint else 1
                 ax.plot([low, high], [height] * 2, color=look["color"], alpha=alpha, linewidth=1)
-                ax.plot(share, height, **look | {"alpha": alpha})
+                ax.plot(share, height, **look)[0].set_alpha(alpha)
     for row in range(0, len(shares), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
     ax.set(xscale="log", ylim=(len(shares) - 0.5, -0.5))
