@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from dram_gym import Rules
-from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.naming import training_game_name
 from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
 from dram_gym.wrappers.layers import SMALL_ACTIONS, SUMMARY, Layers, MisfitError, spaces_of
@@ -103,7 +103,10 @@ def load_saved(
         (folder / name).is_file() for name in (SETTINGS, POLICY)
     ):
         run = Run.load(folder)
-        saved._trained_on, saved._action = game_name(run.env, run.keywords), action or run.action
+        saved._trained_on, saved._action = (
+            training_game_name(run.env, run.keywords),
+            action or run.action,
+        )
         saved._needs = dict(Network.load(folder / POLICY).game)
     if max_payment is not None:
         saved._needs["max_payment"] = as_number("max_payment", max_payment, strict=True)

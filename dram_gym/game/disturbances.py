@@ -59,7 +59,7 @@ class Drift:
             )
         amounts, starts = np.full(law.forced.shape, self.amount), np.full(len(seeds), self.start)
         for e, rng in enumerate(seeds if self.drawn else ()):
-            victims = rng.random(amounts.shape[1]) < 0.5
+            victims = rng.random(len(law.forced[e])) < 0.5
             victims[rng.integers(len(victims))] = True
             amounts[e], starts[e] = amounts[e] * rng.random() * victims, self.start * rng.random()
         return partial(self._disturb, amounts, starts)
