@@ -12,6 +12,7 @@ from .dram import DRAM
 from .dram_plus import DRAMPlus
 from .fact_checking import FactChecking
 from .fixed import Fixed
+from .learned.equivariant import Learned
 from .learned.policy import load_run
 from .learned.saved import load_saved
 from .naive_lp import NaiveLP
@@ -25,6 +26,7 @@ __all__ = [
     "FactChecking",
     "Fixed",
     "GoldOnly",
+    "Learned",
     "NaiveLP",
     "Oracle",
     "OutputAgreement",

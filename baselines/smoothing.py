@@ -43,7 +43,7 @@ class Smoothed:
 
         rules, (groups, d) = self.rules, self.peer.shape[:2]
         shape = (1 + rules.audit_matrix, groups, d, d)
-        units = np.ones(shape)
+        units: Floats = np.ones(shape)
         units[1:] /= rate
         units = np.append(units, _RATE_UNIT)
         start = np.zeros(shape) + rules.fact_check_scale / rules.cost * np.eye(d)

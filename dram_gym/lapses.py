@@ -11,12 +11,12 @@ _QUANTAL_ABSENCE = 0.02  # Quantal agents stay away now and then, whatever they 
 
 def lapsed(rules: Rules, history: History) -> Bools:
     """[E] whether reports have gone missing."""
-    return history.participation.min(-1) < 1 - _usual(rules)
+    return history.participation.min(-1) < 1 - usual_absence(rules)
 
 
 def relapsed(rules: Rules, history: History) -> Bools:
     """[E] whether reports went missing both in the last step and before it."""
-    schedule, usual = rules.schedule, _usual(rules)
+    schedule, usual = rules.schedule, usual_absence(rules)
     began = schedule.played(schedule.nearest_step(history.round) - 1)
     last_share = 1 - np.maximum(began - rules.delay, 0) / np.maximum(history.arrived, 1)
     missed_last = (1 - history.last_participation).max(-1)
@@ -24,5 +24,6 @@ def relapsed(rules: Rules, history: History) -> Bools:
     return (missed_last > usual) & (missed > missed_last * last_share + usual + 1e-6)
 
 
-def _usual(rules: Rules) -> float:
+def usual_absence(rules: Rules) -> float:
+    """The share of missing reports that is no sign of failure."""
     return 0.0 if rules.min_precision is None else _QUANTAL_ABSENCE

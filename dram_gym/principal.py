@@ -116,9 +116,13 @@ class Principal(ABC):
         """
         single = np.ndim(observation) == 1
         history = self.rules.decode(np.asarray(observation)[None] if single else observation)
+        counts = _joined(history.pair_counts, history.audit_counts)
+        actions, held_epochs, references, *memory = self._recall(history, state)
+        for part in memory:
+            part[history.round == 0] = 0
+        history, kept = self._remember(history, memory)
         everybody = np.ones(len(history.round), dtype=bool)
         epochs = np.hstack([one.epoch(part) for one, part in self._cast(history, everybody)])
-        actions, held_epochs, references = self._recall(history, state)
         stale = (epochs != held_epochs) | (history.round == 0)
         stale |= (references != history.references).any(-1)
         if episode_start is not None:
@@ -126,8 +130,7 @@ class Principal(ABC):
         if stale.any():
             mechanisms = (one.design(part) for one, part in self._cast(history, stale))
             actions[stale] = np.vstack([self.rules.encode(each) for each in mechanisms])
-        state = actions.copy(), epochs, history.references
-        counts = _joined(history.pair_counts, history.audit_counts)
+        state = actions.copy(), epochs, history.references, *kept
         self._calls.append(_Call(history.round, counts, state))
         return actions[0] if single else actions, state
 
@@ -148,23 +151,34 @@ class Principal(ABC):
         fresh: dict[int, Any] = {id(self._copies): [], id(self._calls): deque(maxlen=_CALLS_KEPT)}
         return copy.deepcopy(self, shared | fresh)
 
+    def _blank_memory(self, episodes: int) -> tuple[Floats, ...]:
+        """Arrays of zeros that `_remember` keeps from step to step, as part of the state."""
+        return ()
+
+    def _remember(self, history: History, memory: Any) -> tuple[History, tuple[Floats, ...]]:
+        """The history to design from, and the memory to keep."""
+        return history, ()
+
     def _recall(self, history: History, state: State | None) -> State:
-        """The actions in force, their epochs (NaN where unknown), and their references."""
+        """The actions in force, their epochs (NaN where unknown), their references, the memory."""
         batch = len(history.round)
+        actions, epochs = (
+            np.empty((batch, self.rules.action_size), np.float32),
+            np.full(batch, np.nan),
+        )
+        recalled = actions, epochs, history.references.copy(), *self._blank_memory(batch)
         if state is not None:
-            if len(state) != 3 or np.shape(state[0]) != (batch, self.rules.action_size):
+            if len(state) != len(recalled) or np.shape(state[0]) != actions.shape:
                 raise ValueError("state is not what predict() returned for these episodes")
-            return state[0].copy(), *state[1:]
-        actions = np.empty((batch, self.rules.action_size), np.float32)
-        epochs, references = np.full(batch, np.nan), history.references.copy()
+            return tuple(np.array(part) for part in state)
         for call in reversed(self._calls):
             if len(call.round) == batch:
                 found = np.isnan(epochs) & call.is_continued_by(history)
-                for ours, theirs in zip((actions, epochs, references), call.state, strict=True):
+                for ours, theirs in zip(recalled, call.state, strict=True):
                     ours[found] = theirs[found]
                 if not np.isnan(epochs).any():
                     break
-        return actions, epochs, references
+        return recalled
 
     def _cast(self, history: History, chosen: Bools) -> Iterator[tuple[Self, History]]:
         """Who is to handle which part of a batch's `chosen` episodes."""

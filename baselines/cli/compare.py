@@ -17,10 +17,12 @@ from dram_gym.evaluation.runs import Runs
 from ..catalogue import entrants
 from . import options, output
 
+_DEFAULT = "dram,dram-plus,certified,learned,fact-checking,naive-lp,oracle"
+
 
 def compare(
     env: options.Env = "DRAM-v0",
-    principals: options.Principals = "dram,dram-plus,certified,fact-checking,naive-lp,oracle",
+    principals: options.Principals = _DEFAULT,
     episodes: Annotated[int, typer.Option(help="Episodes for each principal.")] = 1000,
     seed: options.Seed = 0,
     settings: options.Set = None,

@@ -17,9 +17,9 @@ from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
 from dram_gym.wrappers.layers import MisfitError as MisfitError
 
-from .run import POLICY, Run
+from .equivariant import KIND, USED_LAWS, Equivariant, NetworkPrincipal
+from .run import MIXTURE, POLICY, POLICY_FORMAT, POLICY_VERSION, Run
 
-_FORMAT, _VERSION = "dram-gym-policy", 1
 _ACTIVATIONS: dict[str, Any] = {
     "Identity": lambda x: x,
     "ReLU": lambda x: np.maximum(x, 0),
@@ -38,6 +38,7 @@ class Network:
         layers: each layer's weights, bias and activation.
         game: the rules that the policy cannot do without, by name.
         score: its mean penalized regret on the validation episodes, once known.
+        violation_rate: its share of violating episodes there.
     """
 
     mean: Floats
@@ -45,6 +46,7 @@ class Network:
     layers: list[tuple[Floats, Floats, str]]
     game: dict[str, float]
     score: float | None = None
+    violation_rate: float | None = None
 
     def predict(self, observation: Any, **_: Any) -> tuple[Floats, None]:
         """As stable-baselines3's."""
@@ -62,19 +64,26 @@ class Network:
             "activations": [layer[2] for layer in self.layers],
             "game": self.game,
         }
-        header |= {"format": _FORMAT, "version": _VERSION, "score": self.score}
+        header |= {"format": POLICY_FORMAT, "version": POLICY_VERSION, "kind": "dense"}
+        header |= {"score": self.score, "violation_rate": self.violation_rate}
         storage.write_archive(path, header, arrays, overwrite=True)
 
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        """Read what `save` wrote."""
-        data = storage.read_archive(path, _FORMAT)
-        with storage.parsing(str(path), data, _FORMAT, _VERSION):
-            layers = [
-                (data[f"weights{index}"], data[f"bias{index}"], activation)
-                for index, activation in enumerate(data["activations"])
-            ]
-            return cls(data["mean"], data["scale"], layers, data["game"], data["score"])
+
+Policy = Network | Equivariant
+
+
+def load_policy(path: Path) -> Policy:
+    """Read what either kind's `save` wrote. Version 1 has dense networks only."""
+    data = storage.read_archive(path, POLICY_FORMAT)
+    with storage.parsing(str(path), data, POLICY_FORMAT, POLICY_VERSION):
+        if data.get("kind") == KIND:
+            return Equivariant.of(data)
+        layers = [
+            (data[f"weights{index}"], data[f"bias{index}"], activation)
+            for index, activation in enumerate(data["activations"])
+        ]
+        figures = data["score"], data.get("violation_rate")
+        return Network(data["mean"], data["scale"], layers, data["game"], *figures)
 
 
 def needs(rules: Rules, action: str) -> dict[str, float]:
@@ -88,13 +97,20 @@ def needs(rules: Rules, action: str) -> dict[str, float]:
 class Trained:
     """A trained principal. It plays the unwrapped game, and applies its run's wrappers itself."""
 
-    def __init__(self, run: Run, network: Network, name: str = "the policy") -> None:
+    def __init__(self, run: Run, network: Policy, name: str = "the policy") -> None:
         self._action, self._network, self._name = run.action, network, name
         self._player: Any = None
-        self.told = f"trained on {training_game_name(run.env, run.keywords)}"
+        game = (
+            "simulated games" if run.env == MIXTURE else training_game_name(run.env, run.keywords)
+        )
+        self.told = f"{USED_LAWS if run.algo == 'gradient' else 'trained on'} {game}"
 
     def bound_to(self, env: Any) -> Self:
         """A copy that plays `env`, whose rules must fit the policy."""
+        other = copy.copy(self)
+        if isinstance(self._network, Equivariant):
+            other._player = NetworkPrincipal(env, self._network)
+            return other
         rules = core_of(env).rules
         game = self._network.game
         if self._action == "matrix":  # A policy that does not say was trained under these.
@@ -106,7 +122,6 @@ class Trained:
                     f"{self._name} does not fit this environment: it was trained with {name} = "
                     f"{game[name]}, not {found}"
                 )
-        other = copy.copy(self)
         margins = MarginPolicy(self._network, summary=True, env=env)
         other._player = margins if self._action == "margin" else self._network
         return other
@@ -117,11 +132,13 @@ class Trained:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Floats, None]:
+    ) -> tuple[Floats, Any]:
         """The game's action for an observation, or the actions for a batch."""
         if self._player is None:
             raise RuntimeError("give load_run the environment to play, as load_run(folder, env)")
-        return self._player.predict(np.asarray(observation))
+        return self._player.predict(
+            np.asarray(observation), state=state, episode_start=episode_start
+        )
 
 
 def load_run(folder: str | PathLike[str], env: Any = None) -> Trained:
@@ -135,5 +152,5 @@ def load_run(folder: str | PathLike[str], env: Any = None) -> Trained:
     run = Run.load(path)
     if not (path / POLICY).is_file():
         raise FileNotFoundError(f"the run in {path} has no checkpoint yet; resume its training")
-    trained = Trained(run, Network.load(path / POLICY), f"the run in {path}")
+    trained = Trained(run, load_policy(path / POLICY), f"the run in {path}")
     return trained if env is None else trained.bound_to(env)

@@ -7,14 +7,19 @@ from typing import Any, Self
 from dram_gym.evaluation import records
 from dram_gym.support import checks, storage
 
-ALGORITHMS = ("ppo", "a2c", "sac", "td3")
-ACTIONS = ("margin", "matrix")
+SB3_ALGORITHMS = ("ppo", "a2c", "sac", "td3")
+ALGORITHMS = (*SB3_ALGORITHMS, "gradient")
+ACTIONS = ("margin", "matrix", "shape")
+MIXTURE = "mixture"
+"""In place of an id: every simulated family, size and rule. Only `gradient` trains on it."""
+DEFAULT_VIOLATIONS = 0.01
 
 SETTINGS, POLICY = "run.json", "policy.npz"
-BEST_MODEL, LAST_MODEL = "best.zip", "last.zip"
+BEST_MODEL, LAST_MODEL, LAST_STATE = "best.zip", "last.zip", "last.npz"
 PROGRESS, CURVE, TENSORBOARD = "progress.csv", "learning_curve.png", "tensorboard"
 
-_FORMAT, _VERSION = "dram-gym-run", 1
+_FORMAT, _VERSION = "dram-gym-run", 2
+POLICY_FORMAT, POLICY_VERSION = "dram-gym-policy", 2
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,10 @@ class Run:
         env: the environment's id.
         keywords: its keywords, as plain data.
         algo: one of `ALGORITHMS`.
-        action: "margin" for the small action and observation, or "matrix" for the game's own.
+        action: "margin" for the small action and observation, "matrix" for the game's own, or
+            "shape" for the equivariant network's.
         seed: selects the training episodes and the initial policy.
+        violations: the tolerated share of violating episodes, if one was set.
     """
 
     env: str
@@ -34,10 +41,15 @@ class Run:
     action: str
     seed: int
     keywords: dict[str, Any] = field(default_factory=dict)
+    violations: float | None = None
 
     def __post_init__(self) -> None:
         checks.check_choice("algorithm", self.algo, ALGORITHMS)
         checks.check_choice("action", self.action, ACTIONS)
+        if self.violations is not None:
+            checks.as_number("violations", self.violations, 0.001, 0.5)
+        if self.algo == "gradient" and self.action != "shape":
+            raise ValueError(f"--algo gradient trains --action shape only, not {self.action}")
 
     def save(self, folder: Path, training: dict[str, Any]) -> None:
         """Write the settings, and for the record the `training` details that follow from them."""
@@ -52,4 +64,5 @@ class Run:
             raise FileNotFoundError(f"{folder} is not a training run: it has no {SETTINGS}")
         data = storage.read_json(folder / SETTINGS)
         with storage.parsing(str(folder / SETTINGS), data, _FORMAT, _VERSION):
-            return cls(data["env"], data["algo"], data["action"], data["seed"], data["keywords"])
+            given = {name: data[name] for name in ("env", "algo", "action", "seed", "keywords")}
+            return cls(**given, violations=data.get("violations"))

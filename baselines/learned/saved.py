@@ -12,7 +12,7 @@ from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
 from dram_gym.wrappers.layers import SMALL_ACTIONS, SUMMARY, Layers, MisfitError, spaces_of
 
-from .policy import Network
+from .policy import Network, load_policy
 from .run import POLICY, SETTINGS, Run
 
 # A2C's networks and prediction are PPO's, and DDPG's are TD3's; each is known by one attribute.
@@ -107,7 +107,8 @@ def load_saved(
             training_game_name(run.env, run.keywords),
             action or run.action,
         )
-        saved._needs = dict(Network.load(folder / POLICY).game)
+        if isinstance(network := load_policy(folder / POLICY), Network):
+            saved._needs = dict(network.game)
     if max_payment is not None:
         saved._needs["max_payment"] = as_number("max_payment", max_payment, strict=True)
     return saved

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from baselines import fingerprints
-from baselines.learned.policy import Network
+from baselines.learned.policy import load_policy
 from dram_gym import Results
 from tests.support import STORED
 
@@ -39,7 +39,7 @@ def test_a_run_is_reused_until_its_policy_or_our_code_changes(command, monkeypat
         return command.json(*BENCHMARK, "run")["reused_parts"]
 
     assert (reused(), reused()) == (0, 2)
-    network = Network.load(Path("run/policy.npz"))
+    network = load_policy(Path("run/policy.npz"))
     replace(network, mean=network.mean + 1).save(Path("run/policy.npz"))
     assert reused() == 1
     source.write_text("a = 2")

@@ -13,8 +13,8 @@ import pytest
 import dram_gym
 from baselines import load_run
 from baselines.learned import recipes, training
-from baselines.learned.policy import Network
-from baselines.learned.run import ALGORITHMS, Run
+from baselines.learned.policy import load_policy
+from baselines.learned.run import SB3_ALGORITHMS, Run
 from tests.support import STORED
 
 TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
@@ -36,7 +36,7 @@ def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
     command.text(*TRAIN, "--steps", 20_000)
     log = progress()
     assert log[-1]["training_penalized_regret"] < 0.7 * log[0]["training_penalized_regret"]
-    assert Network.load(Path("run/policy.npz")).score == min(
+    assert load_policy(Path("run/policy.npz")).score == min(
         row["validation_penalized_regret"] for row in log
     )
     assert Path("run/learning_curve.png").exists()
@@ -72,7 +72,7 @@ def test_an_interrupted_run_resumes_from_its_last_checkpoint(command, algo):
 
 
 @pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize("algo", SB3_ALGORITHMS)
 def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
     run = Run("DRAM-v0", algo, "margin", 0)
     recipe = recipes.recipe_for(run)
@@ -81,7 +81,7 @@ def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
     recipes.export(run, model, env.get_attr("rules")[0]).save(tmp_path / "policy.npz")
     observations = np.random.default_rng(0).random((50, 20)).astype(np.float32)
     expected = model.predict(env.normalize_obs(observations), deterministic=True)[0]
-    assert Network.load(tmp_path / "policy.npz").predict(observations)[0] == pytest.approx(
+    assert load_policy(tmp_path / "policy.npz").predict(observations)[0] == pytest.approx(
         expected, abs=1e-5
     )
 

@@ -1,0 +1,126 @@
+"""The network's inputs: what a pair's counts say about each cell, and the public rules."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from dram_gym.game.rules import Rules
+from dram_gym.support.arrays import Floats
+
+BASES = 8
+"""Each table's first features are ready-made shapes, which the network may weigh and add."""
+PER_TABLE = BASES + 8
+CELL_FEATURES, CONTEXT_FEATURES = 2 * PER_TABLE, 13
+
+
+class Terms(NamedTuple):
+    """The public rules, in units of c. The numbers are [E], one for each episode.
+
+    Attributes:
+        audit_cost: the price of an audit, per agent.
+        limit: the largest payment.
+        promised: the least accuracy that looking gains, by the public fact-checking rule.
+        shift: how far a law may move, in total variation.
+        softness: 1 / the agents' least precision; 0 for rational agents.
+        crowd: the number of agents.
+        tolerance: the share of episodes that may have a violation.
+    """
+
+    audit_cost: Any
+    limit: Any
+    promised: Any
+    shift: Any
+    softness: Any
+    crowd: Any
+    tolerance: Any
+    fines: bool
+    audit_matrix: bool
+    collusion: bool
+
+    @classmethod
+    def of(cls, rules: Rules, episodes: int, tolerance: float) -> Self:
+        """A game's terms."""
+        numbers = (
+            rules.audit_cost / rules.num_agents / rules.cost,
+            rules.max_payment / rules.cost,
+            rules.cost / rules.fact_check_scale,
+            rules.max_shift,
+            1 / (rules.min_precision or np.inf),
+            rules.num_agents,
+            tolerance,
+        )
+        flags = rules.fines, rules.audit_matrix, rules.collusion
+        return cls._make([*(np.full(episodes, float(each)) for each in numbers), *flags])
+
+
+def cell_features(peer: Floats, audit: Floats) -> Floats:
+    """[E, N, d, d, CELL_FEATURES] from [E, N, d, d] counts against peers and against audits."""
+    return np.stack([*_of_table(peer), *_of_table(audit)], axis=-1, dtype=np.float32)
+
+
+def context_features(peer: Floats, audit: Floats, terms: Terms) -> Floats:
+    """[E, N, CONTEXT_FEATURES]. Each is cut to the range that training covers."""
+    sizes = (np.log(counts.sum((-1, -2)).clip(10, 1e8)) / 4 - 2 for counts in (peer, audit))
+    numbers = (
+        np.log(terms.audit_cost.clip(0.05, 30)) / 2,
+        np.log(terms.limit.clip(8, 300)) - 3.5,
+        np.log(terms.promised.clip(0.03, 0.5)) + 2,
+        np.sqrt(terms.shift.clip(0, 0.05)) * 7,
+        np.sqrt(terms.softness.clip(0, 0.04)) * 10,
+        np.log(terms.crowd.clip(2, 200) / 3) / 2,
+        np.log10(terms.tolerance.clip(1e-4, 0.5)) + 2,
+    )
+    constants = 3 / min(peer.shape[-1], 16), terms.fines, terms.audit_matrix, terms.collusion
+    columns = np.broadcast_arrays(*sizes, *(each[:, None] for each in numbers), *constants)
+    return np.stack(columns, axis=-1, dtype=np.float32)
+
+
+def _of_table(counts: Floats) -> list[Floats]:
+    d = counts.shape[-1]
+    smoothed = counts + 1 / d
+    by_report = np.einsum("...xr->...x", smoothed)[..., None]
+    joint = smoothed / by_report.sum(-2, keepdims=True)
+    belief, seen = smoothed / by_report, by_report / by_report.sum(-2, keepdims=True)
+    marginal = np.einsum("...xr->...r", joint)[..., None, :]
+    news, identity = belief - marginal, np.broadcast_to(np.eye(d), counts.shape)
+
+    def expected(values: Floats, weights: Floats) -> Floats:
+        return np.einsum("...r,...r->...", values, weights)[..., None]
+
+    # Proper scoring rules, spherical and quadratic, in a plain norm and in one that favours rarity.
+    scores = []
+    for slope in (news, news / marginal):
+        square = expected(slope, news) + 1e-6
+        centred = slope - expected(slope, marginal)
+        scores += [centred / np.sqrt(square), 2 * centred - square]
+    # overlap[x, z] compares the beliefs of x and z. Its inverse tells near-equal ones apart.
+    overlap = (belief / marginal) @ belief.swapaxes(-1, -2)
+    lengths = overlap.diagonal(0, -2, -1)[..., None]
+    distance = np.maximum(lengths + lengths.swapaxes(-1, -2) - 2 * overlap, 0)
+    ridge = identity * (0.02 + 10 / by_report)
+    separating = np.linalg.solve(overlap + ridge, belief / marginal)
+    surprise = np.log(belief / marginal + 0.05)
+
+    bases = []
+    for shape in (identity, identity / np.sqrt(marginal), *scores, separating, surprise):
+        shape = shape - expected(shape, marginal) * (shape is separating)
+        mean = np.einsum("...xr,...xr->...", shape, joint)[..., None, None]
+        variance = (
+            np.einsum("...xr,...xr,...xr->...", shape, shape, joint)[..., None, None] - mean**2
+        )
+        bases.append(
+            (shape / np.sqrt(np.maximum(variance, 0) + 0.1 * mean**2 + 1e-6)).clip(-12, 12)
+        )
+    others = (
+        2 * belief,
+        np.sqrt(joint * d),
+        np.log(seen * d) / 2,
+        np.log(marginal * d) / 2,
+        np.sqrt(np.maximum(lengths - 1, 0)).clip(0, 4),
+        3 / np.sqrt(by_report + 1),
+        np.sqrt(distance).clip(0, 4),
+        (1 - identity)
+        * 8
+        / np.sqrt(distance * np.minimum(by_report, by_report.swapaxes(-1, -2)) + 16),
+    )
+    return [*bases, *(np.broadcast_to(each, counts.shape) for each in others)]
