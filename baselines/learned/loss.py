@@ -22,6 +22,7 @@ from .laws import Laws
 
 _STEP_SHARE = 0.2  # A step of the default schedule is this share of the rounds before it.
 _LOST = 9.0  # What a lost report costs above c, in units of c.
+_FIRST = 0.4  # Errors persist from step to step, and about this share of violations are the first.
 _PRICE = (
     300.0  # A violation is priced at this x c / the tolerance, beyond the reports that it loses.
 )
@@ -139,7 +140,7 @@ def loss_of(weights: Weights, batch: Batch) -> Any:
     rounds = counts[0][:, 0].sum((-1, -2))
     chance, deviating = _risks(design, counts, counted, in_force, *_tensors([batch.precision]))
     # One violation empties the whole cycle of references, and counts against the whole episode.
-    price = _PRICE / terms.tolerance / (_STEP_SHARE * rounds) + _LOST * terms.crowd
+    price = _PRICE / terms.tolerance / (_STEP_SHARE * rounds) + _FIRST * _LOST * terms.crowd
     played = design.regret + 2 * _LOST * deviating * (terms.softness > 0) + price * chance
     # Where the fallback would be played, a gentle slope leads the proposal towards being used.
     unused = safe * (
