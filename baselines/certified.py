@@ -10,7 +10,8 @@ from dram_gym import History, Mechanism, Rules
 from dram_gym.design.certify import GUARANTEES
 from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
-from dram_gym.design.search import ROUNDING, Terms, cheapest
+from dram_gym.design.pricing import ROUNDING, Terms
+from dram_gym.design.search import cheapest
 from dram_gym.lapses import lapsed, relapsed
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints, diagonal, off_diagonal

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from dram_gym.neural.evidence import gains
 from dram_gym.neural.features import Terms, cell_features, context_features
 from dram_gym.neural.network import AUDIT_DIAL, DIALS, Weights, propose
-from dram_gym.neural.normalising import Design, fallback, gains, normalise
+from dram_gym.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, normalized
 
 from .laws import Laws
@@ -23,9 +24,8 @@ from .laws import Laws
 _STEP_SHARE = 0.2  # A step of the default schedule is this share of the rounds before it.
 _LOST = 9.0  # What a lost report costs above c, in units of c.
 _FIRST = 0.4  # Errors persist from step to step, and about this share of violations are the first.
-_PRICE = (
-    300.0  # A violation is priced at this x c / the tolerance, beyond the reports that it loses.
-)
+# Beyond the reports that it loses, a violation is priced at this x c / the tolerance.
+_PRICE = 1000.0
 _RULES = {
     (True, False, False): 0.69,
     (False, True, False): 0.12,
@@ -60,56 +60,46 @@ def draw_batch(
     rng: np.random.Generator, laws: Laws, size: int, tolerance: float, game: Terms | None = None
 ) -> Batch:
     """Steps from a pool of laws, under one `game`'s terms or else under a mixture of rules."""
-    peer, audit, promised = (
-        part[picks] for picks in [rng.integers(len(laws.peer), size=size)] for part in laws
-    )
-    terms = (
-        _draw_terms(rng, promised)
-        if game is None
-        else Terms._make([*(each.repeat(size) for each in game[:7]), *game[7:]])
-    )
-    terms = terms._replace(
-        tolerance=tolerance
-        * 10
-        ** rng.triangular(-1, 0, 1.7, size).clip(
-            -4 - math.log10(tolerance), math.log10(0.5 / tolerance)
-        )
-    )
-
-    d = peer.shape[-1]
-    rounds = 10 ** np.where(
-        rng.random(size) < 0.95, rng.uniform(1.4, 6.1, size), rng.uniform(6, 8, size)
-    )
-    warm_start = 10 ** rng.uniform(1.4, 2.6, size) * d ** rng.uniform(0, 1.5, size)
-    by_audits = terms.audit_matrix and (terms.collusion or not terms.fines)
-    rate = (
-        10 ** rng.uniform(-1.7, -0.7, size)
-        if by_audits
-        else rng.uniform(0, 40, size) * (rng.random(size) < 0.6) / np.sqrt(rounds)
-    )
-    audited = np.minimum(rounds, (not terms.audit_matrix) * warm_start + rate * rounds)
+    picks = rng.integers(len(laws.peer), size=size)
+    peer, audit, d = laws.peer[picks], laws.audit[picks], laws.peer.shape[-1]
+    if game is None:
+        terms = _draw_terms(rng, laws.promised[picks])
+    else:
+        terms = game.with_numbers(lambda each: each.repeat(size))
+    # The network is told its tolerance, so that one set of weights serves a range of them.
+    tolerances = tolerance * 10 ** rng.triangular(-1, 0, 1.7, size)
+    terms = terms._replace(tolerance=tolerances.clip(1e-4, 0.5))
 
     # Drift and lies both act as noise on some agents' labels, from some round on.
-    victims = rng.random(peer.shape[:2]) < 0.6
-    noise = (0.8 * terms.shift * rng.random(size) ** 0.5)[:, None, None, None] * victims[
-        ..., None, None
-    ]
-    own = np.eye(d) + noise * (1 - d * np.eye(d)) / (d - 1)
+    sizes = 0.8 * terms.shift * np.sqrt(rng.random(size))
+    noise = sizes[:, None] * (rng.random(peer.shape[:2]) < 0.6)
+    own = np.eye(d) + noise[..., None, None] * (1 - d * np.eye(d)) / (d - 1)
     moved = own @ peer @ np.roll(own, -1, 1), own @ audit
     since = (rng.random(size) * (rng.random(size) < 0.6))[:, None, None, None]
-    counted = [
-        (1 - since) * before + since * after
-        for before, after in zip((peer, audit), moved, strict=True)
-    ]
-    counts = [
-        rng.multinomial(
-            n.astype(np.int64)[:, None], normalized(law.reshape(*law.shape[:2], -1))
-        ).reshape(law.shape)
-        * 1.0
-        for n, law in zip((rounds, audited), counted, strict=True)
-    ]
+    counted = peer + since * (moved[0] - peer), audit + since * (moved[1] - audit)
+
+    rounds, audited = _draw_sizes(rng, terms, d)
+    counts = _draw_counts(rng, rounds, counted[0]), _draw_counts(rng, audited, counted[1])
     precision = 4 ** rng.random(size) / np.maximum(terms.softness, 1e-9)
-    return Batch((counts[0], counts[1]), (counted[0], counted[1]), moved, terms, precision)
+    return Batch(counts, counted, moved, terms, precision)
+
+
+def _draw_sizes(rng: np.random.Generator, terms: Terms, d: int) -> tuple[Floats, Floats]:
+    """The rounds of data, and about as many audits as a good principal would have bought."""
+    size = len(terms.crowd)
+    usual, long = rng.uniform(1.4, 6.1, size), rng.uniform(6, 8, size)
+    rounds = 10 ** np.where(rng.random(size) < 0.95, usual, long)
+    warm_start = 10 ** rng.uniform(1.4, 2.6, size) * d ** rng.uniform(0, 1.5, size)
+    if terms.audit_matrix and (terms.collusion or not terms.fines):
+        rate = 10 ** rng.uniform(-1.7, -0.7, size)
+    else:
+        rate = rng.uniform(0, 40, size) * (rng.random(size) < 0.6) / np.sqrt(rounds)
+    return rounds, np.minimum(rounds, (not terms.audit_matrix) * warm_start + rate * rounds)
+
+
+def _draw_counts(rng: np.random.Generator, rounds: Floats, laws: Floats) -> Floats:
+    cells = normalized(laws.reshape(*laws.shape[:2], -1))
+    return rng.multinomial(rounds.astype(np.int64)[:, None], cells).reshape(laws.shape) * 1.0
 
 
 def _draw_terms(rng: np.random.Generator, promised: Floats) -> Terms:
@@ -133,7 +123,7 @@ def loss_of(weights: Weights, batch: Batch) -> Any:
     wary = np.zeros(len(cells))
     safe = torch.as_tensor(fallback(np, batch.counts[1], batch.terms, wary).regret).float()
     counts, counted, in_force = (_tensors(each) for each in batch[:3])
-    terms = Terms._make([*_tensors(batch.terms[:7]), *batch.terms[7:]])
+    terms = batch.terms.with_numbers(lambda each: _tensors([each])[0])
     proposal = propose(torch, weights, *_tensors([cells, context]))
     design = normalise(torch, proposal, (counts[0], counts[1]), terms, *_tensors([wary]))
 
@@ -151,13 +141,8 @@ def loss_of(weights: Weights, batch: Batch) -> Any:
     free = used[:, None, None] | (torch.arange(DIALS) == AUDIT_DIAL)
     proposal.dials.register_hook(lambda gradient: gradient * free)
     size = torch.where(used, design.regret, safe).detach().clip(min=1e-5)
-    typical = (
-        12 / rounds.sqrt()
-        + terms.shift
-        + 5 * terms.softness
-        + 0.01 * (not terms.fines)
-        + 0.01 * terms.collusion
-    )
+    typical = 12 / rounds.sqrt() + terms.shift + 5 * terms.softness
+    typical = typical + 0.01 * (terms.collusion + (not terms.fines))
     weight = rounds.clip(max=1e6) ** 0.1 / (size**0.4 * typical**0.6)
     return (weight * torch.where(used, played, unused)).mean()
 

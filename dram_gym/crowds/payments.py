@@ -10,7 +10,7 @@ from scipy import stats
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.parsing.reading import as_labels
 from dram_gym.design.certify import certify_all
-from dram_gym.design.search import Terms
+from dram_gym.design.pricing import Terms
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
 from dram_gym.design.laws import as_matrices
-from dram_gym.design.search import Terms, cheapest
+from dram_gym.design.pricing import Terms
+from dram_gym.design.search import cheapest
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from dram_gym.design import shapes
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.design.laws import conditionals, with_marginal
-from dram_gym.design.search import ROUNDING, Terms
+from dram_gym.design.pricing import ROUNDING, Terms
 from dram_gym.game.incentives import report_values
 from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
 

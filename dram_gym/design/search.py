@@ -1,62 +1,24 @@
 """The cheapest mechanism, among those tried, that the floors prove truthful.
 
-An agent is paid  a S + u  against her peer and  b T + v  against audits, at audit rate p. With F
-and G the floors of the shapes S and T, and  H = (1 - p) a F + p b G,  she is truthful if
-
-    H[x, z] P(x) >= margin                          no lie pays;
-    H[d, z] >= c + margin                           no constant pays;
-    H[d + 1, 0] + (1 - p) u + p v >= c + margin     taking part pays.
-
-Against colluders, F[d, z] is first lowered to what truth gains on a constant z that meets its best
-possible signal. Then no blind profile, pure or mixed, pays anybody more than truth does.
+For each audit rate it takes each agent's cheapest shape; `pricing` has the inequalities.
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from dram_gym.design import shapes
 from dram_gym.design.floors import Pair, extremes, observation_floors, shape_floors
+from dram_gym.design.pricing import ROUNDING, Terms, highest_stakes, keep_if_cheaper, least_scale
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel, kernel
-
-ROUNDING = 2.0**-20
-"""Every constraint keeps this share of the payments' range to spare, to survive float32."""
 
 # Numba would compile anew for each plain constant.
 _PEERS, _AUDITS = cast(int, np.int64(0)), cast(int, np.int64(1))
 _MOST_DOUBT = 0.35  # In a set of a larger radius, a shape that is fitted to the data hardly passes.
 Sets = tuple[Floats, Floats, Floats, Floats, Floats]
 """The fields of a `ConfidenceSet`."""
-
-
-class Terms(NamedTuple):
-    """What a mechanism must achieve, and what it may use.
-
-    Attributes:
-        cost: the observation cost c.
-        max_payment: the largest reward or fine.
-        drift: the total-variation distance by which a law may move.
-        margin: by how much truth must beat every other strategy.
-        promised: the least accuracy that looking is known to gain on audits; 0 if unknown.
-        audit_cost: the price of an audit.
-        fines: whether a payment may be negative.
-        audit_matrix: whether audits may pay from a matrix of their own.
-        collusion: whether blind profiles must pay no more than truth.
-        peers: whether pay may depend on the peer's report.
-    """
-
-    cost: float
-    max_payment: float
-    drift: float = 0.0
-    margin: float = 0.0
-    promised: float = 0.0
-    audit_cost: float = 0.0
-    fines: bool = True
-    audit_matrix: bool = False
-    collusion: bool = False
-    peers: bool = True
 
 
 @kernel
@@ -209,8 +171,8 @@ def _best_of_one(
         if _prepare(shape, k, mixed, pairs, seen, p, spare, terms):
             peer = _floors(shape, k, pairs, _PEERS, seen, spare, terms) if p < 1 else none
             audit = _floors(shape, k, pairs, _AUDITS, seen, spare, terms) if p > 0 else none
-            scale = _least_scale(peer, 1 - p, audit, p, none, 0.0, terms)
-            best = _keep_if_cheaper(
+            scale = least_scale(peer, 1 - p, audit, p, none, 0.0, terms)
+            best = keep_if_cheaper(
                 best, (shape, shape), (peer, audit), (scale, scale), p, terms, out
             )
     return best
@@ -246,9 +208,9 @@ def _least_rate(found: Floats, floors: Floats, terms: Terms) -> float:
     """The least audit rate at which some shape, at the highest stakes, is truthful by itself."""
     rate = np.inf
     for k in range(len(found)):
-        alone = _least_scale(floors[k], 1.0, floors[k], 0.0, floors[k], 0.0, terms)
+        alone = least_scale(floors[k], 1.0, floors[k], 0.0, floors[k], 0.0, terms)
         if alone < np.inf:
-            rate = min(rate, alone / _highest_stakes(found[k], terms))
+            rate = min(rate, alone / highest_stakes(found[k], terms))
     return rate * (1 + ROUNDING)
 
 
@@ -261,87 +223,12 @@ def _best_of_two(
     best = np.inf
     for t in range(len(for_audits) if p > 0 else 1):
         audit = audit_floors[t]
-        alone, most = (
-            _least_scale(audit, p, audit, 0.0, audit, 0.0, terms),
-            _highest_stakes(for_audits[t], terms),
-        )
+        alone = least_scale(audit, p, audit, 0.0, audit, 0.0, terms)
+        most = highest_stakes(for_audits[t], terms)
         for s in range(len(for_peers) if terms.peers and alone > most else 1):
             peer, b = peer_floors[s], min(alone, most) * (p > 0)
-            a = _least_scale(peer, 1 - p, peer, 0.0, audit, p * b, terms) if alone > most else 0.0
-            best = _keep_if_cheaper(
+            a = least_scale(peer, 1 - p, peer, 0.0, audit, p * b, terms) if alone > most else 0.0
+            best = keep_if_cheaper(
                 best, (for_peers[s], for_audits[t]), (peer, audit), (a, b), p, terms, out
             )
     return best
-
-
-@inner_kernel
-def _highest_stakes(shape: Floats, terms: Terms) -> float:
-    least, most = extremes(shape)
-    return (1 + terms.fines) * terms.max_payment * (1 - ROUNDING) / (most - least)
-
-
-@inner_kernel
-def _least_scale(
-    first: Floats, w1: float, second: Floats, w2: float, given: Floats, w0: float, terms: Terms
-) -> float:
-    """The least s >= 0 at which  H = s (w1 first + w2 second) + w0 given  stops lies and constants.
-
-    It is infinite if there is none.
-    """
-    d, low, high = first.shape[1], 0.0, np.inf
-    for x in range(d + 1):
-        for z in range(d):
-            slope = w1 * first[x, z] + w2 * second[x, z]
-            lacking = terms.margin + terms.cost * (x == d) - w0 * given[x, z]
-            if x == z:
-                continue
-            if slope > 0:
-                low = max(low, lacking / slope)
-            elif lacking > 0:
-                return np.inf
-            elif slope < 0:
-                high = min(high, lacking / slope)
-    return low if low <= high else np.inf
-
-
-@inner_kernel
-def _keep_if_cheaper(
-    best: float,
-    found: tuple[Floats, Floats],
-    floors: tuple[Floats, Floats],
-    scales: tuple[float, float],
-    p: float,
-    terms: Terms,
-    out: Floats,
-) -> float:
-    """Choose the shifts u and v. If the matrices fit and pay less than `best`, write them."""
-    (peer, audit), (a, b), d = floors, scales, len(found[0])
-    if not max(a, b) < np.inf:
-        return best
-    limit, (peer_low, peer_high), (audit_low, audit_high) = (
-        terms.max_payment,
-        extremes(found[0]),
-        extremes(found[1]),
-    )
-    earned = (1 - p) * a * peer[d + 1, 0] + p * b * audit[d + 1, 0]
-    # Without fines a constant earns at least 0, so truth, which beats it by c, needs no shift.
-    u = v = shift = terms.cost + terms.margin - earned if terms.fines else 0.0
-    if terms.audit_matrix and terms.fines and 0 < p < 1:
-        room = limit * (1 - ROUNDING / 2)
-        v = min(max(shift, -room - b * audit_low), room - b * audit_high)
-        u = (shift - p * v) / (1 - p)
-    if terms.collusion and p < 1:
-        # An absent peer pays 0, and truth must beat a constant that meets one too.
-        for z in range(d):
-            u = max(u, (terms.cost - p * b * audit[d, z]) / (1 - p) - a * peer[d + 1, 0])
-        v = v if terms.audit_matrix else u
-    u += ROUNDING * abs(u)
-    v = v if terms.audit_matrix and 0 < p < 1 else u
-    pay = (1 - p) * (a * peer[d + 1, 1] + u) + p * (b * audit[d + 1, 1] + v) - terms.cost
-    largest = max(a * peer_high + u, -(a * peer_low + u), b * audit_high + v, -(b * audit_low + v))
-    if pay >= best or largest > limit:
-        return best
-    for z in range(d):
-        for r in range(d):
-            out[0, z, r], out[1, z, r] = a * found[0][z, r] + u, b * found[1][z, r] + v
-    return pay

@@ -1,5 +1,6 @@
 """The network's inputs: what a pair's counts say about each cell, and the public rules."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -51,6 +52,10 @@ class Terms(NamedTuple):
         )
         flags = rules.fines, rules.audit_matrix, rules.collusion
         return cls._make([*(np.full(episodes, float(each)) for each in numbers), *flags])
+
+    def with_numbers(self, change: Callable[[Any], Any]) -> Self:
+        """The same flags, with `change` applied to each array of numbers."""
+        return self._make(each if isinstance(each, bool) else change(each) for each in self)
 
 
 def cell_features(peer: Floats, audit: Floats) -> Floats:

@@ -23,7 +23,7 @@ class Proposal(NamedTuple):
     Attributes:
         peer_shape: [E, N, d, d] a reward matrix, up to a scale and a shift.
         audit_shape: the same for audited rounds; used only where the rules allow two matrices.
-        dials: [E, N, DIALS] numbers of size about 1, which `normalising.Margins` explains.
+        dials: [E, N, DIALS] numbers of size about 1, which `evidence.Margins` explains.
     """
 
     peer_shape: Any

@@ -72,7 +72,7 @@ def test_torch_and_numpy_give_the_same_action(rng, d, keywords):
 
     tensors = {name: torch.tensor(each) for name, each in weights.items()}
     proposal = network.propose(torch, tensors, *map(torch.tensor, inputs))
-    terms = Terms(*map(torch.tensor, terms[:7]), *terms[7:])
+    terms = terms.with_numbers(torch.tensor)
     proposal = network.Proposal(*(part.double() for part in proposal))
     theirs = normalising.normalise(
         torch, proposal, tuple(map(torch.tensor, counts)), terms, torch.zeros(2)

@@ -1,0 +1,107 @@
+"""What truth gains under a shape, on the counts, less margins that are in standard errors."""
+
+from typing import Any, NamedTuple
+
+from dram_gym.neural.features import Terms
+
+ROUNDING = 2e-6
+"""The share of a payment that is kept to spare, to survive float32."""
+
+
+class Margins(NamedTuple):
+    """[E, N] what a proposal's dials mean.
+
+    Attributes:
+        pay: standard errors by which truth must pay more than c.
+        shirking: the same for its gain over each constant report.
+        lying: the same for its gain over each lie.
+        audits: the least share of the incentive that comes from audits; with one matrix, the rate.
+        drift: a further margin, in standard deviations of one round, against a law that moves.
+        quantal: by how much truth must beat everything else, for agents who choose noisily.
+    """
+
+    pay: Any
+    shirking: Any
+    lying: Any
+    audits: Any
+    drift: Any
+    quantal: Any
+
+    @classmethod
+    def of(cls, xp: Any, dials: Any, terms: Terms, wary: Any) -> "Margins":
+        """Dials of 0 are middling. `wary` is [E], 1 where reports have gone missing and else 0."""
+        dial = [xp.tanh(dials[..., k] / 2) for k in range(dials.shape[-1])]
+        pay, shirking, lying = (4.25 + 2.25 * each + 0.5 * wary[:, None] for each in dial[:3])
+        audits = (1 + xp.tanh(2 * dials[..., 3] - (0 if terms.audit_matrix else 2.5))) / 2
+        drift = (2 + 2 * dial[4]) * terms.shift[:, None] + 0.04 * wary[:, None]
+        return cls(pay, shirking, lying, audits, drift, (9 + 3 * dial[5]) * terms.softness[:, None])
+
+
+class Gains(NamedTuple):
+    """What truth earns [E, N], and gains on each constant [E, N, d] and each lie [E, N, d, d]."""
+
+    pay: Any
+    shirking: Any
+    lying: Any
+
+
+class Evidence(NamedTuple):
+    """A shape's `Gains` less their margins; what truth earns on the counts; the standard errors."""
+
+    floors: Gains
+    pay: Any
+    errors: Gains
+
+
+def gains(xp: Any, joint: Any, rewards: Any) -> Gains:
+    """The `Gains` under a law. A lie's gain is per round, not per observation."""
+    values = joint @ rewards.swapaxes(-1, -2)
+    honest = values.diagonal(0, -2, -1)
+    pay = honest.sum(-1)
+    return Gains(pay, pay[..., None] - values.sum(-2), honest[..., None] - values)
+
+
+def weigh(xp: Any, shape: Any, counts: Any, margins: Margins) -> Evidence:
+    """What [E, N, d, d] counts say of a shape."""
+    d = counts.shape[-1]
+    rounds, by_report = counts.sum((-1, -2)).clip(min=1), counts.sum(-1).clip(min=0.5)[..., None]
+    means = gains(xp, counts / rounds[..., None, None], shape)
+    # Variances come from smoothed counts, so that an empty cell is not taken to be impossible.
+    smoothed = counts + 2 / d
+    joint = smoothed / smoothed.sum((-1, -2))[..., None, None]
+    seen, rows, squares = joint.sum(-1)[..., None], shape.swapaxes(-1, -2), shape**2
+    smooth = gains(xp, joint, shape)
+    # [x, z] the sum over r of P(x, r) (S[x, r] - S[z, r])^2, and the same with equal weights.
+    second = (joint * squares).sum(-1)[..., None] - 2 * (joint * shape) @ rows + joint @ rows**2
+    sizes = squares.mean(-1)
+    reach = sizes[..., None] + sizes[..., None, :] - 2 * shape @ rows / d
+    deviations = Gains(
+        root(xp, (joint * squares).sum((-1, -2)) - smooth.pay**2),
+        root(xp, second.sum(-2) - smooth.shirking**2),
+        root(xp, second / seen - (smooth.lying / seen) ** 2),
+    )
+    errors = Gains(
+        deviations.pay / xp.sqrt(rounds),
+        deviations.shirking / xp.sqrt(rounds)[..., None],
+        seen * deviations.lying / xp.sqrt(by_report),
+    )
+    # The terms in 1 / rounds stand for rare cells, where the normal approximation is poor.
+    pay, shirking, lying = margins.pay, margins.shirking[..., None], margins.lying[..., None, None]
+    rare = 0.12 * lying**2 * root(xp, reach) / by_report
+    drift = margins.drift + ROUNDING
+    floors = Gains(
+        means.pay - pay * errors.pay - 0.1 * pay**2 / rounds - drift * deviations.pay - ROUNDING,
+        means.shirking
+        - shirking * errors.shirking
+        - 0.1 * shirking**2 / rounds[..., None]
+        - drift[..., None] * deviations.shirking,
+        means.lying
+        - lying * errors.lying
+        - seen * (rare + drift[..., None, None] * deviations.lying + ROUNDING),
+    )
+    return Evidence(floors, means.pay, errors)
+
+
+def root(xp: Any, variance: Any) -> Any:
+    """A square root whose gradient is finite at 0."""
+    return xp.sqrt(variance.clip(min=0) + 1e-14)
