@@ -7,10 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from dram_gym import DRAMVectorEnv, Rules
-from dram_gym.sb3 import SB3VecEnv  # First, for its message when the extra is missing.
+from dram_gym.sb3 import EquivariantPolicy, SB3VecEnv  # First: it explains a missing extra.
 from dram_gym.wrappers import vector as wrappers
+from dram_gym.wrappers.shapes import TOLERANCE
 
-from .policy import OBSERVATION_CLIP, Network, needs
+from .equivariant import Equivariant
+from .policy import OBSERVATION_CLIP, Network, Policy, needs
 from .run import Run
 
 # isort: split
@@ -20,6 +22,9 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
+_PENALTIES = {"margin": 300.0, "matrix": 2.0, "shape": 40.0}
+_USUAL_VIOLATIONS = 0.05  # A smaller tolerance raises those penalties in proportion.
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -28,9 +33,11 @@ class Recipe:
     Attributes:
         steps: the default length of a run.
         num_envs: the episodes played at once.
-        penalty: the multiplier on violations, on top of the dense reward.
+        penalty: the price of a violation, on top of the dense reward.
         learning_rate: at the start; it falls linearly to a twentieth of that.
         arguments: the rest of the algorithm's arguments.
+        checkpoints: how often a run validates.
+        standardise: whether observations are standardised by their running statistics.
     """
 
     steps: int
@@ -38,12 +45,16 @@ class Recipe:
     penalty: float
     learning_rate: float
     arguments: dict[str, Any]
+    checkpoints: int = 25
+    standardise: bool = True
 
 
 def recipe_for(run: Run) -> Recipe:
     """The defaults. A step's mechanism barely affects later ones, so discounts are low."""
+    penalty = _PENALTIES[run.action] * _USUAL_VIOLATIONS / (run.violations or _USUAL_VIOLATIONS)
+    if run.action == "shape":
+        return _shape_recipe(run, penalty)
     margin = run.action == "margin"
-    penalty = 300.0 if margin else 2.0
     common: dict[str, Any] = {"gamma": 0.3 if margin else 0.0}
     if run.algo in ("sac", "td3"):
         common |= {"policy_kwargs": {"net_arch": [64, 64]}, "buffer_size": 200_000}
@@ -59,6 +70,48 @@ def recipe_for(run: Run) -> Recipe:
     return Recipe(1_500_000, 512, penalty, 7e-4, common | ppo | {"clip_range": 0.3})
 
 
+def _shape_recipe(run: Run, penalty: float) -> Recipe:
+    if run.algo != "ppo":
+        raise ValueError(
+            f"--action shape is trained by --algo ppo or gradient; {run.algo} takes --action "
+            "margin or matrix"
+        )
+    # One batch of 32 whole episodes: PPO scales each batch by itself, so the many small ones with
+    # no violation would outvote a rare penalty, however large it was.
+    ppo = {"n_steps": 58, "batch_size": 32 * 58, "n_epochs": 5, "clip_range": 0.3}
+    ppo |= {"gamma": 0.0, "target_kl": 0.1}
+    return Recipe(130_000, 32, penalty, 1.2e-3, ppo, checkpoints=8, standardise=False)
+
+
+class _Progress(VectorWrapper):
+    """Each reward less the mean of its episode's latest ones, until the first violation.
+
+    Laws differ far more than actions do, and with no discount a baseline from earlier steps biases
+    nothing. Short steps count for less, or thin margins would be worth their risk there. The first
+    violation costs `penalty`, and later steps earn 0, since their counts may be spoilt.
+    """
+
+    def __init__(self, env: Any, penalty: float) -> None:
+        super().__init__(env)
+        self._penalty = penalty
+        rules = env.unwrapped.rules
+        self._longest = np.diff([*rules.schedule.boundaries, rules.horizon]).max()
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        self._usual: Any = None
+        self._spoilt = np.zeros(self.num_envs, bool)
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        usual = rewards if self._usual is None else self._usual
+        violated = info["cost"] > 0
+        weight = (info["rounds"] / self._longest) ** 0.25
+        progress = np.where(self._spoilt, 0, weight * (rewards - usual) - self._penalty * violated)
+        self._usual, self._spoilt = (usual + rewards) / 2, self._spoilt | violated
+        return observations, progress, terminated, truncated, info
+
+
 class _FinalInfoOnly(VectorWrapper):
     """Training logs whole episodes, so spare it a dict of figures for every step of every one."""
 
@@ -70,6 +123,9 @@ class _FinalInfoOnly(VectorWrapper):
 def make_env(run: Run, recipe: Recipe) -> SB3VecEnv:
     """The game, wrapped for training."""
     env: Any = DRAMVectorEnv(recipe.num_envs, **run.keywords)
+    if run.action == "shape":
+        env = wrappers.DenseReward(wrappers.CellObservation(wrappers.ShapeAction(env)))
+        return SB3VecEnv(_FinalInfoOnly(_Progress(env, recipe.penalty)))
     if run.action == "margin":
         env = wrappers.SummaryObservation(wrappers.MarginAction(env))
     env = wrappers.LagrangianPenalty(wrappers.DenseReward(env), recipe.penalty)
@@ -77,9 +133,10 @@ def make_env(run: Run, recipe: Recipe) -> SB3VecEnv:
 
 
 def normalize(env: VecEnv, recipe: Recipe) -> VecNormalize:
-    """Standardise observations and rewards by their running statistics."""
+    """Standardise rewards, and observations if the recipe says so, by their running statistics."""
     return VecNormalize(
         env,
+        norm_obs=recipe.standardise,
         clip_obs=OBSERVATION_CLIP,
         clip_reward=100,
         gamma=recipe.arguments["gamma"],
@@ -100,11 +157,15 @@ def make_model(run: Run, recipe: Recipe, env: VecNormalize) -> Any:
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
     rate = LinearSchedule(recipe.learning_rate, recipe.learning_rate / 20, 1.0)
-    return algorithm(run)("MlpPolicy", env, rate, seed=run.seed, device="cpu", **arguments)
+    policy = EquivariantPolicy if run.action == "shape" else "MlpPolicy"
+    return algorithm(run)(policy, env, rate, seed=run.seed, device="cpu", **arguments)
 
 
-def export(run: Run, model: Any, rules: Rules) -> Network:
-    """The model's deterministic policy, with its observation statistics."""
+def export(run: Run, model: Any, rules: Rules) -> Policy:
+    """The model's deterministic policy, with any observation statistics."""
+    if run.action == "shape":
+        actor = model.policy.actor.items()
+        return Equivariant({name: each.numpy(force=True).copy() for name, each in actor}, TOLERANCE)
     modules: list[Any]
     if run.algo == "sac":
         modules = [*model.actor.latent_pi, model.actor.mu, torch.nn.Tanh()]

@@ -10,7 +10,7 @@ from dram_gym import Rules
 from dram_gym.evaluation.naming import training_game_name
 from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
-from dram_gym.wrappers.layers import SMALL_ACTIONS, SUMMARY, Layers, MisfitError, spaces_of
+from dram_gym.wrappers.layers import SMALL_ACTIONS, VIEWS, Layers, MisfitError
 
 from .policy import Network, load_policy
 from .run import POLICY, SETTINGS, Run
@@ -58,9 +58,12 @@ class Saved(ModelPolicy):
         if len(fitting) > 1:
             raise MisfitError(f"its actions could be {' or '.join(fitting)}; say which, as action=")
         self._declared = tuple(SMALL_ACTIONS[name] for name in fitting)
-        summary = spaces_of(rules, (SUMMARY,), "observation")[-1].shape[0]
-        if self._model.observation_space.shape == (summary * self._frames,):
-            self._declared += (SUMMARY,)
+        self._declared += tuple(
+            view
+            for view in VIEWS
+            if self._model.observation_space.shape
+            == (view.space_of(rules).shape[0] * self._frames,)
+        )
         return super()._layers(rules, around)
 
 
@@ -78,7 +81,7 @@ def load_saved(
         path: the .zip of a PPO, A2C, SAC, TD3 or DDPG model.
         statistics: the file from `VecNormalize.save`, also a pickle, if it was trained under one.
         frames: the `n_stack` of its `VecFrameStack`, if it had one.
-        action: "margin" or "matrix"; by default, whichever has the length of the model's actions.
+        action: "margin", "shape" or "matrix"; by default, whichever has the actions' length.
         max_payment: that of the game it was trained on, to have any other refused.
     """
     path = Path(path)

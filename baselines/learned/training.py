@@ -17,7 +17,7 @@ from .run import Run
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-_CHECKPOINTS, _LEAST_INTERVAL, _LONGEST_INTERVAL = 25, 2000, 100_000
+_LEAST_INTERVAL, _LONGEST_INTERVAL = 2000, 100_000
 
 
 def train(run: Run, folder: Path, steps: int | None, report: Report) -> list[dict[str, Any]]:
@@ -60,7 +60,8 @@ class _Callback(BaseCallback):
         super().__init__()
         self._run, self._folder, self._checkpoints = run, folder, checkpoints
         self._steps, self._report = steps, report
-        self._interval = min(max(steps // _CHECKPOINTS, _LEAST_INTERVAL), _LONGEST_INTERVAL)
+        wanted = recipes.recipe_for(run).checkpoints
+        self._interval = min(max(steps // wanted, _LEAST_INTERVAL), _LONGEST_INTERVAL)
         self._finished: list[tuple[float, bool]] = []
 
     @property
@@ -95,7 +96,7 @@ class _Callback(BaseCallback):
         self._log.append({"steps": model.num_timesteps} | row)
 
         env = model.get_vec_normalize_env()
-        model.running_statistics = env.obs_rms, env.ret_rms
+        model.running_statistics = env.obs_rms if env.norm_obs else None, env.ret_rms
         self._checkpoints.keep_if_best(network, row, lambda: self._save(files.BEST_MODEL))
         self._save(files.LAST_MODEL)
         self._checkpoints.write_log(self._log)

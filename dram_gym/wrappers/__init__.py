@@ -4,20 +4,25 @@ They change what a learner sees, never the game: scores always come from the unw
 """
 
 from dram_gym.wrappers import vector
-from dram_gym.wrappers.policy import MarginPolicy, ModelPolicy
+from dram_gym.wrappers.policy import MarginPolicy, ModelPolicy, ShapePolicy
 from dram_gym.wrappers.single import (
+    CellObservation,
     DenseReward,
     LagrangianPenalty,
     MarginAction,
+    ShapeAction,
     SummaryObservation,
 )
 
 __all__ = [
+    "CellObservation",
     "DenseReward",
     "LagrangianPenalty",
     "MarginAction",
     "MarginPolicy",
     "ModelPolicy",
+    "ShapeAction",
+    "ShapePolicy",
     "SummaryObservation",
     "vector",
 ]

@@ -15,7 +15,7 @@ from gymnasium.wrappers.utils import rescale_box
 
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers import margins
+from dram_gym.wrappers import margins, shapes
 
 
 class MisfitError(ValueError):
@@ -58,18 +58,20 @@ class SmallAction(Layer):
 
 
 @dataclass(frozen=True)
-class Summary(Layer):
-    """`SummaryObservation`."""
+class View(Layer):
+    """One of our observations, which `describe` makes from the history."""
 
+    space_of: Callable[[Rules], spaces.Box]
+    describe: Callable[[Rules, History], Any]
     side = "observation"
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
-        return margins.summary_space(rules)
+        return self.space_of(rules)
 
     def apply(
         self, rules: Rules, history: History, inner: spaces.Box, value: Any, kept: Any
     ) -> Any:
-        return margins.summarize(rules, history)
+        return self.describe(rules, history)
 
 
 @dataclass(frozen=True)
@@ -159,9 +161,12 @@ class Stack(Layer):
 
 Layers = tuple[Layer, ...]
 
-SUMMARY = Summary("SummaryObservation")
+SUMMARY = View("SummaryObservation", margins.summary_space, margins.summarize)
+CELLS = View("CellObservation", shapes.cell_space, shapes.describe_cells)
+VIEWS = (SUMMARY, CELLS)
 SMALL_ACTIONS = {
     "margin": SmallAction("MarginAction", margins.margin_space, margins.expand_margins),
+    "shape": SmallAction("ShapeAction", shapes.shape_space, shapes.expand_shapes),
 }
 """By the name that `--action` takes. A wrapper of ours is read as the layer of its name."""
 

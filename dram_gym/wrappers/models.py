@@ -83,10 +83,11 @@ def statistics_layers(statistics: Any) -> Layers:
 
 
 def carried_statistics(model: Any) -> Layers:
-    """The layer that a `dram-gym train` checkpoint carries; none for any other model."""
-    if not (is_model(model) and hasattr(model, "running_statistics")):
+    """The layer that a `dram-gym train` checkpoint carries, if any; none for other models."""
+    moments = getattr(model, "running_statistics", [None])[0] if is_model(model) else None
+    if moments is None:
         return ()
-    return (Normalize.of(model.running_statistics[0], _RUN_EPSILON, _RUN_CLIP),)
+    return (Normalize.of(moments, _RUN_EPSILON, _RUN_CLIP),)
 
 
 def check_normalization(model: Any, normalized: bool) -> None:
@@ -103,7 +104,7 @@ def check_normalization(model: Any, normalized: bool) -> None:
         if model.num_timesteps and raw is None:
             raise MisfitError("the model was trained without VecNormalize; pass no statistics")
     elif seen is not None:
-        # Standardising leaves some entries negative, and a raw observation has none.
+        # Standardising makes some entries negative that never are in a raw observation.
         if raw is not None and np.any((seen < space.low) | (seen > space.high)):
             raise MisfitError(
                 f"the model was trained under VecNormalize, and needs its statistics: {_PASS_THEM}"

@@ -13,6 +13,7 @@ from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count
 from dram_gym.wrappers import models
 from dram_gym.wrappers.layers import (
+    CELLS,
     SMALL_ACTIONS,
     SUMMARY,
     Layers,
@@ -20,6 +21,7 @@ from dram_gym.wrappers.layers import (
     Normalize,
     SmallAction,
     Stack,
+    View,
     names,
     on_side,
     spaces_of,
@@ -127,7 +129,7 @@ class ModelPolicy:
         if self._frames == 1:
             return statistics
         stack = (Stack("VecFrameStack", self._frames),)
-        base = (SUMMARY,) if SUMMARY in self._declared + others else ()
+        base = [each for each in self._declared + others if isinstance(each, View)]
         size = spaces_of(rules, base, "observation")[-1].shape[0]
         stacked = statistics and len(statistics[0].mean) == size * self._frames
         return stack + statistics if stacked else statistics + stack
@@ -137,6 +139,12 @@ class MarginPolicy(ModelPolicy):
     """As `ModelPolicy`, for a model that was trained on `MarginAction`."""
 
     _declared = (SMALL_ACTIONS["margin"],)
+
+
+class ShapePolicy(ModelPolicy):
+    """As `ModelPolicy`, for a model that was trained on `ShapeAction` and `CellObservation`."""
+
+    _declared = (SMALL_ACTIONS["shape"], CELLS)
 
 
 def training_settings(policy: ModelPolicy) -> Any:
@@ -155,7 +163,7 @@ def _merged(inner: Layers, outer: Layers) -> Layers:
         if twice := [each for each in added if type(each) in map(type, first)]:
             raise MisfitError(f"{names(twice)} is given twice, with different settings; give one")
         # Our own wrappers read the game itself, so nothing can come between them and it.
-        ours = tuple(each for each in added if each == SUMMARY or isinstance(each, SmallAction))
+        ours = tuple(each for each in added if isinstance(each, View | SmallAction))
         merged += ours + first + tuple(each for each in added if each not in ours)
     return merged
 

@@ -16,7 +16,7 @@ from dram_gym.envs.base import BaseEnv
 from dram_gym.game.rules import Rules
 from dram_gym.wrappers.layers import (
     SMALL_ACTIONS,
-    SUMMARY,
+    VIEWS,
     Clip,
     Layer,
     Layers,
@@ -133,7 +133,7 @@ def _always(layer: Layer) -> Callable[[Any], Layers]:
 
 
 _KNOWN: dict[tuple[str, str], Callable[[Any], Layers]] = {
-    **{("dram_gym", layer.name): _always(layer) for layer in (SUMMARY, *SMALL_ACTIONS.values())},
+    **{("dram_gym", layer.name): _always(layer) for layer in (*VIEWS, *SMALL_ACTIONS.values())},
     ("gymnasium", "RescaleAction"): _rescaling,
     ("gymnasium", "ClipAction"): _always(Clip("ClipAction")),
     (_SB3, "VecNormalize"): normalization,

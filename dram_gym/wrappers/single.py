@@ -6,7 +6,7 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
-from dram_gym.wrappers import margins, shaping
+from dram_gym.wrappers import margins, shapes, shaping
 
 
 class MarginAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -44,6 +44,44 @@ class SummaryObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
     def observation(self, observation: Any) -> Any:
         core = core_of(self.env)
         return margins.summarize(core.rules, core.public_history()[0])
+
+
+class ShapeAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """An action that gives each agent a shape and six dials, all in [-1, 1].
+
+    A shape is a d x d reward matrix up to a scale and a shift; where the rules have `audit_matrix`,
+    a second one follows it. The dials set margins: on pay, on shirking and on lying, then the least
+    share of audits, then margins against drift and against quantal agents. The shape is scaled and
+    shifted to keep those margins on the counts, and audits are added until no lie pays there. If
+    that fails or costs more, the step pays for matching audits instead.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        core_of(env).rules.fact_checking()
+        self.action_space = shapes.shape_space(core_of(env).rules)
+
+    def action(self, action: Any) -> Any:
+        core = core_of(self.env)
+        return shapes.expand_shapes(core.rules, core.public_history()[0], action)
+
+
+class CellObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """The inputs of `dram_gym.sb3.EquivariantPolicy`, to go with `ShapeAction`.
+
+    For each agent, it has features of each of the d x d cells of her counts, and then her sample
+    sizes and the public rules. They are scaled already, and need no `VecNormalize`.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.observation_space = shapes.cell_space(core_of(env).rules)
+
+    def observation(self, observation: Any) -> Any:
+        core = core_of(self.env)
+        return shapes.describe_cells(core.rules, core.public_history()[0])
 
 
 class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

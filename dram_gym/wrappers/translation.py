@@ -21,8 +21,8 @@ _WAY_OUT = {
     "observation": "it was trained on another size of game, or on other wrappers: pass "
     "summary=True if, and only if, it was trained on SummaryObservation, and frames=n for a "
     "VecFrameStack, to dram_gym.wrappers.ModelPolicy or MarginPolicy",
-    "action": "it was trained on another size of game, or needs dram_gym.wrappers.MarginPolicy, or "
-    "an environment with the wrappers that it was trained on",
+    "action": "it was trained on another size of game, or needs dram_gym.wrappers.MarginPolicy or "
+    "ShapePolicy, or an environment with the wrappers that it was trained on",
 }
 
 

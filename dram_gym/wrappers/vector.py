@@ -1,59 +1,96 @@
 """The wrappers of `dram_gym.wrappers`, for `gym.make_vec` in any vectorization mode."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from dram_gym.envs.batches import Batch
-from dram_gym.wrappers import margins, shaping
+from dram_gym.game.history import History
+from dram_gym.wrappers import shaping
+from dram_gym.wrappers.layers import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
 
-__all__ = ["DenseReward", "LagrangianPenalty", "MarginAction", "SummaryObservation"]
+__all__ = [
+    "CellObservation",
+    "DenseReward",
+    "LagrangianPenalty",
+    "MarginAction",
+    "ShapeAction",
+    "SummaryObservation",
+]
 
 _NEEDED = ("rounds", "cost", "ic_gap", "ir_gap")
 _Env = VectorEnv[Any, Any, Any]
 _Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 
-class MarginAction(VectorActionWrapper):
-    """As `dram_gym.wrappers.MarginAction`."""
+class _Acting(VectorActionWrapper):
+    """Takes one of our small actions."""
+
+    _layer: ClassVar[SmallAction]
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
         self._batch = Batch(env)
         self._batch.rules.fact_checking()
-        self.single_action_space = margins.margin_space(self._batch.rules)
+        self.single_action_space = self._layer.space_of(self._batch.rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        return margins.expand_margins(self._batch.rules, self._batch.history(), actions)
+        return self._layer.expand(self._batch.rules, self._batch.history(), actions)
 
 
-class SummaryObservation(VectorWrapper):
-    """As `dram_gym.wrappers.SummaryObservation`."""
+class MarginAction(_Acting):
+    """As `dram_gym.wrappers.MarginAction`."""
+
+    _layer = SMALL_ACTIONS["margin"]
+
+
+class ShapeAction(_Acting):
+    """As `dram_gym.wrappers.ShapeAction`."""
+
+    _layer = SMALL_ACTIONS["shape"]
+
+
+class _Viewing(VectorWrapper):
+    """Shows one of our observations, in any autoreset mode."""
+
+    _layer: ClassVar[View]
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
         self._batch = Batch(env)
         self._rules = self._batch.rules
-        self.single_observation_space = margins.summary_space(self._rules)
+        self.single_observation_space = self._layer.space_of(self._rules)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         _, info = self.env.reset(seed=seed, options=options)
-        return self._summary(), info
+        return self._view(self._batch.history()), info
 
     def step(self, actions: Any) -> _Step:
         _, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
             ended = np.flatnonzero(info["_final_obs"])
             final = self._rules.decode(np.stack(info["final_obs"][ended]))
-            info["final_obs"][ended] = np.fromiter(margins.summarize(self._rules, final), object)
-        return self._summary(), rewards, terminated, truncated, info
+            info["final_obs"][ended] = np.fromiter(self._view(final), object)
+        return self._view(self._batch.history()), rewards, terminated, truncated, info
 
-    def _summary(self) -> Any:
-        return margins.summarize(self._rules, self._batch.history())
+    def _view(self, history: History) -> Any:
+        return self._layer.describe(self._rules, history)
+
+
+class SummaryObservation(_Viewing):
+    """As `dram_gym.wrappers.SummaryObservation`."""
+
+    _layer = SUMMARY
+
+
+class CellObservation(_Viewing):
+    """As `dram_gym.wrappers.CellObservation`."""
+
+    _layer = CELLS
 
 
 class _Reshaped(VectorWrapper):

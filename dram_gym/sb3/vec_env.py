@@ -1,24 +1,16 @@
-"""A vector environment as a stable-baselines3 `VecEnv`. Needs the `train` extra."""
+"""A vector environment as a stable-baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
+from stable_baselines3.common.env_util import is_wrapped
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from dram_gym.envs.base import BaseEnv
 from dram_gym.envs.batches import QUERIES, Batch, by_episode, split_info
-
-try:
-    from stable_baselines3.common.env_util import is_wrapped
-    from stable_baselines3.common.vec_env import VecEnv
-    from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        f'this needs the `train` extra ({error}): pip install ".[train]" in a checkout'
-    ) from None
-
-__all__ = ["SB3VecEnv"]
 
 
 class SB3VecEnv(VecEnv):
