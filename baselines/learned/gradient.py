@@ -25,7 +25,7 @@ from .run import MIXTURE, Run
 import torch
 from stable_baselines3.common.logger import configure
 
-STEPS, _LEARNING_RATE, _CHECKPOINTS = 9000, 3e-3, 8
+STEPS, _LEARNING_RATE, _CHECKPOINTS = 6400, 3e-3, 8
 _SIZES = {2: 0.07, 3: 0.27, 4: 0.38, 5: 0.1, 6: 0.06, 8: 0.05, 11: 0.045, 16: 0.025}
 """How often the mixture trains on each number of labels."""
 _POOL, _MOST_GAMES, _BATCH_CELLS = 24_000, 128, 5400

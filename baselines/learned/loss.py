@@ -25,7 +25,8 @@ _STEP_SHARE = 0.2  # A step of the default schedule is this share of the rounds 
 _LOST = 9.0  # What a lost report costs above c, in units of c.
 _FIRST = 0.4  # Errors persist from step to step, and about this share of violations are the first.
 # Beyond the reports that it loses, a violation is priced at this x c / the tolerance.
-_PRICE = 1000.0
+_PRICE = 1500.0
+_EASY, _DEAREST = 7.0, 6.0  # An easy game's regret per round is about _EASY x c / sqrt(rounds).
 _RULES = {
     (True, False, False): 0.69,
     (False, True, False): 0.12,
@@ -130,7 +131,10 @@ def loss_of(weights: Weights, batch: Batch) -> Any:
     rounds = counts[0][:, 0].sum((-1, -2))
     chance, deviating = _risks(design, counts, counted, in_force, *_tensors([batch.precision]))
     # One violation empties the whole cycle of references, and counts against the whole episode.
-    price = _PRICE / terms.tolerance / (_STEP_SHARE * rounds) + _FIRST * _LOST * terms.crowd
+    # Margins cost more in a hard game, so one price would buy more violations there.
+    hardness = (design.regret.detach() * rounds.sqrt() / _EASY).clip(1, _DEAREST)
+    price = hardness * _PRICE / terms.tolerance / (_STEP_SHARE * rounds)
+    price = price + _FIRST * _LOST * terms.crowd
     played = design.regret + 2 * _LOST * deviating * (terms.softness > 0) + price * chance
     # Where the fallback would be played, a gentle slope leads the proposal towards being used.
     unused = safe * (
