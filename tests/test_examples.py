@@ -43,6 +43,11 @@ def test_the_trained_example_can_be_scored(tmp_path):
     assert "Learned minus DRAM" in run(tmp_path, ROOT / "examples" / "evaluate_policy.py")
 
 
+def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
+    printed = run(tmp_path, ROOT / "examples" / "train_equivariant.py", 1, 2)
+    assert re.search(r"3 agents: .*penalized regret.*\n6 agents: .*penalized regret", printed)
+
+
 @pytest.mark.filterwarnings("ignore:.*are pickles")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):

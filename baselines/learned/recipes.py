@@ -24,6 +24,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 _PENALTIES = {"margin": 300.0, "matrix": 2.0, "shape": 40.0}
 _USUAL_VIOLATIONS = 0.05  # A smaller tolerance raises those penalties in proportion.
+_MOST_CELLS = 500
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,12 @@ def make_env(run: Run, recipe: Recipe) -> SB3VecEnv:
     """The game, wrapped for training."""
     env: Any = DRAMVectorEnv(recipe.num_envs, **run.keywords)
     if run.action == "shape":
+        if (cells := env.rules.num_agents * env.rules.num_labels**2) > _MOST_CELLS:
+            raise ValueError(
+                f"PPO on shapes trains on at most {_MOST_CELLS} cells (agents x labels^2), to fit "
+                f"in memory, and this game has {cells}; train on a smaller game, since the run "
+                "plays any size, or use --algo gradient"
+            )
         env = wrappers.DenseReward(wrappers.CellObservation(wrappers.ShapeAction(env)))
         return SB3VecEnv(_FinalInfoOnly(_Progress(env, recipe.penalty)))
     if run.action == "margin":

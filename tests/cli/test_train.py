@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import dram_gym
-from baselines import load_run
-from baselines.learned import recipes, training
-from baselines.learned.policy import load_policy
-from baselines.learned.run import SB3_ALGORITHMS, Run
+from baselines import load_run, load_saved
+from baselines.learned import checkpoints, recipes, training
+from baselines.learned.policy import Trained, load_policy
+from baselines.learned.run import ACTIONS, SB3_ALGORITHMS, Run
 from tests.support import STORED
 
 TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
@@ -24,7 +24,8 @@ TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
 def small(monkeypatch):
     full = recipes.recipe_for
     monkeypatch.setattr(recipes, "recipe_for", lambda run: replace(full(run), num_envs=32))
-    monkeypatch.setattr(training, "_VALIDATION_EPISODES", 10)
+    monkeypatch.setattr(checkpoints, "_EPISODES", 10)
+    monkeypatch.setattr(checkpoints, "_BASELINE_EPISODES", 10)
 
 
 def progress():
@@ -84,6 +85,72 @@ def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
     assert load_policy(tmp_path / "policy.npz").predict(observations)[0] == pytest.approx(
         expected, abs=1e-5
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*are pickles", "ignore:no checkpoint had")
+def test_a_shape_run_resumes_and_plays_any_game(command):
+    shape = (*TRAIN, "--action", "shape", "--violations", 0.05)
+    command.text(*shape, "--steps", 1)
+    (first,) = progress()
+    assert "Resumed" in command.text(*shape, "--steps", first["steps"] + 1)
+    assert progress()[0] == first
+    assert len(progress()) == 2
+
+    run, saved = (
+        dram_gym.evaluate(each, "DRAM-Random-v0", 5, horizon=5000)
+        for each in (load_run("run"), load_saved("run/best.zip"))
+    )
+    assert not run.violated.any()
+    assert run.regret == pytest.approx(saved.regret, rel=1e-3)
+    other = ("--env", "DRAM-CatTiger-v0", "--set", "horizon=500", "--episodes", 2)
+    (row,) = command.json("compare", *other, "--principals", "run")["principals"].values()
+    assert row["told"].startswith("trained on DRAM-Random-v0")
+
+
+def test_ppo_on_shapes_improves_on_paying_for_agreement():
+    run = Run("DRAM-Skewed-v0", "ppo", "shape", 100, {"instance": "skewed"})
+    recipe = recipes.recipe_for(run)
+    env = recipes.normalize(recipes.make_env(run, recipe), recipe)
+    model = recipes.make_model(run, recipe, env)
+
+    def regret():
+        policy = Trained(run, recipes.export(run, model, env.get_attr("rules")[0]))
+        return dram_gym.evaluate(policy, run.env, 20).regret.mean()
+
+    before = regret()
+    model.learn(22_000)
+    assert regret() < 0.75 * before
+
+
+@pytest.mark.parametrize("action", ACTIONS)
+def test_a_smaller_tolerance_makes_a_violation_cost_more(action):
+    def worst_reward(violations):
+        run = Run("DRAM-Skewed-v0", "ppo", action, 0, {"instance": "skewed"}, violations)
+        env = recipes.make_env(run, recipes.recipe_for(run))
+        env.seed(0)
+        env.reset()
+        rng, size = np.random.default_rng(0), (env.num_envs, *env.action_space.shape)
+        rewards = []
+        for _ in range(58):
+            actions = rng.uniform(-1, 0, size)
+            if action == "shape":  # Agreement, with the thinnest margins.
+                actions = np.tile([*np.eye(4).ravel(), *[-1] * 6], (env.num_envs, 3))
+            rewards.append(env.step(actions)[1].min())
+        return min(rewards)
+
+    assert worst_reward(0.005) < worst_reward(0.05) - 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        *((("--algo", algo), "--algo ppo or gradient") for algo in ("a2c", "sac", "td3")),
+        (("--set", "num_agents=100"), "train on a smaller game"),
+    ],
+)
+def test_a_shape_run_that_cannot_work_is_refused_before_it_writes(command, options, message):
+    assert message in " ".join(command.error(*TRAIN, "--action", "shape", *options).split())
+    assert not Path("run").exists()
 
 
 def test_a_folder_with_other_files_is_left_alone(command):
