@@ -55,6 +55,7 @@ nav:
       - Baselines: principals.md
       - Certified: certified.md
       - Training: training.md
+      - The learned principal: learned.md
       - Your model: your-model.md
   - Tools:
       - Command: command.md

@@ -16,11 +16,11 @@ from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers.layers import (
-    SUMMARY,
     Clip,
     Layers,
     MisfitError,
     SmallAction,
+    View,
     names,
     on_side,
     spaces_of,
@@ -125,9 +125,7 @@ def _model_of(principal: Any) -> Any:
 
 def _check_needless(principal: Any, layers: Layers) -> None:
     """A principal that is built for the game speaks its terms, which others would garble."""
-    garbling = [
-        each for each in layers if each != SUMMARY and not isinstance(each, SmallAction | Clip)
-    ]
+    garbling = [each for each in layers if not isinstance(each, View | SmallAction | Clip)]
     if garbling:
         raise MisfitError(
             f"{name_of(principal)} uses the game's own observations and actions, which "

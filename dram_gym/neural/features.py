@@ -55,7 +55,8 @@ class Terms(NamedTuple):
 
     def with_numbers(self, change: Callable[[Any], Any]) -> Self:
         """The same flags, with `change` applied to each array of numbers."""
-        return self._make(each if isinstance(each, bool) else change(each) for each in self)
+        parts: tuple[Any, ...] = self
+        return self._make(each if isinstance(each, bool) else change(each) for each in parts)
 
 
 def cell_features(peer: Floats, audit: Floats) -> Floats:

@@ -114,7 +114,12 @@ def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Terms
         for peers, audits in zip(evidence[0].errors, evidence[1].errors, strict=True)
     )
     return Design(
-        *pays, rate, overpay.mean(-1) + terms.audit_cost * rate, shortfall.sum(-1), errors
+        pays[0],
+        pays[1],
+        rate,
+        overpay.mean(-1) + terms.audit_cost * rate,
+        shortfall.sum(-1),
+        errors,
     )
 
 
