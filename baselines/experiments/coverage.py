@@ -14,15 +14,15 @@ from ..certified import Certified
 
 FAMILIES = ("DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-Mixed-v0", "DRAM-Judges-v0")
 PLATFORMS = ("DRAM-NoFines-v0", "DRAM-Collusion-v0")
-EPSILONS = (0.1, 0.01)
+EPSILONS = (0.1,)
 
 
-def main(episodes: int = 2000, jobs: int = -1) -> None:
+def main(episodes: int = 1000, jobs: int = -1) -> None:
     rows = []
     # The paper's constraints need fines, and are unsafe against collusion.
     for guarantee, env in itertools.chain(
         itertools.product(["truthful"], FAMILIES + PLATFORMS),
-        itertools.product(["feasible"], FAMILIES),
+        itertools.product(["feasible"], FAMILIES[:1]),
     ):
         rows.append([guarantee, env])
         for epsilon in EPSILONS:

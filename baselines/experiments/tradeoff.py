@@ -46,7 +46,7 @@ def plot(measured: Measured, path: Path) -> None:
             share = 100 * np.array([each["violation_rate"] for each in summaries]).T
             vertical, horizontal = (np.abs(part[1:] - part[0]) for part in (regret, share))
             label = f"{name}, by {CURVES[name][1]}"
-            look = style_of(name) | {"markevery": 1}
+            look = style_of(name)
             axes.errorbar(
                 share[0], regret[0], vertical, horizontal, elinewidth=0.7, label=label, **look
             )

@@ -53,10 +53,12 @@ class Terms(NamedTuple):
         flags = rules.fines, rules.audit_matrix, rules.collusion
         return cls._make([*(np.full(episodes, float(each)) for each in numbers), *flags])
 
-    def with_numbers(self, change: Callable[[Any], Any]) -> Self:
+    def with_numbers(self, change: Callable[[Any], Any]) -> "Terms":
         """The same flags, with `change` applied to each array of numbers."""
-        parts: tuple[Any, ...] = self
-        return self._make(each if isinstance(each, bool) else change(each) for each in parts)
+        numbers = {
+            name: each for name, each in self._asdict().items() if not isinstance(each, bool)
+        }
+        return self._replace(**{name: change(each) for name, each in numbers.items()})
 
 
 def cell_features(peer: Floats, audit: Floats) -> Floats:

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from baselines.learned import recipes, training
+from baselines.learned import checkpoints, recipes
 
 
 def test_resuming_a_run_that_had_finished_draws_its_curve(command, monkeypatch):
@@ -12,10 +12,11 @@ def test_resuming_a_run_that_had_finished_draws_its_curve(command, monkeypatch):
 
     full = recipes.recipe_for
     monkeypatch.setattr(recipes, "recipe_for", lambda run: replace(full(run), num_envs=32))
-    monkeypatch.setattr(training, "_VALIDATION_EPISODES", 4)
+    monkeypatch.setattr(checkpoints, "_EPISODES", 5)
+    monkeypatch.setattr(checkpoints, "_BASELINE_EPISODES", 2)
     train = ("train", "--set", "horizon=500", "--steps", 500, "--out", "run")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(training, "plot_learning", interrupt)
+        patch.setattr(checkpoints, "plot_learning", interrupt)
         assert "stopped while drawing" in command.error(*train)
     log = Path("run/progress.csv").read_text()
     command.text(*train)

@@ -158,7 +158,7 @@ def test_a_model_is_listed_as_trained_and_its_file_as_a_pickle(normalized):
 def test_a_runs_checkpoint_scores_as_the_run_does(tmp_path, monkeypatch):
     recipe = recipes.Recipe(64, 4, 1.0, 0.05, {"gamma": 0.3, "n_steps": 16, "batch_size": 64})
     monkeypatch.setattr(recipes, "recipe_for", lambda run: recipe)
-    monkeypatch.setattr("baselines.learned.training.plot_learning", lambda *_, **__: None)
+    monkeypatch.setattr("baselines.learned.checkpoints.plot_learning", lambda *_, **__: None)
     train(Run(ID, "ppo", "margin", 0, GAME), tmp_path, None, lambda *_: None)
     expected = pytest.approx(score(load_run(tmp_path)), rel=1e-4)
     assert score(MarginPolicy(PPO.load(tmp_path / "best.zip"), summary=True)) == expected
