@@ -2,10 +2,13 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dram_gym.neural.features import Terms
 
 ROUNDING = 2e-6
 """The share of a payment that is kept to spare, to survive float32."""
+_RARELY = 2.5  # With one matrix, a dial of 0 asks for few audits.
 
 
 class Margins(NamedTuple):
@@ -32,9 +35,14 @@ class Margins(NamedTuple):
         """Dials of 0 are middling. `wary` is [E], 1 where reports have gone missing and else 0."""
         dial = [xp.tanh(dials[..., k] / 2) for k in range(dials.shape[-1])]
         pay, shirking, lying = (4.25 + 2.25 * each + 0.5 * wary[:, None] for each in dial[:3])
-        audits = (1 + xp.tanh(2 * dials[..., 3] - (0 if terms.audit_matrix else 2.5))) / 2
+        audits = (1 + xp.tanh(2 * dials[..., 3] - (0 if terms.audit_matrix else _RARELY))) / 2
         drift = (2 + 2 * dial[4]) * terms.shift[:, None] + 0.04 * wary[:, None]
         return cls(pay, shirking, lying, audits, drift, (9 + 3 * dial[5]) * terms.softness[:, None])
+
+
+def audit_dial(rate: Any) -> Any:
+    """The dial that asks for an audit rate, in a game with one matrix."""
+    return (np.arctanh(2 * rate.clip(1e-9, 1 - 1e-9) - 1) + _RARELY) / 2
 
 
 class Gains(NamedTuple):

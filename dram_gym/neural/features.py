@@ -83,6 +83,20 @@ def context_features(peer: Floats, audit: Floats, terms: Terms) -> Floats:
     return np.stack(columns, axis=-1, dtype=np.float32)
 
 
+def scoring_rules(belief: Floats, marginal: Floats) -> list[Floats]:
+    """Spherical and quadratic scoring rules, in a plain norm and in one that favours rarity."""
+    news, scores = belief - marginal, []
+    for slope in (news, news / marginal):
+        square = _expected(slope, news) + 1e-6
+        centred = slope - _expected(slope, marginal)
+        scores += [centred / np.sqrt(square), 2 * centred - square]
+    return scores
+
+
+def _expected(values: Floats, weights: Floats) -> Floats:
+    return np.einsum("...r,...r->...", values, weights)[..., None]
+
+
 def _of_table(counts: Floats) -> list[Floats]:
     d = counts.shape[-1]
     smoothed = counts + 1 / d
@@ -90,17 +104,8 @@ def _of_table(counts: Floats) -> list[Floats]:
     joint = smoothed / by_report.sum(-2, keepdims=True)
     belief, seen = smoothed / by_report, by_report / by_report.sum(-2, keepdims=True)
     marginal = np.einsum("...xr->...r", joint)[..., None, :]
-    news, identity = belief - marginal, np.broadcast_to(np.eye(d), counts.shape)
+    identity, scores = np.broadcast_to(np.eye(d), counts.shape), scoring_rules(belief, marginal)
 
-    def expected(values: Floats, weights: Floats) -> Floats:
-        return np.einsum("...r,...r->...", values, weights)[..., None]
-
-    # Proper scoring rules, spherical and quadratic, in a plain norm and in one that favours rarity.
-    scores = []
-    for slope in (news, news / marginal):
-        square = expected(slope, news) + 1e-6
-        centred = slope - expected(slope, marginal)
-        scores += [centred / np.sqrt(square), 2 * centred - square]
     # overlap[x, z] compares the beliefs of x and z. Its inverse tells near-equal ones apart.
     overlap = (belief / marginal) @ belief.swapaxes(-1, -2)
     lengths = overlap.diagonal(0, -2, -1)[..., None]
@@ -111,7 +116,7 @@ def _of_table(counts: Floats) -> list[Floats]:
 
     bases = []
     for shape in (identity, identity / np.sqrt(marginal), *scores, separating, surprise):
-        shape = shape - expected(shape, marginal) * (shape is separating)
+        shape = shape - _expected(shape, marginal) * (shape is separating)
         mean = np.einsum("...xr,...xr->...", shape, joint)[..., None, None]
         variance = (
             np.einsum("...xr,...xr,...xr->...", shape, shape, joint)[..., None, None] - mean**2

@@ -6,13 +6,14 @@ from dram_gym.game.history import History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.lapses import lapsed, relapsed
+from dram_gym.neural.backups import with_backups
+from dram_gym.neural.evidence import audit_dial
 from dram_gym.neural.features import Terms, cell_features, context_features
-from dram_gym.neural.network import Proposal, Weights, propose
+from dram_gym.neural.network import AUDIT_DIAL, Proposal, Weights, propose
 from dram_gym.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, Ints
 
-_AGREEMENT = (0.0, 0.15, 0.5, 100.0)
-_MANY_AUDITS = 0.01
+_ATTEMPTS = 3
 
 
 def inputs(rules: Rules, history: History, tolerance: float) -> tuple[Floats, Floats]:
@@ -28,39 +29,29 @@ def design(weights: Weights, rules: Rules, history: History, tolerance: float) -
 
 
 def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanism:
-    """For each episode, the cheapest mechanism that passes its checks, or else the public rule.
-
-    The candidates are the fallback and the proposal. Audits stop a lie only under a shape that
-    favours matching, so a proposal that needs many is also tried with some agreement added.
-    """
-    counts, d = (history.pair_counts, history.audit_counts), rules.num_labels
-    wary = lapsed(rules, history) * 1.0
+    """For each episode, the cheapest design that passes its checks, or else the public rule."""
+    counts, wary = (history.pair_counts, history.audit_counts), lapsed(rules, history) * 1.0
     peer, audit = np.zeros((2, *history.pair_counts.shape)) + rules.fact_checking().rewards
-    rate, regret = np.ones(len(wary)), np.full(len(wary), np.inf)
+    rate, regret = np.ones(len(wary)), np.where(relapsed(rules, history), -np.inf, np.inf)
 
-    def consider(episodes: Ints, design: Design) -> None:
-        better = (design.shortfall == 0) & (design.regret < regret[episodes])
+    def consider(episodes: Ints, found: Design) -> None:
+        better = (found.shortfall == 0) & (found.regret < regret[episodes])
         at = episodes[better]
-        peer[at], audit[at] = rules.cost * design.peer[better], rules.cost * design.audit[better]
-        rate[at], regret[at] = design.rate[better], design.regret[better]
+        peer[at], audit[at] = rules.cost * found.peer[better], rules.cost * found.audit[better]
+        rate[at], regret[at] = found.rate[better], found.regret[better]
 
-    *shapes, dials = (np.asarray(part, np.float64) for part in proposal)
-    sizes = [np.sqrt((shape**2).mean((-1, -2), keepdims=True) * d) + 1e-9 for shape in shapes]
-    (left,) = np.nonzero(~relapsed(rules, history))
-    for agreement in (None, *_AGREEMENT):
-        if not left.size:
+    left, dials = np.arange(len(wary)), np.array(proposal.dials, np.float64)
+    consider(left, fallback(np, counts[1], Terms.of(rules, len(left), 1.0), wary))
+    for _ in range(_ATTEMPTS):
+        given = (counts[0][left], counts[1][left]), Terms.of(rules, len(left), 1.0), wary[left]
+        peers, audits = (np.asarray(shape, np.float64)[left] for shape in proposal[:2])
+        found = normalise(np, with_backups(Proposal(peers, audits, dials[left]), *given), *given)
+        consider(left, found)
+        # One agent's shape may fail at the rate that another needs: choose again, at that rate.
+        again = (found.shortfall > 0) & (found.rate < 1) & (not rules.audit_matrix)
+        if not (left := left[again]).size:
             break
-        part = counts[0][left], counts[1][left]
-        given = Terms.of(rules, len(left), 1.0), wary[left]
-        if agreement is None:
-            consider(left, fallback(np, part[1], *given))
-            continue
-        mixed = (
-            each[left] + agreement * size[left] * np.eye(d)
-            for each, size in zip(shapes, sizes, strict=True)
-        )
-        consider(left, normalise(np, Proposal._make([*mixed, dials[left]]), part, *given))
-        left = left[rate[left] > _MANY_AUDITS]
+        dials[left, :, AUDIT_DIAL] = audit_dial(found.rate[again])[:, None]
     # The checks allow the limit itself, so clipping takes off rounding errors only.
     bounds = rules.min_payment, rules.max_payment
     return Mechanism(peer.clip(*bounds), rate, audit.clip(*bounds))
