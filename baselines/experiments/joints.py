@@ -16,14 +16,9 @@ from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Floats
 from dram_gym.support.storage import read_json
 
-from .. import DRAM, Certified, FactChecking, Learned
+from .. import DRAM, Certified, FactChecking
 
-PRINCIPALS = {
-    "fact-checking": FactChecking,
-    "dram": DRAM,
-    "certified": Certified,
-    "learned": Learned,
-}
+PRINCIPALS = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
 
 
 def play(instances: list[Instance], rules: Rules, seed: int) -> Floats:
