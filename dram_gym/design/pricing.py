@@ -105,6 +105,8 @@ def keep_if_cheaper(
         room = limit * (1 - ROUNDING / 2)
         v = min(max(shift, -room - b * audit_low), room - b * audit_high)
         u = (shift - p * v) / (1 - p)
+    elif terms.fines:  # Where the fines would pass the limit, pay more rather than give up.
+        u = v = max(shift, -limit * (1 - ROUNDING) - min(a * peer_low, b * audit_low))
     if terms.collusion and p < 1:
         # An absent peer pays 0, and truth must beat a constant that meets one too.
         for z in range(d):

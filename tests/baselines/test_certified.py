@@ -235,3 +235,11 @@ def test_the_guarantee_holds_on_any_law_under_any_rules(rng, fines, audit_matrix
     info = play(Certified(env, epsilon=1e-6), env)[-1][1]
     assert not info["violated"]
     assert info["untruthful_share"] == 0
+
+
+def test_at_the_payment_limit_it_still_takes_its_rebate():
+    instance = Instance.from_joint([[0.9990, 0.0003], [0.0003, 0.0004]])
+    limit = DRAMEnv(instance=instance).rules.fact_check_scale
+    results = evaluate(Certified, episodes=2, instance=instance, max_payment=limit)
+    assert not results.violated.any()
+    assert results.penalized_regret.max() < 0.01 * 2 * limit * 10**6
