@@ -14,7 +14,7 @@ import dram_gym
 from dram_gym.evaluation.tables import printable
 from dram_gym.support.compiling import when_compiling
 
-from . import benchmark, compare, crowds, studies, train
+from . import benchmark, compare, crowds, payments, studies, train
 
 __all__ = ["main"]
 
@@ -29,7 +29,8 @@ for command in (
     train.train,
     benchmark.benchmark,
     crowds.calibrate,
-    crowds.design,
+    payments.design,
+    payments.pay,
     studies.reproduce,
     studies.scaling,
     studies.speed,

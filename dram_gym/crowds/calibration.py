@@ -31,7 +31,8 @@ class WorkerReport:
     Attributes:
         worker: her name.
         labels: how many tasks she labelled.
-        accuracy: in the instance; where that has no truth, against the truth that EM fits.
+        accuracy: in the instance. Where that has no truth, or EM fitted one to few overlapping
+            labels, it is against gold or else the commonest of the other workers' labels.
         condition_number: of her belief matrix B; None if it is singular.
         fact_checkable: whether some pay for matching the truth makes her truthful.
         warm_start: DRAM's, if all were like her; None if it would never end.
@@ -116,7 +117,7 @@ def calibrate(
     if len(crowd.task) == len(crowd.gold) and (crowd.gold < 0).all():
         raise ValueError("no task has gold or a second label, so nothing shows who is right")
     fit = fit_confusion(crowd)
-    merit = Merit.of(crowd, fit)
+    merit = Merit.of(crowd)
     enough = max(_LEAST_SHARED, _SHARED_PER_PAIR_CELL * d * d)
     team = _pick(crowd, merit, agents, model, enough) if workers is None else _named(crowd, workers)
     checks.check_size(len(team), d)
@@ -140,9 +141,12 @@ def calibrate(
 
     joints, obstacles = instance.peer_joint(), fact_check_obstacles(instance)
     notes += [f"fact-checking cannot be truthful: {cause}" for cause in obstacles if cause]
-    accuracy = (
-        diagonal(instance.audit_joint()).sum(-1) if instance.has_truth else merit.accuracy[team]
-    )
+    fitted = instance.has_truth & (merit.identified[team] | (truth == "gold"))
+    accuracy = np.where(fitted, diagonal(instance.audit_joint()).sum(-1), merit.accuracy[team])
+    if instance.has_truth and not fitted.all():
+        notes.append(
+            "few tasks have gold or three labels, so the fitted skills are not to be trusted"
+        )
     beliefs = normalized(joints)
     condition = np.linalg.norm(beliefs, 2, axis=(-2, -1)) * inverse_norm(beliefs)
     chosen = tuple(
@@ -154,7 +158,9 @@ def calibrate(
             fact_checkable=obstacles[k] is None,
             warm_start=_warm_start(joints[[k]], instance),
             why=("named" if workers is not None else "picked")
-            + f": accuracy at least {merit.floor[worker]:.3f}, where chance is {merit.chance:.3f}",
+            + f": accuracy at least {merit.floor[worker]:.3f}, where chance is {merit.chance:.3f}"
+            + f", on {merit.judged[worker]:,.0f} labels"
+            * bool(merit.judged[worker] < merit.labels[worker]),
         )
         for k, worker in enumerate(team)
     )

@@ -17,7 +17,8 @@ class Confusion(NamedTuple):
     """The fit of a crowd whose workers are independent given the truth.
 
     Attributes:
-        truth: [tasks, d] each task's probability of each class; its gold where there is one.
+        truth: [tasks, d] each task's probability of each class; its gold where there is one,
+            and zeros where it has only one label.
         counts: [workers, d, d] each worker's expected counts by (truth, label).
     """
 
@@ -27,7 +28,7 @@ class Confusion(NamedTuple):
     @property
     def prior(self) -> Floats:
         """[d] P(truth)."""
-        return self.truth.mean(0)
+        return normalized(self.truth.sum(0))
 
     def skills(self, workers: list[int]) -> Floats:
         """[N, d, d] P(label | truth). For a truth that a worker never met, it is the crowd's."""
@@ -43,7 +44,9 @@ def fit_confusion(labels: Labels) -> Confusion:
     checks.check_limit("tasks x classes", tasks * d, _MAX_BELIEFS)
     cells = (labels.task, labels.worker * d + labels.label)
     votes = sparse.csr_array((np.ones(len(labels.task)), cells), (tasks, workers * d))
-    known, unknown = votes[labels.gold >= 0], votes[labels.gold < 0]
+    # A lone label would be its own truth, and so make its worker look perfect.
+    open_ = (labels.gold < 0) & (np.bincount(labels.task, minlength=tasks) > 1)
+    known, unknown = votes[labels.gold >= 0], votes[open_]
     gold = np.eye(d)[labels.gold[labels.gold >= 0]]
     from_gold = known.T @ gold  # By (worker and label, truth), like every table in the loop.
 
@@ -56,7 +59,7 @@ def fit_confusion(labels: Labels) -> Confusion:
         if np.abs(guess - previous).mean() < _TOLERANCE:
             break
 
-    truth = np.empty((tasks, d))
-    truth[labels.gold >= 0], truth[labels.gold < 0] = gold, guess
+    truth = np.zeros((tasks, d))
+    truth[labels.gold >= 0], truth[open_] = gold, guess
     counts = (from_gold + unknown.T @ guess).reshape(workers, d, d)
     return Confusion(truth, counts.swapaxes(-1, -2))

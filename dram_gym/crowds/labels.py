@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints
+
+_MAX_VOTES = 2**28
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +67,24 @@ class Labels:
         shape = (len(references), d, d)
         cells = np.ravel_multi_index((theirs.col, own[theirs.row], theirs.data - 1), shape)
         return np.bincount(cells, minlength=len(references) * d * d).reshape(shape).astype(float)
+
+    def votes(self) -> Ints:
+        """[tasks, d] how many workers gave each class."""
+        d = len(self.classes)
+        checks.check_limit("tasks x classes", len(self.gold) * d, _MAX_VOTES)
+        cells = self.task.astype(np.int64) * d + self.label
+        return np.bincount(cells, minlength=len(self.gold) * d).reshape(-1, d)
+
+    def pay_for_each_report(self, rewards: Floats) -> Floats:
+        """[K, d] in place of each label, each report's mean pay against the task's other labels.
+
+        It is NaN where there are none.
+        """
+        checks.check_limit("labels x classes", len(self.label) * len(rewards), _MAX_VOTES)
+        votes = self.votes()
+        others = votes.sum(1) - 1
+        totals = (votes @ rewards.T)[self.task] - rewards.T[self.label]
+        return totals / np.where(others > 0, others, np.nan)[self.task, None]
 
     def overlap(self, tasks: Ints) -> Ints:
         """[workers] how many of these tasks each worker labelled."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from dram_gym.crowds import money
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.parsing.reading import as_labels
 from dram_gym.design.certify import certify_all
@@ -20,6 +21,7 @@ ASSUMPTION = (
 )
 MAX_WORKERS = 5000
 _CANDIDATES = 20
+_SLACK = 1e-3
 _CONCLUSIVE = 400  # Shared tasks that would have shown a correlation of about 0.2.
 _GROWTH = 2 ** (np.arange(33) / 2)
 
@@ -52,7 +54,12 @@ class PaymentTable:
 
 
 def design_payments(
-    labels: Any, cost: float, *, epsilon: float = 1e-3, max_payment: float | None = None
+    labels: Any,
+    cost: float,
+    *,
+    epsilon: float = 1e-3,
+    max_payment: float | None = None,
+    fines: bool = True,
 ) -> list[PaymentTable]:
     """A table for each worker. With probability 1 - epsilon, all of them have both gaps >= 0.
 
@@ -65,13 +72,16 @@ def design_payments(
         cost: what looking at one task costs a worker.
         epsilon: the failure tolerance.
         max_payment: the largest reward or fine allowed, if any.
+        fines: whether a payment may be negative.
     """
     cost = checks.as_number("cost", cost, strict=True)
     epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
     limit = math.inf if max_payment is None else checks.as_number("max_payment", max_payment)
     crowd = as_labels(labels)
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
-    trial = _Trial(crowd, Terms(float(cost), float(limit)), epsilon)
+    trial = _Trial(
+        crowd, Terms(cost, limit / (1 + 2 * _SLACK), fines=checks.as_flag("fines", fines)), epsilon
+    )
 
     pays = [trial.certify(trial.counts(worker))[1] for worker in range(len(crowd.workers))]
     has_table = np.array([np.isfinite(pay).any() for pay in pays])
@@ -101,16 +111,19 @@ class _Trial:
         return self.crowd.pair_counts(worker, self.candidates[worker])
 
     def certify(self, counts: Floats, terms: Terms | None = None) -> tuple[Floats, Floats]:
-        levels, drift = np.full(len(counts), self.level), np.zeros(len(counts))
-        return certify_all(counts, levels, drift, terms or self.terms)
+        levels, slack = np.full(len(counts), self.level), np.full(len(counts), _SLACK)
+        return certify_all(counts, levels, slack, terms or self.terms)
 
     def table(self, worker: int, choice: int) -> PaymentTable:
         counts, names = self.counts(worker)[[choice]], self.crowd.classes
-        (rewards,), (pay,) = self.certify(counts)
-        rows = zip(names, rewards.tolist(), strict=True)
+        (exact,), _ = self.certify(counts)
+        # Half a step is at most the share _SLACK of the range, which the certificate kept to spare.
+        step = 10.0 ** math.floor(math.log10(2 * _SLACK * np.ptp(exact)))
+        rewards = money.on_grid(exact, step, np.rint)
+        pay = (counts[0] * rewards).sum() / counts.sum()
         return PaymentTable(
             *self._pair(worker, choice, counts[0]),
-            payments={name: dict(zip(names, row, strict=True)) for name, row in rows},
+            payments=money.by_name(rewards, names),
             expected_pay=float(pay),
             pay_over_cost=float(pay) - self.terms.cost,
             largest_fine=max(-float(rewards.min()), 0.0),

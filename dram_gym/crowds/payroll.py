@@ -1,0 +1,129 @@
+"""Saved payment tables, and what they pay for a new batch of labels. Nothing is sent to anybody."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.parsing.reading import as_labels
+from dram_gym.crowds.payments import PaymentTable
+from dram_gym.crowds.pooled import PooledTable
+from dram_gym.support import checks, storage
+from dram_gym.support.arrays import Floats
+
+_FORMAT, _VERSION = "dram-gym-payments", 1
+Tables = PooledTable | Sequence[PaymentTable]
+
+
+@dataclass(frozen=True)
+class Payout:
+    """What one worker has earned.
+
+    Attributes:
+        worker: her name.
+        labels: how many tasks she labelled.
+        unchecked: those of them with nobody to check her against. Each earns the expected pay.
+        total: her pay for them all; None if there is no table for her.
+    """
+
+    worker: str
+    labels: int
+    unchecked: int
+    total: float | None
+
+
+def save_tables(
+    path: str | PathLike[str], tables: Tables, *, notes: Any = None, overwrite: bool = False
+) -> None:
+    """Write a pooled table, or the workers' own tables, as JSON. `notes` is any JSON value."""
+    pooled = isinstance(tables, PooledTable)
+    kept = [
+        asdict(each)
+        for each in ([tables] if isinstance(tables, PooledTable) else tables)
+        if each.payments
+    ]
+    if not kept:
+        raise ValueError(f"there is no certified table to write to {path}")
+    body = {"pooled": kept[0]} if pooled else {"tables": kept}
+    storage.write_json(
+        path, {"format": _FORMAT, "version": _VERSION, **body, "notes": notes}, overwrite=overwrite
+    )
+
+
+def load_tables(path: str | PathLike[str]) -> Tables:
+    """Read what `save_tables` or `dram-gym design --out` wrote."""
+    data = storage.read_json(path)
+    with storage.parsing(str(path), data, _FORMAT, _VERSION):
+        tables: Any = (
+            PooledTable(**data["pooled"])
+            if "pooled" in data
+            else [PaymentTable(**each) for each in data["tables"]]
+        )
+        for table in [tables] if "pooled" in data else tables:
+            _matrix(table, list(table.payments or ()))
+        return tables
+
+
+def pay(labels: Any, tables: Tables) -> list[Payout]:
+    """Each worker's total for a batch.
+
+    Under a pooled table, a label earns its mean pay against all the other labels of its task. Under
+    her own table, it is paid against her reference's label.
+
+    Args:
+        labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
+        tables: from `design_pooled`, `design_payments` or `load_tables`.
+    """
+    crowd = as_labels(labels)
+    counts = np.bincount(crowd.worker, minlength=len(crowd.workers)).tolist()
+    if isinstance(tables, PooledTable):
+        options = crowd.pay_for_each_report(_matrix(tables, crowd.classes))
+        earned = options[np.arange(len(options)), crowd.label]
+        alone = np.isnan(earned)
+        earned[alone] = tables.expected_pay
+        unchecked, totals = (
+            np.bincount(crowd.worker, each, len(counts)).tolist() for each in (alone, earned)
+        )
+        return list(map(Payout, crowd.workers, counts, map(int, unchecked), totals))
+    own = {table.worker: table for table in tables if table.payments}
+    if not own.keys() & crowd.workers:
+        raise ValueError("no worker in these labels has a table; a pooled table pays anybody")
+    return [
+        _by_own_table(crowd, k, own[name])
+        if name in own
+        else Payout(name, counts[k], counts[k], None)
+        for k, name in enumerate(crowd.workers)
+    ]
+
+
+def _by_own_table(crowd: Labels, worker: int, table: PaymentTable) -> Payout:
+    rewards, labels = _matrix(table, crowd.classes), len(crowd.tasks_of(worker))
+    shared = np.zeros_like(rewards)
+    if table.reference in crowd.workers:
+        shared = crowd.pair_counts(worker, np.array([crowd.workers.index(table.reference)]))[0]
+    unchecked = labels - int(shared.sum())
+    return Payout(
+        table.worker,
+        labels,
+        unchecked,
+        float((shared * rewards).sum()) + unchecked * (table.expected_pay or 0),
+    )
+
+
+def _matrix(table: PooledTable | PaymentTable, classes: Sequence[str]) -> Floats:
+    """A table's payments for these classes, in their order."""
+    payments = table.payments
+    if not payments or not isinstance(payments, Mapping):
+        raise ValueError(f"the table has no payments: {table.reason or 'they are missing'}")
+    checks.as_floats("expected_pay", table.expected_pay)
+    if lacking := [name for name in classes if name not in payments]:
+        raise ValueError(
+            f"the table has no pay for the label {lacking[0]!r}, only for {list(payments)}; "
+            "correct it in the file, or leave such labels out, unpaid, with --missing"
+        )
+    return checks.as_floats(
+        "payments", [[payments[own][other] for other in classes] for own in classes]
+    )

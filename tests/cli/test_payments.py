@@ -1,0 +1,57 @@
+import csv
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from baselines.experiments.pooled_coverage import Crowd
+from tests.support import STORED
+
+
+@pytest.fixture
+def past(command):
+    rng = np.random.default_rng(0)
+    Crowd.draw(rng, d=3, skill=0.8).labels(rng, 400).to_csv("past.csv", index=False)
+    return "past.csv", "--cost", 0.05
+
+
+def test_the_printed_table_is_the_saved_one_and_pays_a_batch(command, past):
+    text = command.text("design", *past, "--pooled", "--no-fines", "--out", "table.json")
+    saved = command.json("design", *past, "--pooled", "--no-fines")["pooled"]["payments"]
+    assert "Base pay 0 a task" in text
+    assert "average worker" in text
+    for name, row in saved.items():
+        (printed,) = re.findall(rf"^ *{name} +([\d. ]+)$", text, re.MULTILINE)
+        assert [float(each) for each in printed.split()] == list(row.values())
+    paid = command.text("pay", "past.csv", "--table", "table.json")
+    assert paid == command.text("pay", "past.csv", "--table", "table.json")
+    assert (
+        sum(int(row["labels"]) for row in csv.DictReader(io.StringIO(paid)))
+        == len(Path("past.csv").read_text().splitlines()) - 1
+    )
+
+
+def test_the_pooled_table_is_offered_where_most_workers_get_none(command, past):
+    assert "--pooled" in command.text("design", *past)
+
+
+def test_pay_keeps_names_as_text_and_never_replaces_its_input(command):
+    Path("new.csv").write_text("task,worker,label\n1,=SUM(A1),cat\n1,b,cat\n2,b,dog\n")
+    table = ("--table", STORED / "payments-v1.json")
+    code, _, aside = command.run("pay", "new.csv", *table, "--out", "pay.csv")
+    assert code == 0
+    assert Path("pay.csv").read_text().splitlines()[1:] == ["'=SUM(A1),1,0,0.2", "b,2,1,0.45"]
+    assert "1 of 3 labels had nobody" in aside
+    assert "is an input file" in command.error(
+        "pay", "new.csv", *table, "--out", "new.csv", "--overwrite"
+    )
+
+
+def test_an_error_after_reading_says_what_was_read(command):
+    Path("new.csv").write_text("task,worker,label\n1,a,owl\n1,b,cat\n2,a,cat\n2,b,owl\n")
+    assert "Read 4 labels on 2 tasks" in command.error("calibrate", "new.csv", "--out", "x.json")
+    assert "Read 4 labels" in command.error(
+        "pay", "new.csv", "--table", STORED / "payments-v1.json"
+    )
