@@ -17,7 +17,8 @@ def calibrate(
     labels: LabelFile,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file to write.")],
     gold: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The true labels by task.")
+        Path | None,
+        typer.Option(metavar="FILE|none", help="The true labels by task, or none at all."),
     ] = None,
     workers: Annotated[str | None, typer.Option(metavar="LIST", help="Whom to model.")] = None,
     agents: Annotated[int | None, typer.Option(help="Or how many to pick; 3 by default.")] = None,

@@ -21,15 +21,17 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "columns": (
         str,
         "LIST",
-        "Roles in order (worker,task,label,gold,skip), or titles (task=image,label=vote).",
+        "Roles in order (worker,task,label,skip), or titles (task=image,label=vote,gold=none).",
     ),
-    "layout": (str, "long|wide", "A row per label, or a column per worker."),
+    "layout": (str, "long|wide|transposed", "A row per label, per task or per worker."),
     "header": (bool, None, "Whether the table's first row holds titles."),
     "missing": (str, "LIST", "Words that mean no label; '' for none."),
     "case": (str, "ignore|keep", "Whether Cat and cat are one name or two."),
     "encoding": (str, None, "Such as utf-8 or cp1250."),
     "delimiter": (str, None, "The character between cells, or tab."),
     "sheet": (str, None, "The workbook's sheet."),
+    "keep_rejected": (bool, None, "Whether to keep the work that an export marks as rejected."),
+    "repeats": (str, "first", "Keep a worker's first label of a task, even if most are repeats."),
 }
 
 
@@ -62,10 +64,13 @@ def reads_labels(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def opened(path: Path, gold: Any, reading: dict[str, Any]) -> Iterator["Labels"]:
-    """Yield a file's labels. An error in the block also says what was read."""
+    """Yield a file's labels. An error in the block also says what was read.
+
+    `gold` is as for `read_labels`, and the word "none" means no gold.
+    """
     from dram_gym import crowds  # Loads pandas.
 
-    crowd = crowds.read_labels(path, gold, **reading)
+    crowd = crowds.read_labels(path, False if str(gold) == "none" else gold, **reading)
     try:
         yield crowd
     except Exception as error:

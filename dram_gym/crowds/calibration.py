@@ -113,6 +113,8 @@ def calibrate(
         raise ValueError("give either the workers or a number of agents, not both")
     crowd = as_labels(labels, gold)
     d, notes = len(crowd.classes), list(crowd.notes)
+    if d < 2:
+        raise ValueError(f"the labels need at least two classes, but have only {[*crowd.classes]}")
     checks.check_size(min(len(crowd.workers), 2), d)
     if len(crowd.task) == len(crowd.gold) and (crowd.gold < 0).all():
         raise ValueError("no task has gold or a second label, so nothing shows who is right")
@@ -171,7 +173,8 @@ def calibrate(
 
 
 def _named(crowd: Labels, workers: Sequence[str]) -> list[int]:
-    names = [canonical_id(name.strip()) for name in listed(workers)]
+    written = {canonical_id(name): name for name in crowd.workers}
+    names = [written.get(canonical_id(name.strip()), name.strip()) for name in listed(workers)]
     for name in names:
         if name not in crowd.workers:
             raise ValueError(checks.unknown("worker", name, crowd.workers))

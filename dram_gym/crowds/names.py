@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 _NUMBER = re.compile(r"([+-]?)(\d+)(?:[.,](\d*))?", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}", re.ASCII)
+_ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)
 _MAYBE_MISSING = {
     "na",
     "n/a",
@@ -45,6 +46,11 @@ def canonical_id(text: str) -> str:
 def is_no_id(text: str) -> bool:
     """Whether a task's or worker's cell is empty, or is what programs write for an empty one."""
     return text in _NO_ID
+
+
+def is_rounded(text: str) -> bool:
+    """Whether an id is a long number as spreadsheets shorten it, such as 1.23457E+17."""
+    return bool(_ROUNDED.fullmatch(text))
 
 
 def listed(value: Any) -> list[str]:
@@ -112,3 +118,45 @@ def spellings(names: Counter[str], what: str, case: str | None, notes: list[str]
     if merged:
         notes.append(f"merged {len(merged)} spelling(s) of {what} that differ only in case")
     return merged
+
+
+def slips(classes: Mapping[str, int]) -> list[str]:
+    """Notes on the classes that look like a misspelling of another, or are very rare."""
+    notes, rare = [], []
+    commonest = sorted(classes, key=lambda name: -classes[name])
+    for k, name in enumerate(commonest):
+        alike = (
+            other
+            for other in commonest[:k]
+            if _bare(name) == _bare(other)
+            or (3 * classes[name] <= classes[other] and _one_key_apart(name, other))
+        )
+        if other := next(alike, None):
+            notes.append(
+                f"the class {name!r} ({classes[name]:,} label(s)) looks like a typo of {other!r} "
+                f"({classes[other]:,}), and counts as a class of its own; correct it in the file, "
+                "or leave it out with --missing"
+            )
+        elif classes[name] < sum(classes.values()) / 500:
+            rare.append(name)
+    if rare:
+        notes.append(f"the class(es) {sorted(rare)[:5]} are very rare; check for slips of the pen")
+    return notes
+
+
+def _bare(name: str) -> str:
+    """Without spaces and stray punctuation. Signs and decimal points are not stray."""
+    return canonical_label(re.sub(r"[\s_'\"`]|(?<=[^\W\d])-(?=[^\W\d])", "", name).rstrip(".,;:!"))
+
+
+def _one_key_apart(one: str, other: str) -> bool:
+    """Whether one character added, changed or swapped with the next makes two words the same."""
+    short, long = sorted((one.casefold(), other.casefold()), key=len)
+    if _NUMBER.fullmatch(short) and _NUMBER.fullmatch(long):
+        return long == 2 * short  # A key that was struck twice.
+    k = next((k for k, char in enumerate(short) if char != long[k]), len(short))
+    if len(short) < len(long):
+        return short[k:] == long[k + 1 :]
+    swapped = short[k : k + 2] == long[k : k + 2][::-1] and short[k + 2 :] == long[k + 2 :]
+    changed = short[k + 1 :] == long[k + 1 :] and not short[k : k + 1].isdigit()
+    return len(short) > 2 and (swapped or changed)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from dram_gym.crowds import read_labels
-from dram_gym.crowds.parsing import grid, reading
+from dram_gym.crowds.parsing import files, reading
 
 WORKERS, CLASSES = ["Zoë", "w2", "w10"], ["café", "thé"]
 CELLS = {
@@ -160,8 +160,7 @@ def test_gold_may_have_a_file_of_its_own(read, header):
         (LONG + "8,w3,thé,thé\n", "two gold labels"),
         (LONG + '9,w2,"thé,thé\n', "unclosed quote"),
         (LONG + "9,w2,thé,noir,thé\n", "row 26"),
-        (LONG.replace("café", "thé"), "at least two classes"),
-        ("task,worker,label\n" + "".join(f"1,a,{k}\n" for k in range(200)), "number of classes"),
+        ("task,worker,label\n" + "".join(f"{k},a,{k}\n" for k in range(200)), "number of classes"),
         ("task,worker,label\n", "no rows"),
         (b"", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a text file"),
@@ -249,6 +248,6 @@ def test_limits_are_checked_before_the_whole_file_is_read(read, monkeypatch):
     monkeypatch.setattr(reading, "_PREVIEW_FROM_BYTES", 100)
     with pytest.raises(ValueError, match="number of classes is 19,999"):
         read(table(*range(30_000)))
-    monkeypatch.setattr(grid, "MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr(files, "MAX_TEXT_BYTES", 100)
     with pytest.raises(ValueError, match="past the limit of 100"):
         read(LONG)

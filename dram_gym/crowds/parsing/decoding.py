@@ -2,10 +2,12 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from charset_normalizer import from_bytes
 
@@ -17,14 +19,26 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
-_CODE_PAGES += ["cp874", "cp932", "cp936", "cp949", "cp950"]
+_EAST_ASIAN = ["cp932", "cp936", "cp949", "cp950"]
+_CODE_PAGES += ["cp874", *_EAST_ASIAN]
+# The everyday characters of GBK, and the Hangul of cp949, which has the same bytes as most of them.
+_CHINESE = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")
+_KOREAN = re.compile(rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]")
+_ENOUGH_CHARACTERS = 20
 _DELIMITERS = ("\t", ";", ",", "|")
 _BLOCK = 2**20
 
 
+def open_bytes(path: Path) -> Any:
+    """A file's content, decompressed if it is gzip."""
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")
+
+
 def detect_encoding(path: Path, notes: list[str]) -> str:
     """The encoding that the file marks, or UTF-8, or else a Windows code page with a note."""
-    with path.open("rb") as file:
+    with open_bytes(path) as file:
         block = file.read(_BLOCK)
         for mark, encoding in _MARKS.items():
             if block.startswith(mark):
@@ -62,12 +76,38 @@ def _code_page(path: Path, block: bytes, notes: list[str]) -> str:
         raise ValueError(
             f"{path} is not UTF-8 and its encoding is unclear; name it with --encoding"
         )
+    if rivals := _rivals(sample, encoding):
+        readings = (
+            f"--encoding {name} gives {cells[0].decode(name, 'replace')[:20]!r}" for name in rivals
+        )
+        raise ValueError(f"{path} is not UTF-8 and its encoding is unclear: {'; '.join(readings)}")
     example = cells[0].decode(encoding, "replace")[:40]
     notes.append(
         f"{path.name} is not UTF-8 and was read as {encoding}, which gives {example!r}; if that is "
         "wrong, name the encoding with --encoding"
     )
     return encoding
+
+
+def _rivals(sample: bytes, guess: str) -> list[str]:
+    """The code pages to choose among if the guess is weak, as a few East Asian words make it."""
+    guess = codecs.lookup(guess).name.replace("gbk", "cp936")
+    texts = {name: sample.decode(name, "replace") for name in (*_EAST_ASIAN, guess)}
+    possible = [name for name, text in texts.items() if "\ufffd" not in text]
+    pairs = re.findall(rb"[\x80-\xff].?", sample, re.DOTALL)
+    chinese, korean = (
+        sum(bool(script.fullmatch(pair)) for pair in pairs) >= share * len(pairs)
+        for script, share in ((_CHINESE, 0.7), (_KOREAN, 1))
+    )
+    plenty = len(set(pairs)) >= _ENOUGH_CHARACTERS
+    if korean:
+        sure = guess == "cp949" and plenty
+    elif chinese and "cp936" in possible:
+        sure = guess == "cp936"
+    else:
+        kana = guess == "cp932" and re.search("[\u3041-\u30ff]", texts[guess])
+        sure = guess not in _EAST_ASIAN or plenty or bool(kana)
+    return [] if sure or possible == [guess] else possible
 
 
 def rows_of(text: str, delimiter: str) -> list[list[str]]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from dram_gym.crowds.names import canonical_id, canonical_label
 from dram_gym.crowds.parsing.grid import Column, Grid
-from dram_gym.crowds.parsing.layout import role_of, task_column
 from dram_gym.crowds.parsing.rows import below, first_full_row
-from dram_gym.support.arrays import Bools
+from dram_gym.crowds.parsing.titles import role_of, task_column
+from dram_gym.support.arrays import Bools, Ints
 
 _MOST_COLUMNS = 10
 
@@ -17,6 +17,8 @@ def gold_columns(
     grid: Grid, tasks: Collection[str], classes: Collection[str], notes: list[str]
 ) -> tuple[Column, Column]:
     """The task and the true class in each row, given the `tasks` and `classes` in the labels."""
+    if len(grid.columns) == 1:
+        raise ValueError(f"{grid.source} has one column; give it two, task and gold")
     start = first_full_row(grid)
     titles = grid.row(start)
     roles = [role_of(title) for title in titles]
@@ -46,6 +48,20 @@ def gold_columns(
             "and one of the workers' classes; title them task and gold"
         )
     return ids[best[0][0]], truths[best[0][1]]
+
+
+def gold_by_row(grid: Grid, lines: Ints, notes: list[str]) -> tuple[Column, Column]:
+    """The same, from a bare list, for labels whose tasks are known only by their `lines`."""
+    if len(grid.columns) == 1 and role_of(grid.row(0)[0]) in ("gold", "label"):
+        grid = grid[1:]
+    if len(grid.columns) > 1 or not np.array_equal(np.diff(grid.lines), np.diff(lines)):
+        raise ValueError(
+            f"the labels have no task column, so {grid.source} must be one column with a class for "
+            f"each of their {len(lines):,} rows; otherwise give both files a task column"
+        )
+    notes.append("matched the gold to the tasks by the order of the rows")
+    tasks = Column(np.arange(len(lines)), list(map(str, lines)))
+    return tasks, grid.columns[0].mapped(canonical_label)
 
 
 def _among(column: Column, texts: Collection[str]) -> Bools:

@@ -1,28 +1,22 @@
-"""A file or a DataFrame as a grid of trimmed text, with nothing interpreted."""
+"""A grid of trimmed text, with nothing interpreted."""
 
-import codecs
 import re
 import string
 import unicodedata
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
 
-from dram_gym.crowds.parsing import decoding
 from dram_gym.support.arrays import Bools, Ints
-from dram_gym.support.checks import check_choice, check_limit
+from dram_gym.support.checks import check_limit
 
-MAX_TEXT_BYTES = 2**30
-MAX_WORKBOOK_BYTES = 2**26
 MAX_COLUMNS = 5000
-_SAMPLE_CHARACTERS = 2**17
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+NESTED = '{"...": ...}'  # Stands for a cell that holds records of its own.
+# From a row of titles to a test of which columns are worth reading, or None for all of them.
+Wanted = Callable[[list[str]], Callable[[str], bool] | None]
 _FULL_WIDTH = {ord(char) + 0xFEE0: char for char in string.digits + string.ascii_letters}
 _PADDING = re.compile(r"^[\s\u200b\ufeff\x1a]+|[\s\u200b\ufeff\x1a]+$")
 
@@ -37,18 +31,34 @@ class Column:
     @classmethod
     def of(cls, values: Any) -> Self:
         """From cells of any type. One that holds nothing becomes ""."""
-        codes, distinct = pd.factorize(values)
-        raw = cls(np.where(codes < 0, len(distinct), codes), [*map(str, distinct), ""])
-        return raw.mapped(_trim)
+        try:
+            codes, distinct = pd.factorize(values)
+        except TypeError:  # Lists or records.
+            codes, distinct = pd.factorize(values.map(as_text, na_action="ignore"))
+        raw = cls(np.where(codes < 0, len(distinct), codes), [*map(as_text, distinct.tolist()), ""])
+        return raw.mapped(trim)
+
+    @classmethod
+    def joined(cls, columns: Sequence[Self], join: Callable[[list[str]], str]) -> Self:
+        """One text made of each row's cells."""
+        codes = np.zeros(len(columns[0].codes), dtype=np.int64)
+        for column in columns:
+            codes = pd.factorize(codes * len(column.texts) + column.codes)[0]
+        examples = np.unique(codes, return_index=True)[1].tolist()
+        texts = [join([column.text(row) for column in columns]) for row in examples]
+        return cls(codes, texts)._merged(texts)
+
+    def _merged(self, texts: list[str]) -> Self:
+        index: dict[str, int] = {}
+        merged = np.array([index.setdefault(text, len(index)) for text in texts], dtype=np.int32)
+        return type(self)(merged[self.codes], list(index))
 
     def mapped(self, function: Callable[[str], str]) -> Self:
         """With each text replaced. Texts that become equal are merged."""
         changed = [function(text) for text in self.texts]
-        if changed == self.texts and "" not in changed[:-1]:
+        if changed == self.texts and len(set(changed)) == len(changed):
             return self
-        index: dict[str, int] = {}
-        merged = np.array([index.setdefault(text, len(index)) for text in changed], dtype=np.int32)
-        return type(self)(merged[self.codes], list(index))
+        return self._merged(changed)
 
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(self.codes[rows], self.texts)
@@ -60,6 +70,17 @@ class Column:
     def equals(self, text: str) -> Bools:
         """Which cells hold this text."""
         return self.codes == (self.texts.index(text) if text in self.texts else -1)
+
+    def matches(self, pattern: str) -> Bools:
+        """Which cells fit this regular expression, in any case."""
+        fits = re.compile(pattern, re.IGNORECASE | re.DOTALL).fullmatch
+        return np.array([bool(fits(text)) for text in self.texts])[self.codes]
+
+    def varies_within(self, groups: Self) -> bool:
+        """Whether two rows with the same cell in `groups` differ here."""
+        one = np.zeros(len(groups.texts), dtype=np.int64)
+        one[groups.codes] = self.codes
+        return bool((one[groups.codes] != self.codes).any())
 
     def tally(self) -> dict[str, int]:
         """How often each text other than "" occurs."""
@@ -97,6 +118,12 @@ class Grid:
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(self.source, [column[rows] for column in self.columns], self.lines[rows])
 
+    def transposed(self) -> Self:
+        """With each row as a column."""
+        check_limit(f"the number of rows in {self.source}", len(self.lines), MAX_COLUMNS)
+        rows = [Column.of(pd.Series(self.row(k))) for k in range(len(self.lines))]
+        return self.of(f"{self.source} (transposed)", rows)
+
     def row(self, index: int) -> list[str]:
         """One row's cells."""
         return [column.text(index) for column in self.columns]
@@ -117,98 +144,27 @@ def from_frame(frame: pd.DataFrame, source: str) -> Grid:
     for name, values in frame.items():
         body = Column.of(values)
         heading = Column(np.append(len(body.texts), body.codes), [*body.texts, str(name)])
-        columns.append(heading.mapped(_trim))
+        columns.append(heading.mapped(trim))
     return Grid.of(source, columns, first_line=0)
 
 
-def from_file(
-    path: Path,
-    notes: list[str],
-    *,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    sheet: str | None = None,
-    most_rows: int | None = None,
-) -> Grid:
-    """A text file or a workbook, told apart by its content."""
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    with path.open("rb") as file:
-        is_workbook = file.read(4) in _WORKBOOK_MARKS
-    limit = MAX_WORKBOOK_BYTES if is_workbook else MAX_TEXT_BYTES
-    check_limit(f"the size of {path} in bytes", path.stat().st_size, limit)
-    if is_workbook:
-        frame = _read_workbook(path, sheet, most_rows, notes)
-    else:
-        encoding = encoding or decoding.detect_encoding(path, notes)
-        try:
-            frame = _read_text(path, codecs.lookup(encoding).name, delimiter, most_rows)
-        except (UnicodeError, LookupError) as error:
-            message = f"{path} cannot be read as {encoding} ({error}); name another with --encoding"
-            raise ValueError(message) from None
-    return Grid.of(str(path), [Column.of(frame.pop(name)) for name in list(frame)])
+def as_text(cell: Any) -> str:
+    """A cell of any type. A whole number has no ".0", and several choices are joined by "|"."""
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, list | tuple | np.ndarray):
+        if len(cell) and isinstance(cell[0], dict):
+            return NESTED
+        return as_text(cell[0]) if len(cell) == 1 else "|".join(sorted(map(as_text, cell)))
+    if isinstance(cell, dict):
+        return NESTED
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) <= 2**53:
+        return str(int(cell))
+    return "" if cell is None else str(cell)
 
 
-def _read_text(path: Path, encoding: str, delimiter: str | None, most_rows: int | None) -> Any:
-    with path.open(encoding=encoding) as file:
-        sample = (file.read(_SAMPLE_CHARACTERS) + file.readline(2**20)).lstrip("\ufeff")
-    if not sample.strip():
-        raise ValueError(f"{path} is empty")
-    if sample.lstrip()[0] in "{[" and re.search(r'"\s*:', sample[:200]):
-        raise ValueError(f"{path} looks like JSON; labels must be CSV or xlsx")
-    delimiter = {"tab": "\t", r"\t": "\t"}.get(delimiter or "", delimiter)
-    delimiter = delimiter or decoding.detect_delimiter(path, sample)
-    if len(delimiter) != 1:
-        raise ValueError(f'the delimiter must be one character or "tab", not {delimiter!r}')
-    width = max(map(len, decoding.rows_of(sample, delimiter)))
-    check_limit(
-        f"the number of columns in {path}", width, MAX_COLUMNS, "save it in the long layout"
-    )
-    try:
-        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-            return pd.read_csv(
-                path,
-                sep=delimiter,
-                encoding=encoding,
-                names=range(width),
-                index_col=False,
-                dtype=object,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                compression=None,
-                nrows=most_rows,
-            )
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        cause = str(error).rpartition("C error: ")[2].strip()
-        raise ValueError(f"{path} has an extra cell or an unclosed quote: {cause}") from None
-
-
-def _read_workbook(path: Path, sheet: str | None, most_rows: int | None, notes: list[str]) -> Any:
-    try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        if sheet is not None:
-            check_choice("sheet", sheet, book.sheet_names)
-        sheets = {
-            name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)
-        }
-    except CalamineError as error:
-        raise ValueError(f"{path} is not a readable workbook: {error}") from None
-    tables = [name for name, each in sheets.items() if each.width > 1 and each.height > 1]
-    if len(tables) != 1:
-        raise ValueError(
-            f"{path} has {len(tables)} sheets with a table {tables}; choose with --sheet"
-        )
-    if len(sheets) > 1:
-        notes.append(f"read the sheet {tables[0]!r}, the only one that holds a table")
-    chosen = sheets[tables[0]]
-    check_limit(f"the number of columns in {path}", chosen.width, MAX_COLUMNS)
-    rows = chosen.to_python(skip_empty_area=False, nrows=most_rows)
-    return pd.DataFrame(rows, dtype=object).map(str)
-
-
-def _trim(text: str) -> str:
+def trim(text: str) -> str:
+    """Without padding, and with one spelling of accents and of full-width letters."""
     if text.isascii() and text.isprintable():
         return text.strip()
     return unicodedata.normalize("NFC", _PADDING.sub("", text)).translate(_FULL_WIDTH)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +11,34 @@ from dram_gym.crowds.parsing.grid import Grid
 MOST_TITLE_ROWS = 30
 _MOST_FOOTER_ROWS, _ROWS_THAT_SHOW_A_PATTERN = 3, 20
 _TOTAL = re.compile(r"((grand )?totals?|sum|count|mean|average):?", re.IGNORECASE)
+
+
+@dataclass
+class Layout:
+    """The rows of data and each role's column. A wide layout has `workers`, a long one `worker`.
+
+    `count` says how many tasks a row stands for. `unused` are the columns that nobody spoke of.
+    """
+
+    data: Grid
+    titles: list[str]
+    task: int | None = None
+    worker: int | None = None
+    label: int | None = None
+    gold: int | None = None
+    count: int | None = None
+    workers: dict[str, int] = field(default_factory=dict, kw_only=True)
+    unused: list[int] = field(default_factory=list, kw_only=True)
+
+
+def check_width(data: Grid, titles: list[str]) -> None:
+    """Refuse a few rows that spill past the last title."""
+    (spilt,) = np.nonzero(~data.columns[-1].equals(""))
+    if not titles[-1] and 0 < len(spilt) < len(data.lines) / 2:
+        raise ValueError(
+            f"{data.where(spilt[0])} has more cells than the other rows; put quotes round a "
+            "cell that holds the delimiter, or give the extra column a title"
+        )
 
 
 def first_full_row(grid: Grid) -> int:

@@ -1,0 +1,207 @@
+"""The layout of a platform's export, from its declaration in `platforms`."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dram_gym.crowds.parsing import answers, plausible
+from dram_gym.crowds.parsing.grid import NESTED, Column, Grid, Wanted
+from dram_gym.crowds.parsing.platforms import PLATFORMS, Platform
+from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width
+from dram_gym.crowds.parsing.titles import ROLES, Request, plain, role_of, titled
+from dram_gym.support.checks import MAX_LABELS
+
+_REMARKS = re.compile(r"(optional|worker)?(comment|feedback|remark|note)s?(box)?|submit(button)?")
+
+
+def recognise(grid: Grid) -> tuple[Platform, int] | None:
+    """The platform that wrote a grid, and the row of its titles."""
+    for row in range(min(len(grid.lines), MOST_TITLE_ROWS)):
+        if platform := _platform(grid.row(row)):
+            return platform, row
+    return None
+
+
+def wanted(request: Request) -> Wanted:
+    """Which columns of an export to read. The rest, such as the tasks' text, are most of it."""
+
+    def choose(titles: list[str]) -> Callable[[str], bool] | None:
+        if request.order or not (platform := _platform(titles)):
+            return None
+        patterns = [*platform.marks, platform.answers, platform.gold, platform.unusable[0]]
+        patterns += [*platform.rejected, *platform.skipped, *platform.worker, "accept"]
+        patterns.append(_first_fit(platform.task, titles))
+        fits = re.compile("|".join(f"(?:{each})" for each in patterns), re.IGNORECASE).fullmatch
+        named = {plain(part) for name in request.titles for part in (name, name.partition(".")[0])}
+        return lambda title: bool(
+            fits(title) or plain(title) in named or role_of(_last(title)) in ("label", "gold")
+        )
+
+    return choose
+
+
+def export_layout(
+    grid: Grid,
+    platform: Platform,
+    row: int,
+    request: Request,
+    keep_rejected: bool,
+    notes: list[str],
+) -> Layout:
+    """The task, worker, label and gold of the work that counts. `request` outranks `platform`."""
+    titles = grid.row(row)
+    notes.append(f"recognised an export of {platform.name}")
+    data = below(grid, row, True, notes)
+    check_width(data, titles)
+    if request.order:
+        pairs = zip(request.order, titles, strict=False)
+        request = replace(request, names={role: t for role, t in pairs if role in ROLES}, order=[])
+    title, cells, cause = platform.unusable
+    shown = any(data.columns[k].matches(cells).any() for k in _fitting(title, titles))
+    if shown and "label" not in request.names:
+        raise ValueError(f"{grid.source} {cause}")
+    data = _without(data, titles, platform.skipped, "skipped or cancelled work", notes)
+    if not keep_rejected:
+        what = "rejected work; --keep-rejected keeps them"
+        data = _without(data, titles, platform.rejected, what, notes)
+
+    found: dict[str, tuple[str, Column]] = {}
+    for role, patterns in (("task", platform.task), ("worker", platform.worker), ("gold", ())):
+        if role in request.names:
+            places = [_named(request.names[role], titles, data.source)]
+        else:
+            filled = [
+                t if not data.columns[k].equals("").all() else "" for k, t in enumerate(titles)
+            ]
+            places = _fitting(_first_fit(patterns, filled), filled)
+        if len(places) > 1 and role == "task":
+            places = [k for k in places if len(data.columns[k].tally()) > 1] or places[:1]
+            column = Column.joined([data.columns[k] for k in places], " ".join)
+            found[role] = " and ".join(titles[k] for k in places), column
+        elif places:
+            found[role] = titles[places[0]], data.columns[places[0]]
+        elif role != "gold":
+            raise ValueError(
+                f"{grid.source} names no {role}; if it has one, use --columns {role}=NAME"
+            )
+    taken = {title for title, _ in found.values()}
+    taken |= {
+        titles[k] for each in platform.skipped if platform.mixed for k in _fitting(each, titles)
+    }
+    taken |= {titles[k] for name in request.skipped for k in titled(name, titles)}
+    free = ["" if title in taken else title for title in titles]
+    golds = _by_question(platform.gold, titles)
+    found["label"] = _label(data, free, platform, found["task"][1], golds, request, notes)
+    if "gold" not in found and not request.no_gold:
+        if (k := golds.get(found["label"][0].casefold())) is not None:
+            found["gold"] = titles[k], _single(data.columns[k], notes)
+        elif others := [t for t in free if t[:1] != "_" and role_of(_last(t)) == "gold"]:
+            notes.append(f"if {others[0]!r} is the truth, use {request.option(gold=others[0])}")
+    roles = [role for role in ROLES if role in found]
+    notes.append("took " + ", ".join(f"{found[role][0]!r} for the {role}" for role in roles))
+    data = replace(data, columns=[found[role][1] for role in roles])
+    return Layout(data, [found[role][0] for role in roles], *range(len(roles)))
+
+
+def _label(
+    data: Grid,
+    titles: list[str],
+    platform: Platform,
+    task: Column,
+    golds: dict[str, int],
+    request: Request,
+    notes: list[str],
+) -> tuple[str, Column]:
+    """The question that was named, or else the only one, and its answers."""
+    fits = [
+        (re.fullmatch(platform.answers, title, re.IGNORECASE), k) for k, title in enumerate(titles)
+    ]
+    places = [(fit[1], k) for fit, k in fits if fit]
+    places = places or [(t, k) for k, t in enumerate(titles) if role_of(t) == "label"]
+    if len(dict(places)) < len(places):
+        raise ValueError(f"{data.source} has two answers with one title; give each its own")
+    asked = answers.questions({name: data.columns[k] for name, k in places}, not platform.mixed)
+    if name := request.names.get("label"):
+        short = re.fullmatch(platform.answers, name, re.IGNORECASE)
+        for each in (name, short[1] if short else name):
+            for spellings in (list(asked), [key.removesuffix(".label") for key in asked]):
+                if len(same := titled(each, spellings)) == 1:
+                    return list(asked.items())[same[0]]
+        k = _named(name, titles, data.source, asked)
+        return titles[k], data.columns[k]
+
+    tallies = {name: column.tally() for name, column in asked.items()}
+    choices = [name for name in asked if tallies[name]]
+    if platform.mixed:
+        # A task's own data are the same in all its rows. Without overlap, so are the answers.
+        sure = [n for n in choices if n.casefold() in golds or asked[n].varies_within(task)]
+        if all(_REMARKS.fullmatch(plain(name)) for name in sure):
+            most = min(max(len(task.tally()) - 1, 1), MAX_LABELS)
+            sure = [n for n in choices if len(tallies[n]) <= most or role_of(n) == "label"]
+        choices = sure or choices
+    classes = [n for n in choices if not _REMARKS.fullmatch(plain(n)) and NESTED not in tallies[n]]
+    if classes and len(classes) < len(choices):
+        notes.append(f"ignored {[n for n in choices if n not in classes]}, which are not classes")
+    choices = classes or choices
+    if not choices:
+        raise ValueError(f"{data.source} has no answers; if it has, use --columns label=NAME")
+    if len(choices) > 1:
+        raise ValueError(
+            f"{data.source} has several questions, {choices[:20]}; choose one, such as with "
+            f"{request.option(label=choices[0])}"
+        )
+    plausible.check_not_nested(data.source, choices[0], asked[choices[0]])
+    return choices[0], asked[choices[0]]
+
+
+def _without(
+    data: Grid, titles: list[str], marks: dict[str, str], what: str, notes: list[str]
+) -> Grid:
+    marked = np.zeros(len(data.lines), dtype=bool)
+    for title, cells in marks.items():
+        for k in _fitting(title, titles):
+            marked |= data.columns[k].matches(cells)
+    if marked.all():
+        raise ValueError(f"{data.source} has only rows of {what}")
+    if not marked.any():
+        return data
+    notes.append(f"left out {marked.sum():,} row(s) of {what}")
+    return data[~marked]
+
+
+def _single(gold: Column, notes: list[str]) -> Column:
+    """Without the gold that accepts several answers, which Appen writes on separate lines."""
+    if several := np.count_nonzero(gold.matches(r".*[\r\n].*")):
+        notes.append(f"ignored the gold of {several:,} row(s), which accepts several answers")
+    return gold.mapped(lambda text: "" if "\n" in text or "\r" in text else text)
+
+
+def _platform(titles: Sequence[str]) -> Platform | None:
+    return next((p for p in PLATFORMS if all(_fitting(mark, titles) for mark in p.marks)), None)
+
+
+def _fitting(pattern: str, titles: Sequence[str]) -> list[int]:
+    return [k for k, title in enumerate(titles) if re.fullmatch(pattern, title, re.IGNORECASE)]
+
+
+def _first_fit(patterns: Sequence[str], titles: Sequence[str]) -> str:
+    return next((pattern for pattern in patterns if _fitting(pattern, titles)), "(?!)")
+
+
+def _by_question(pattern: str, titles: Sequence[str]) -> dict[str, int]:
+    fits = (re.fullmatch(pattern, title, re.IGNORECASE) for title in titles)
+    return {fit[1].casefold(): k for k, fit in enumerate(fits) if fit}
+
+
+def _named(name: str, titles: list[str], source: str, questions: Collection[str] = ()) -> int:
+    if len(found := titled(name, titles)) != 1:
+        hint = f"; its questions are {list(questions)[:20]}" if questions else ""
+        raise ValueError(f"{source} has {len(found)} columns titled {name!r}{hint}")
+    return found[0]
+
+
+def _last(title: str) -> str:
+    """A title without a prefix such as Input."""
+    return re.split("[.:]", title)[-1]

@@ -1,0 +1,174 @@
+"""JSON and JSON Lines as a grid, a record at a time so that a large file is never held whole."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import Any, TextIO
+
+import numpy as np
+
+from dram_gym.crowds.parsing.grid import MAX_COLUMNS, Column, Grid, Wanted, as_text, trim
+from dram_gym.support.checks import check_limit
+
+MAX_NESTING, MAX_RECORD_CHARACTERS, MAX_CELLS = 100, 2**26, 2**28
+RESHAPE = "save it with one record or row per label, holding its task, worker and label"
+_BLOCK, _BATCH = 2**20, 500
+_ANNOTATION_KEYS = {"result", "completed_by"}
+_GAP = re.compile(r"[\s,\x1a]*")
+# Numbers stay as they are written, since many are ids.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None)
+
+
+def from_json(source: str, start: str, rest: TextIO, wanted: Wanted, most_rows: int | None) -> Grid:
+    """A list of records, or records one after another. Their keys make the first row."""
+    rows = islice(chain.from_iterable(map(_rows, _records(source, start, rest))), most_rows)
+    texts: dict[str, dict[str, int]] = {}
+    codes: dict[str, list[Any]] = {}
+    count, keep = 0, None
+    while batch := list(islice(rows, _BATCH)):
+        keys = list(dict.fromkeys(chain.from_iterable(batch)))
+        keep = keep or wanted(keys)
+        if keep is None and any(dict in map(type, row.values()) for row in batch):
+            batch = list(map(flattened, batch))
+            keys = list(dict.fromkeys(chain.from_iterable(batch)))
+        elif keep:
+            batch, keys = _opened(batch, keys, keep)
+        for key in keys:
+            if key not in texts:
+                texts[key] = {"": 0, key: len(key) and 1}
+                codes[key] = [np.array([texts[key][key]], np.int32), np.zeros(count, np.int32)]
+        count += len(batch)
+        check_limit(f"the number of keys in {source}", len(texts), MAX_COLUMNS, RESHAPE)
+        check_limit(f"the number of cells in {source}", len(texts) * count, MAX_CELLS, RESHAPE)
+        for key, index in texts.items():
+            cells = [row.get(key) for row in batch]
+            cells = [cell if type(cell) is str else as_text(cell) for cell in cells]
+            codes[key].append(np.array([index.setdefault(c, len(index)) for c in cells], np.int32))
+    if not texts:
+        raise ValueError(f"{source} has no labels")
+    columns = [Column(np.concatenate(codes.pop(key)), list(texts[key])) for key in texts]
+    return Grid.of(source, [column.mapped(trim) for column in columns], first_line=0)
+
+
+def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """With {"a": {"b": 1}} as {"a.b": 1}."""
+    flat = {}
+    for key, value in record.items():
+        if type(value) is dict:
+            flat.update(flattened(value, f"{prefix}{key}."))
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def parsed(text: str) -> Any:
+    """The JSON list or record in a cell, or else its text."""
+    try:
+        value = _DECODER.decode(text) if text[:1] in ("[", "{") else text
+    except (ValueError, RecursionError):
+        return text
+    return text if _too_deep(value) else value
+
+
+def choice(value: Any) -> Any:
+    """The class or classes in one of Label Studio's answers. Any other answer stays whole."""
+    if type(value) is list and len(value) == 1:
+        return choice(value[0])
+    if type(value) is dict and "start" not in value and "x" not in value:
+        for key in ("choices", "rating", "number", "selected"):
+            if key in value:
+                return value[key]
+        if type(paths := value.get("taxonomy")) is list:
+            return [" > ".join(map(str, path)) if type(path) is list else path for path in paths]
+    return value
+
+
+def _opened(
+    batch: list[dict[str, Any]], keys: list[str], keep: Callable[[str], bool]
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """An export's rows and the keys to keep. Of its inner records, only those are flattened."""
+    keys = list(filter(keep, keys))
+    for key in keys:
+        for row in batch:
+            if type(cell := row.get(key)) is dict or (type(cell) is list and cell):
+                row[key] = cell = choice(cell)
+                if type(cell) is dict:
+                    row.update(flattened(cell, f"{key}."))
+    return batch, list(filter(keep, dict.fromkeys(chain.from_iterable(batch))))
+
+
+def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """The record itself, or a row for each annotation if it is a task of Label Studio's."""
+    annotations = record.get("annotations", record.get("completions"))
+    if type(annotations) is not list or not ("data" in record or "id" in record):
+        return [record]
+    if not all(type(each) is dict and each.keys() & _ANNOTATION_KEYS for each in annotations):
+        return [record]
+    rows = []
+    for each in annotations:
+        worker = each.get("completed_by")
+        row = {
+            "id": record.get("id"),
+            "annotator": worker.get("email") or worker.get("id")
+            if type(worker) is dict
+            else worker,
+            "was_cancelled": each.get("was_cancelled") or each.get("skipped") or False,
+            "completed_by": None,
+            "data": record.get("data"),
+        }
+        for result in each["result"] if type(each.get("result")) is list else ():
+            if type(result) is dict and "value" in result:
+                key, value = f"result.{result.get('from_name')}", choice(result["value"])
+                # Spans, boxes and answers for several regions are no single class.
+                row[key] = [{}] if key in row or type(value) is dict else value
+        rows.append(row)
+    return rows
+
+
+def _records(source: str, text: str, rest: TextIO) -> Iterator[dict[str, Any]]:
+    text, at, count = text.lstrip(), 0, 0
+    in_list = False
+    while True:
+        at = _GAP.match(text, at).end()  # type: ignore[union-attr]
+        if text[at : at + 1] == ("]" if in_list else "["):
+            at, in_list = at + 1, not in_list
+            continue
+        try:
+            record, end = _DECODER.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            # The record may only be cut short by the end of the block.
+            left = len(text) - at
+            if left <= MAX_RECORD_CHARACTERS and (more := rest.read(max(_BLOCK, left))):
+                text, at = text[at:] + more, 0
+                continue
+            if not left and not in_list:
+                return
+            near = text[max(error.pos - 30, at) : error.pos + 10]
+            raise ValueError(
+                f"{source}, record {count + 1} is not valid JSON, is cut short, or has more than "
+                f"{MAX_RECORD_CHARACTERS:,} characters: {error.msg} near {near!r}"
+            ) from None
+        except RecursionError:
+            record, end = None, -1
+        count += 1
+        brackets = text.count("{", at, end) + text.count("[", at, end)
+        if end < 0 or (brackets > MAX_NESTING and _too_deep(record)):
+            raise ValueError(f"{source} is nested past the limit of {MAX_NESTING} levels")
+        if type(record) is not dict or (count == 1 and _holds_records(record)):
+            raise ValueError(f"{source} is JSON, but not a list of records; {RESHAPE}")
+        at = end
+        yield record
+
+
+def _holds_records(record: dict[str, Any]) -> bool:
+    return bool(record) and all(type(value) in (dict, list) for value in record.values())
+
+
+def _too_deep(value: Any) -> bool:
+    level = [value]
+    for _ in range(MAX_NESTING + 1):
+        if not (level := [each for each in level if type(each) in (dict, list)]):
+            return False
+        level = [v for each in level for v in (each.values() if type(each) is dict else each)]
+    return True

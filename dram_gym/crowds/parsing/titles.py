@@ -1,0 +1,108 @@
+"""What the columns' titles stand for, by custom or by the option `columns`."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+ROLES = ("task", "worker", "label", "gold")
+_WORDS = {
+    "task": "task item question example instance image img sample object unit document doc hit "
+    "tweet stimulus file filename",
+    "worker": "worker annotator rater coder labeler labeller user judge observer subject performer "
+    "participant contributor grader reviewer assessor turker",
+    "label": "label answer response rating annotation class category vote judgment judgement "
+    "choice grade workerlabel workeranswer",
+    "gold": "gold truth groundtruth goldlabel truelabel goldanswer correctanswer correctlabel gt "
+    "trueclass goldstandard golden goldenlabel trueanswer groundtruthlabel goldclass truecategory "
+    "ytrue",
+}
+_ROLE_OF = {
+    word + suffix: role
+    for role, words in _WORDS.items()
+    for word in words.split()
+    for suffix in ("", "s", "id", "name")
+}
+WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
+ADVICE = (
+    "say which column is which with --columns: their order, such as task,worker,label, or their "
+    "names, such as task=image,worker=rater,label=vote. For a column per worker, use --layout "
+    "wide, and for a row per worker, --layout transposed"
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said of the columns.
+
+    Attributes:
+        names: a title for some roles.
+        order: or else each column's role.
+        skipped: the titles of columns to ignore.
+        no_gold: whether to ignore any column of gold.
+    """
+
+    names: dict[str, str] = field(default_factory=dict)
+    order: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    no_gold: bool = False
+
+    @classmethod
+    def of(cls, columns: Sequence[str], no_gold: bool) -> Self:
+        """From the option `columns`."""
+        words = [word.strip() for word in columns]
+        roles = [word.lower() for word in words]
+        if any("=" in word for word in words):
+            # A title may hold commas.
+            parts = (part.partition("=") for part in re.split(r",(?=[^,]*=)", ",".join(columns)))
+            pairs = [(role.strip().lower(), name.strip()) for role, _, name in parts]
+            if all(role in (*ROLES, "count", "skip") and name for role, name in pairs):
+                names = {role: name for role, name in pairs if role != "skip"}
+                if names.get("gold", "").lower() == "none":
+                    no_gold = bool(names.pop("gold"))
+                return cls(names, [], [name for role, name in pairs if role == "skip"], no_gold)
+        elif set(roles) >= set(ROLES[:3]) or roles.count("worker") > 1:
+            if all(roles.count(role) <= 1 for role in ("task", "label", "gold", "count")):
+                return cls(order=roles, no_gold=no_gold)
+        elif len(words) in (0, 3, 4):
+            return cls(dict(zip(ROLES, words, strict=False)), no_gold=no_gold)
+        raise ValueError(f"--columns {','.join(words)} is unclear; {ADVICE}")
+
+    @property
+    def titles(self) -> list[str]:
+        """Every title that was given."""
+        return [*self.names.values(), *self.skipped]
+
+    def option(self, **names: str) -> str:
+        """The option to type, which keeps the titles already given and adds these."""
+        pairs = [*(self.names | names).items(), *(("skip", name) for name in self.skipped)]
+        pairs += [("gold", "none")] * (self.no_gold and "gold" not in names)
+        return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in pairs))
+
+
+def plain(title: str) -> str:
+    """A title without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", title.casefold())
+
+
+def titled(name: str, titles: Sequence[str]) -> list[int]:
+    """The columns with this title: exactly if there are any, or else loosely."""
+    for form in (str, str.casefold, plain):
+        if found := [k for k, title in enumerate(titles) if title and form(title) == form(name)]:
+            return found
+    return []
+
+
+def role_of(title: str) -> str | None:
+    """The role that a column's title stands for, if any."""
+    return _ROLE_OF.get(plain(title))
+
+
+def task_column(titles: list[str]) -> int | None:
+    """The first column whose title is a task's, or else the best that merely says "id"."""
+    plains = [plain(title) for title in titles]
+    named = [k for k, title in enumerate(titles) if role_of(title) == "task"]
+    return next(
+        iter(named + [plains.index(name) for name in WEAK_TASK_NAMES if name in plains]), None
+    )

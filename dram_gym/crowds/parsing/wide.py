@@ -1,0 +1,120 @@
+"""A table with a row per task and a column per worker."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from dram_gym.crowds.names import canonical_label
+from dram_gym.crowds.parsing import plausible
+from dram_gym.crowds.parsing.grid import Grid
+from dram_gym.crowds.parsing.rows import Layout
+from dram_gym.crowds.parsing.titles import ADVICE, WEAK_TASK_NAMES, Request, plain
+
+_NOT_A_WORKER = re.compile(
+    r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
+)
+_TICKS = {"": "0", "false": "0", "true": "1"}
+_ROWS_FOR_AN_EXACT_SUM, _ROWS_FOR_A_STEADY_SUM = 8, 30
+
+
+def wide_layout(
+    data: Grid,
+    titles: list[str],
+    roles: dict[str, int],
+    free: list[int],
+    request: Request,
+    notes: list[str],
+) -> Layout:
+    """The workers' columns among those that are `free` of other `roles`."""
+    task, gold, count = roles.get("task"), roles.get("gold"), roles.get("count")
+    if roles.get("worker") == 0 and task is None:
+        raise ValueError(f"{data.source} has a row per worker; use --layout transposed")
+    free = sorted(free + [roles[role] for role in ("worker", "label") if role in roles])
+    counts = [k for k in free if plausible.is_count(titles[k], data.columns[k])]
+    free = [k for k in free if k not in counts]
+    if task is None and 0 in free and len(data.columns[0].tally()) > 0.9 * len(data.lines):
+        task = 0
+        notes.append("took the first column for the task")
+    if task is not None and len(data.columns[task].tally()) < 0.5 * len(data.lines):
+        raise ValueError(f"{data.source} has no worker or label column among {titles}; {ADVICE}")
+    chosen = [k for k in free if k != task and (titles[k] or data.columns[k].tally())]
+    if task not in (None, 0) and plain(titles[0]) in WEAK_TASK_NAMES:
+        chosen = [k for k in chosen if k]  # A row number, as pandas and R write.
+        notes.append("ignored the first column, which numbers the rows")
+
+    # A worker's column mostly holds values that other columns hold too.
+    tallies = {k: data.columns[k].mapped(_folded).tally() for k in chosen}
+    used_by = Counter(text for tally in tallies.values() for text in tally)
+    apart = [
+        k
+        for k, tally in tallies.items()
+        if sum(count for text, count in tally.items() if used_by[text] == 1)
+        > sum(tally.values()) / 2
+    ]
+    chosen = [k for k in chosen if k not in apart]
+    if apart:
+        notes.append(
+            f"ignored the columns {[titles[k] or k + 1 for k in apart]}, whose values are not the "
+            "workers' labels; --columns task,worker,worker,... says otherwise"
+        )
+    if doubtful := [titles[k] for k in chosen if _NOT_A_WORKER.search(plain(titles[k]))]:
+        title = doubtful[0]
+        raise ValueError(
+            f"the column {title!r} may not be a worker's; use {request.option(gold=title)} if it "
+            f"is the truth, {request.option(skip=title)} to ignore it, or list each column's "
+            "role, such as --columns task,worker,worker,worker"
+        )
+    workers = worker_columns(data, chosen, titles)
+    named = roles.get("worker")
+    if (named in apart and len(tallies[named]) < len(data.lines)) or _are_shares(data, chosen):
+        way = "save it with a row per label, as task,worker,label"
+        if named in apart:
+            way = f"if {titles[named]!r} is the worker, use --layout long"
+        raise ValueError(
+            f"the columns {[*workers][:8]} look like classes or questions, not workers; {way}. If "
+            "they are workers, list each column's role, such as --columns task,worker,worker"
+        )
+    notes.append(
+        f"took each row for a task, and {len(workers)} columns for workers: {[*workers][:8]}"
+    )
+    return Layout(
+        data, titles, task, gold=gold, count=count, workers=workers, unused=counts + apart
+    )
+
+
+def worker_columns(data: Grid, chosen: list[int], titles: list[str]) -> dict[str, int]:
+    """Each worker's column, by her name."""
+    names = [titles[k] or f"column{k + 1}" for k in chosen]
+    if len(names) < 2:
+        raise ValueError(f"{data.source} has fewer than two workers' columns; {ADVICE}")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{data.source} has {count} columns named {name!r}; give each worker one")
+    return dict(zip(names, chosen, strict=True))
+
+
+def _are_shares(data: Grid, chosen: list[int]) -> bool:
+    """Whether the columns share out a steady total, as ticks or votes by class do.
+
+    Workers agree, so the sum of their labels varies more than that of independent columns would.
+    """
+    total, spread = np.zeros(len(data.lines)), 0.0
+    for k in chosen:
+        column = data.columns[k].mapped(lambda text: _TICKS.get(text.casefold(), text))
+        if not column.matches(r"[0-9]{1,9}(\.[0-9]+)?").all():
+            return False
+        used = column.tally()
+        numbers = np.array([float(text) if text in used else 0 for text in column.texts])
+        total += numbers[column.codes]
+        spread += numbers[column.codes].var()
+    # A sparse table has a steady total too, from its gaps and the number of labels on each task.
+    gaps = any(data.columns[k].equals("").any() for k in chosen)
+    if gaps and total.max() > 1:
+        return False
+    allowed = 0.25 if len(total) >= _ROWS_FOR_A_STEADY_SUM and not gaps else 1e-9
+    return bool(len(total) >= _ROWS_FOR_AN_EXACT_SUM and total.var() < allowed * spread)
+
+
+def _folded(label: str) -> str:
+    return canonical_label(label).casefold()
