@@ -10,6 +10,7 @@ from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
 from dram_gym.crowds.parsing.titles import Request, plain
+from dram_gym.support.arrays import Ints
 
 NO_GOLD = "--columns gold=none ignores a column of gold"
 WHOLE = r"[0-9]{1,9}(\.0)?"
@@ -137,7 +138,7 @@ def _is_flag(found: Layout, task: Column, label: Column) -> bool:
     d = len(label.texts)
     classes = np.array([label.texts.index(t) if t in label.texts else d for t in gold.texts])
     rows = np.flatnonzero(~gold.equals(""))
-    tasks = rows
+    tasks: Ints = rows
     if found.task is not None:
         tasks = found.data.columns[found.task].mapped(names.canonical_id).codes[rows]
     by_task = np.full(len(task.texts), -1)

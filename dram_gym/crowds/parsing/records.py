@@ -42,8 +42,8 @@ def from_json(source: str, start: str, rest: TextIO, wanted: Wanted, most_rows: 
         check_limit(f"the number of keys in {source}", len(texts), MAX_COLUMNS, RESHAPE)
         check_limit(f"the number of cells in {source}", len(texts) * count, MAX_CELLS, RESHAPE)
         for key, index in texts.items():
-            cells = [row.get(key) for row in batch]
-            cells = [cell if type(cell) is str else as_text(cell) for cell in cells]
+            values = [row.get(key) for row in batch]
+            cells = [value if type(value) is str else as_text(value) for value in values]
             codes[key].append(np.array([index.setdefault(c, len(index)) for c in cells], np.int32))
     if not texts:
         raise ValueError(f"{source} has no labels")
