@@ -128,6 +128,7 @@ EXPORTS = {
     "Appen": appen(),
     "Label Studio, JSON": studio(),
     "Label Studio, CSV": table(studio_flat()),
+    "Label Studio, an edited task": table(studio_flat()).replace("0.png", "0.jpg", 1),
     "Label Studio, JSON in CSV": table(studio_flat(lambda c: json.dumps({"choices": [c]}))),
     "Label Studio, JSON-MIN": json.dumps(studio_flat(lambda c: {"choices": [c]})),
     "Prodigy": prodigy(),
@@ -212,6 +213,12 @@ def test_json_is_read_whole_across_blocks_and_late_keys(save, monkeypatch):
     for text in (lines(rows), json.dumps(rows, indent=2)):
         labels = read_labels(save(text))
         assert (found(labels), labels.gold.tolist()) == (ROWS, [-1] * 29 + [2])
+
+
+def test_inner_keys_are_columns(save):
+    rows = [{"meta": {"story": t, "by": {"name": w}}, "label": [c]} for t, w, c in ROWS]
+    path = save(lines(rows))
+    assert found(read_labels(path, columns="task=meta.story,worker=meta.by.name")) == ROWS
 
 
 def test_parquet_keeps_long_ids_and_needs_pyarrow(tmp_path, monkeypatch):

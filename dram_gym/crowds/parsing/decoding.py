@@ -80,7 +80,7 @@ def _code_page(path: Path, block: bytes, notes: list[str]) -> str:
         readings = (
             f"--encoding {name} gives {cells[0].decode(name, 'replace')[:20]!r}" for name in rivals
         )
-        raise ValueError(f"{path} is not UTF-8 and its encoding is unclear: {'; '.join(readings)}")
+        raise ValueError(f"{path} is not UTF-8; name its encoding: {'; '.join(readings)}")
     example = cells[0].decode(encoding, "replace")[:40]
     notes.append(
         f"{path.name} is not UTF-8 and was read as {encoding}, which gives {example!r}; if that is "

@@ -1,5 +1,6 @@
 """The layout of a platform's export, from its declaration in `platforms`."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -141,7 +142,12 @@ def _label(
             most = min(max(len(task.tally()) - 1, 1), MAX_LABELS)
             sure = [n for n in choices if len(tallies[n]) <= most or role_of(n) == "label"]
         choices = sure or choices
-    classes = [n for n in choices if not _REMARKS.fullmatch(plain(n)) and NESTED not in tallies[n]]
+    prose = max(len(task.tally()), MAX_LABELS // 4) if platform.mixed else math.inf
+    classes = [
+        n
+        for n in choices
+        if not (_REMARKS.fullmatch(plain(n)) or NESTED in tallies[n] or len(tallies[n]) > prose)
+    ]
     if classes and len(classes) < len(choices):
         notes.append(f"ignored {[n for n in choices if n not in classes]}, which are not classes")
     choices = classes or choices

@@ -2,8 +2,10 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain, count, islice, repeat
 from typing import Any, TextIO
 
 import numpy as np
@@ -23,32 +25,30 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambd
 def from_json(source: str, start: str, rest: TextIO, wanted: Wanted, most_rows: int | None) -> Grid:
     """A list of records, or records one after another. Their keys make the first row."""
     rows = islice(chain.from_iterable(map(_rows, _records(source, start, rest))), most_rows)
-    texts: dict[str, dict[str, int]] = {}
+    values: dict[str, defaultdict[Any, int]] = {}  # By key, a code for each distinct value.
     codes: dict[str, list[Any]] = {}
-    count, keep = 0, None
+    done, keep = 0, None
     while batch := list(islice(rows, _BATCH)):
-        keys = list(dict.fromkeys(chain.from_iterable(batch)))
+        keys = _keys(batch)
         keep = keep or wanted(keys)
-        if keep is None and any(dict in map(type, row.values()) for row in batch):
-            batch = list(map(flattened, batch))
-            keys = list(dict.fromkeys(chain.from_iterable(batch)))
-        elif keep:
-            batch, keys = _opened(batch, keys, keep)
-        for key in keys:
-            if key not in texts:
-                texts[key] = {"": 0, key: len(key) and 1}
-                codes[key] = [np.array([texts[key][key]], np.int32), np.zeros(count, np.int32)]
-        count += len(batch)
-        check_limit(f"the number of keys in {source}", len(texts), MAX_COLUMNS, RESHAPE)
-        check_limit(f"the number of cells in {source}", len(texts) * count, MAX_CELLS, RESHAPE)
-        for key, index in texts.items():
-            values = [row.get(key) for row in batch]
-            cells = [value if type(value) is str else as_text(value) for value in values]
-            codes[key].append(np.array([index.setdefault(c, len(index)) for c in cells], np.int32))
-    if not texts:
+        grown = [_open(batch, key, in_export=keep is not None) for key in filter(keep, keys)]
+        for key in filter(keep, _keys(batch) if any(grown) else keys):
+            if key not in values:
+                index = values[key] = defaultdict(count().__next__)
+                codes[key] = [np.array([index[key], *[index[None]] * done], np.int32)]
+        done += len(batch)
+        check_limit(f"the number of keys in {source}", len(values), MAX_COLUMNS, RESHAPE)
+        check_limit(f"the number of cells in {source}", len(values) * done, MAX_CELLS, RESHAPE)
+        for key, index in values.items():
+            cells = map(dict.get, batch, repeat(key))
+            codes[key].append(np.fromiter(map(index.__getitem__, cells), np.int32))
+    if not values:
         raise ValueError(f"{source} has no labels")
-    columns = [Column(np.concatenate(codes.pop(key)), list(texts[key])) for key in texts]
-    return Grid.of(source, [column.mapped(trim) for column in columns], first_line=0)
+    columns = [
+        Column(np.concatenate(codes.pop(key)), list(map(as_text, index))).mapped(trim)
+        for key, index in values.items()
+    ]
+    return Grid.of(source, columns, first_line=0)
 
 
 def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -84,18 +84,28 @@ def choice(value: Any) -> Any:
     return value
 
 
-def _opened(
-    batch: list[dict[str, Any]], keys: list[str], keep: Callable[[str], bool]
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """An export's rows and the keys to keep. Of its inner records, only those are flattened."""
-    keys = list(filter(keep, keys))
-    for key in keys:
-        for row in batch:
-            if type(cell := row.get(key)) is dict or (type(cell) is list and cell):
-                row[key] = cell = choice(cell)
-                if type(cell) is dict:
-                    row.update(flattened(cell, f"{key}."))
-    return batch, list(filter(keep, dict.fromkeys(chain.from_iterable(batch))))
+def _keys(batch: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(chain.from_iterable(batch)))
+
+
+def _open(batch: list[dict[str, Any]], key: str, in_export: bool) -> bool:
+    """Turn the lists under a key into text, and the records into new keys; say if any were."""
+    grown = False
+    if {dict, list}.isdisjoint(map(type, map(dict.get, batch, repeat(key)))):
+        return False
+    for row in batch:
+        cell = row.get(key)
+        if type(cell) is list and len(cell) == 1 and type(cell[0]) is str:
+            row[key] = cell[0]
+        elif type(cell) in (dict, list):
+            cell = choice(cell) if in_export else cell
+            if type(cell) is dict:
+                inner, grown = flattened(cell, f"{key}."), True
+                row.update(zip(inner, map(as_text, inner.values()), strict=True))
+            row[key] = as_text(cell)
+            if type(cell) is dict and not in_export:
+                del row[key]
+    return grown
 
 
 def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
@@ -119,15 +129,20 @@ def _rows(record: dict[str, Any]) -> list[dict[str, Any]]:
         }
         for result in each["result"] if type(each.get("result")) is list else ():
             if type(result) is dict and "value" in result:
-                key, value = f"result.{result.get('from_name')}", choice(result["value"])
+                key, value = _title(str(result.get("from_name"))), choice(result["value"])
                 # Spans, boxes and answers for several regions are no single class.
                 row[key] = [{}] if key in row or type(value) is dict else value
         rows.append(row)
     return rows
 
 
+@lru_cache
+def _title(question: str) -> str:
+    return f"result.{trim(question)}"
+
+
 def _records(source: str, text: str, rest: TextIO) -> Iterator[dict[str, Any]]:
-    text, at, count = text.lstrip(), 0, 0
+    text, at, done = text.lstrip(), 0, 0
     in_list = False
     while True:
         at = _GAP.match(text, at).end()  # type: ignore[union-attr]
@@ -146,16 +161,18 @@ def _records(source: str, text: str, rest: TextIO) -> Iterator[dict[str, Any]]:
                 return
             near = text[max(error.pos - 30, at) : error.pos + 10]
             raise ValueError(
-                f"{source}, record {count + 1} is not valid JSON, is cut short, or has more than "
+                f"{source}, record {done + 1} is not valid JSON, is cut short, or has more than "
                 f"{MAX_RECORD_CHARACTERS:,} characters: {error.msg} near {near!r}"
             ) from None
         except RecursionError:
             record, end = None, -1
-        count += 1
-        brackets = text.count("{", at, end) + text.count("[", at, end)
+        done += 1
+        long = end - at > 2 * MAX_NESTING
+        brackets = long and text.count("{", at, end) + text.count("[", at, end)
         if end < 0 or (brackets > MAX_NESTING and _too_deep(record)):
             raise ValueError(f"{source} is nested past the limit of {MAX_NESTING} levels")
-        if type(record) is not dict or (count == 1 and _holds_records(record)):
+        alone = done == 1 and not text[end:].strip()
+        if type(record) is not dict or (alone and _holds_records(record)):
             raise ValueError(f"{source} is JSON, but not a list of records; {RESHAPE}")
         at = end
         yield record
