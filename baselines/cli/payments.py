@@ -80,7 +80,7 @@ def pay(
         print(printable(text), file=sys.stderr)
 
     tables = crowds.load_tables(table)
-    with label_files.opened(labels, None, reading) as crowd:
+    with label_files.opened(labels, False, reading) as crowd:
         payouts = crowds.pay(crowd, tables)
     label_files.say_read(crowd.counts(), crowd.notes, aside)
     paid = [each for each in payouts if each.total is not None]
@@ -99,9 +99,7 @@ def pay(
         print(as_csv(rows), end="")
     else:
         storage.write_text(out, as_csv(rows), overwrite=overwrite)
-    aside(
-        f"In all {total:,.10g}, for {len(paid):,} workers. Nothing was sent."
-    )
+    aside(f"In all {total:,.10g}, for {len(paid):,} workers. Nothing was sent.")
 
 
 def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
@@ -113,9 +111,7 @@ def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
         "of the average worker, while her co-workers are honest. It does not speak for each worker."
     )
     print()
-    output.say(
-        f"Against a random co-worker ({table.tasks:,} tasks): {_terms(table, fines)}"
-    )
+    output.say(f"Against a random co-worker ({table.tasks:,} tasks): {_terms(table, fines)}")
     _show_payments(table.payments, "a co-worker's", fines)
     if table.doubtful:
         output.show(Table(["it seems to fail for", "because"], list(table.doubtful.items()), 2))
@@ -132,7 +128,9 @@ def _show_own(tables: Any, epsilon: float, fines: bool) -> None:
         if each.payments:
             caveat = "" if each.reference in paid else f" {each.reference} has no table."
             pair = f"{each.worker}, checked against {each.reference}"
-            output.say(f"{pair} ({each.shared_tasks:,} shared tasks): {_terms(each, fines)}{caveat}")
+            output.say(
+                f"{pair} ({each.shared_tasks:,} shared tasks): {_terms(each, fines)}{caveat}"
+            )
             _show_payments(each.payments, "the reference's", fines)
     if refused := [[each.worker, str(each.reason)] for each in tables if not each.payments]:
         output.show(Table(["no table for", "because"], refused, 2))

@@ -78,6 +78,7 @@ def design_payments(
     epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
     limit = math.inf if max_payment is None else checks.as_number("max_payment", max_payment)
     crowd = as_labels(labels)
+    checks.check_size(2, len(crowd.classes))
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
     trial = _Trial(
         crowd, Terms(cost, limit / (1 + 2 * _SLACK), fines=checks.as_flag("fines", fines)), epsilon

@@ -109,7 +109,9 @@ def mean_floor(values: Floats, times: Ints, least: float, level: float) -> float
     low, high = least, float(times @ values / tasks)
     for _ in range(30):
         middle = (low + high) / 2
-        evidence = np.logaddexp.reduce(logs - tasks * np.log(middle - pivots)) - math.log(len(pivots))
+        evidence = np.logaddexp.reduce(logs - tasks * np.log(middle - pivots)) - math.log(
+            len(pivots)
+        )
         low, high = (middle, high) if evidence > -math.log(level) else (low, middle)
     return low
 
