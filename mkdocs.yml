@@ -62,6 +62,7 @@ nav:
       - Benchmark: benchmark.md
       - Tables and figures: figures.md
       - Real crowds: crowds.md
+      - Payment tables: payments.md
       - Design library: design.md
   - API reference:
       - api/core.md
