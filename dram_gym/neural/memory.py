@@ -26,17 +26,19 @@ class Memory(NamedTuple):
         pair_counts: [E, N, d, d] the counts that are forgotten.
         audit_counts: the same against audits.
         heard_at: [E, N, d] how many rounds were remembered when each label was last reported.
+        spoilt_until: [E] the round of the last alarm. Under a delay, earlier reports are still due.
     """
 
     pair_counts: Floats
     audit_counts: Floats
     heard_at: Floats
+    spoilt_until: Floats
 
     @classmethod
     def blank(cls, rules: Rules, episodes: int) -> Self:
         """At the start of an episode."""
         shape = (episodes, rules.num_agents, rules.num_labels, rules.num_labels)
-        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape[:-1]))
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape[:-1]), np.zeros(episodes))
 
     def after(self, rules: Rules, history: History) -> "Memory":
         """The memory once a step's reports are in. Applying it twice changes nothing."""
@@ -54,11 +56,15 @@ class Memory(NamedTuple):
             off_diagonal(history.last_audit_counts, 0).max(-1),
         )
         alarm |= (wrong - right > 5 * np.sqrt(wrong + right)).any((-1, -2))
-        forget = alarm[:, None, None, None]
+        steps = rules.schedule.nearest_step(history.round)
+        stale = np.maximum(rules.schedule.played(steps - 1) - rules.delay, 0) < self.spoilt_until
+        # A report from before the last alarm is no news, and is forgotten as it arrives.
+        forget = (alarm | stale)[:, None, None, None]
         return Memory(
             np.where(forget, history.pair_counts, self.pair_counts),
             np.where(forget, history.audit_counts, self.audit_counts),
             np.where(forget[..., 0], 0, heard_at),
+            np.where(alarm & ~stale, history.round, self.spoilt_until),
         )
 
     def recalled(self, rules: Rules, history: History) -> History:

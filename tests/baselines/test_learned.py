@@ -144,8 +144,9 @@ def test_a_larger_tolerance_buys_thinner_margins():
 @pytest.mark.parametrize(
     "rewards", [np.zeros((3, 3)), np.eye(3) + np.eye(3)[0][:, None] * 2, 3 * np.eye(3)[[0, 0, 2]].T]
 )
-def test_it_recovers_from_a_step_in_which_agents_leave_shirk_or_lie(rewards):
-    env = DRAMEnv()
+@pytest.mark.parametrize("delay", [0, 5000])
+def test_it_recovers_from_a_step_in_which_agents_leave_shirk_or_lie(rewards, delay):
+    env = DRAMEnv(delay=delay)
     principal, spoilt = Learned(env), []
     observation, _ = env.reset(seed=0)
     for step in range(58):
@@ -154,8 +155,9 @@ def test_it_recovers_from_a_step_in_which_agents_leave_shirk_or_lie(rewards):
             env.rules.encode(Mechanism(rewards)) if step == 30 else action
         )
         spoilt += [step] * (not info["truthful"].all())
-    assert spoilt == [30]
-    assert info["penalized_regret"] < 60_000
+    assert spoilt[0] == 30
+    assert len(spoilt) <= (6 if delay else 1)
+    assert info["penalized_regret"] < (300_000 if delay else 60_000)
 
 
 def test_it_recovers_from_a_drift_that_nobody_announced():
