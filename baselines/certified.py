@@ -170,7 +170,8 @@ class Certified(FactChecking):
         if ((right - wrong + doubt * noise) / audited < 2 * self.drift).any():
             warnings.warn(
                 f"a drift of {self.drift:g} could make a lie pay even under fact-checking, because "
-                "some label is too rare or too often wrong; Certified's guarantee does not hold",
+                "some label is too rare, too often wrong or too seldom audited to rule that out; "
+                "Certified's guarantee does not hold",
                 stacklevel=2,
             )
 

@@ -6,12 +6,12 @@ import json
 import pickle
 import sys
 from collections.abc import Iterable
+from importlib import metadata
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import dram_gym
-from dram_gym.evaluation import records
 
 _PACKAGES = (Path(dram_gym.__file__).parent, Path(__file__).parent)
 _LIBRARIES = ("gymnasium", "numpy", "sb3_contrib", "stable_baselines3", "torch")
@@ -35,8 +35,8 @@ def of_code() -> str:
         for path in sorted(package.rglob("*"))
         if path.suffix in (".py", ".json", ".npz") and path.is_file()
     ]
-    # These count only for a saved model, so that listing one leaves the others' parts in use.
-    versions = records.versions() | {"stable_baselines3": "", "torch": ""}
+    # By what is installed, since SciPy loads only when it is first needed.
+    versions = [sys.version, *map(metadata.version, ("gymnasium", "numba", "numpy", "scipy"))]
     return of_data(of_files(files), versions)
 
 

@@ -96,7 +96,7 @@ def say_read(counts: dict[str, int], notes: Any, say: Callable[[str], None] = ou
 
 def _summary(counts: dict[str, int], notes: Any) -> list[str]:
     read = (
-        "Read {labels:,} labels on {tasks:,} tasks by {workers:,} workers, in {classes} classes; "
-        "{gold_tasks:,} tasks have gold.".format(**counts)
-    )
+        "Read {labels:,} labels on {tasks:,} tasks by {workers:,} workers, in {classes} classes"
+    ).format(**counts)
+    read += f"; {counts['gold_tasks']:,} tasks have gold." if "gold_tasks" in counts else "."
     return [read, *(f"Note: {note}" for note in notes)]

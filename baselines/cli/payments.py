@@ -82,7 +82,8 @@ def pay(
     tables = crowds.load_tables(table)
     with label_files.opened(labels, False, reading) as crowd:
         payouts = crowds.pay(crowd, tables)
-    label_files.say_read(crowd.counts(), crowd.notes, aside)
+    counts = {name: count for name, count in crowd.counts().items() if name != "gold_tasks"}
+    label_files.say_read(counts, crowd.notes, aside)
     paid = [each for each in payouts if each.total is not None]
     total = sum(each.total or 0 for each in paid)
     if unchecked := sum(each.unchecked for each in paid):

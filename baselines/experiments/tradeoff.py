@@ -6,11 +6,12 @@ Certified plays at several failure tolerances, and so does the learned principal
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import dram_gym
-from dram_gym import Results
+from dram_gym import Estimate
 from dram_gym.evaluation.figures import figure_at, set_title, style_of, thousands
 from dram_gym.evaluation.tables import Table, amount, rate
 
@@ -21,51 +22,56 @@ CURVES = {
     "certified": (Certified, "epsilon", (0.001, 0.01, 0.1, 0.5, 0.9)),
     "learned": (Learned, "violations", (0.001, 0.01, 0.1, 0.5)),
 }
-Measured = dict[str, dict[float, Results]]
-"""Results by principal, then by tolerance."""
+Measured = dict[str, dict[float, dict[str, Estimate]]]
+"""Summaries of the results by principal, then by tolerance."""
+_TICKS = (0, 0.1, 0.5, 1, 2, 5, 10, 20)
 
 
 def measure(episodes: int, jobs: int) -> Measured:
     """Every point of both curves, on the same episodes."""
-    return {
-        name: {
-            value: dram_gym.evaluate(partial(kind, **{argument: value}), GAME, episodes, jobs=jobs)
-            for value in values
-        }
-        for name, (kind, argument, values) in CURVES.items()
-    }
+    measured: Measured = {name: {} for name in CURVES}
+    for name, (kind, argument, values) in CURVES.items():
+        for value in values:
+            principal = partial(kind, **{argument: value})
+            measured[name][value] = dram_gym.evaluate(
+                principal, GAME, episodes, jobs=jobs
+            ).summary()
+    return measured
 
 
-def plot(measured: Measured, path: Path) -> None:
+def plot(measured: Measured, episodes: int, path: Path) -> None:
     """Each point has its tolerance beside it, and 95% intervals."""
     with figure_at(path) as figure:
         axes = figure.subplots()
         for name, points in measured.items():
-            summaries = [results.summary() for results in points.values()]
-            regret = np.array([each["penalized_regret"] for each in summaries]).T
-            share = 100 * np.array([each["violation_rate"] for each in summaries]).T
-            vertical, horizontal = (np.abs(part[1:] - part[0]) for part in (regret, share))
-            label = f"{name}, by {CURVES[name][1]}"
-            look = style_of(name)
-            axes.errorbar(
-                share[0], regret[0], vertical, horizontal, elinewidth=0.7, label=label, **look
-            )
+            regret = np.array([each["penalized_regret"] for each in points.values()]).T
+            share = 100 * np.array([each["violation_rate"] for each in points.values()]).T
+            errors = {"yerr": abs(regret[1:] - regret[0]), "xerr": abs(share[1:] - share[0])}
+            look = style_of(name) | {"label": f"{name}, labelled by its {CURVES[name][1]!r}"}
+            axes.errorbar(share[0], regret[0], elinewidth=0.7, **errors, **look)
             for value, at in zip(points, zip(share[0], regret[0], strict=True), strict=True):
-                axes.annotate(f"{value:g}", at, (5, 5), textcoords="offset points", fontsize=8)
-        axes.set(xlabel="episodes with a violation (%)", ylabel="penalized regret")
-        episodes = next(iter(points.values())).episodes
+                axes.annotate(f"{value:g}", at, (5, 3), textcoords="offset points", fontsize=8)
+        # A square-root scale spreads the rare violations out, and still has a place for none.
+        axes.set_xscale("function", functions=(_signed(np.sqrt), _signed(np.square)))
+        axes.set(yscale="log", ylabel="penalized regret", xlim=(-0.02, 25))
+        axes.set_xlabel("episodes with a violation (%, on a square-root scale)")
+        axes.set_xticks(_TICKS, map(str, _TICKS))
         set_title(axes, f"{GAME}, {episodes:,} episodes a point")
         thousands(axes.yaxis)
-        axes.legend()
+        axes.legend(loc="upper left")
+
+
+def _signed(function: Any) -> Any:
+    return lambda values: np.sign(values) * function(np.abs(values))
 
 
 def main(path: Path, episodes: int = 1000, jobs: int = -1) -> None:
     measured = measure(episodes, jobs)
-    plot(measured, path)
+    plot(measured, episodes, path)
     rows = [
         [name, f"{value:g}", amount(summary["penalized_regret"]), rate(summary["violation_rate"])]
         for name, points in measured.items()
-        for value, summary in ((value, results.summary()) for value, results in points.items())
+        for value, summary in points.items()
     ]
     print(Table(["principal", "tolerance", "penalized regret", "violations"], rows).markdown())
 

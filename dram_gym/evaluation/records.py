@@ -11,7 +11,7 @@ import numpy as np
 
 from dram_gym.game.instance import Instance
 
-_PACKAGES = ("dram_gym", "gymnasium", "numpy", "scipy", "stable_baselines3", "torch")
+_PACKAGES = ("dram_gym", "gymnasium", "numba", "numpy", "scipy", "stable_baselines3", "torch")
 _STORED_NAMES = {"dram_gym.game.quantal_response": "dram_gym.game.bounded"}
 
 
