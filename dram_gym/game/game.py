@@ -91,6 +91,11 @@ class Game:
         self._prepare()
         self.first_law = self.law
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a copied or unpickled game. Copying cuts a view off from its array."""
+        self.__dict__.update(state)
+        self._rewards = self._matrices[0], self._matrices[-1]
+
     @classmethod
     def trial(cls, definition: Definition) -> "Game":
         """One episode, always the same, to inspect."""

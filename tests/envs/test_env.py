@@ -125,6 +125,19 @@ def test_a_refused_action_changes_nothing(action, cause):
     assert data_equivalence(env.step(agreement(env)), twin.step(agreement(env)), exact=True)
 
 
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("settings", [{}, {"audit_matrix": True}, {"delay": 3}, {"drift": 0.01}])
+def test_a_copy_made_during_an_episode_plays_on_as_the_original_does(clone, settings):
+    env = DRAMEnv(**settings)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    env.step(env.action_space.sample())
+    twin = clone(env)
+    for _ in range(6):
+        action = env.action_space.sample()
+        assert data_equivalence(env.step(action), twin.step(action), exact=True)
+
+
 def test_lists_and_ints_are_actions_and_large_values_are_clipped():
     env = DRAMEnv()
     ones = np.append(np.tile(np.eye(3).ravel(), 3), 1)
