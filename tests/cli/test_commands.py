@@ -15,6 +15,7 @@ def test_compare_ranks_by_penalized_regret_and_json_writes_nothing(command):
     ranking = command.json("compare", "--episodes", 5)["principals"]
     assert list(ranking) == [
         "oracle",
+        "learned",
         "certified",
         "dram",
         "dram-plus",

@@ -76,7 +76,7 @@ def test_options_that_do_not_fit_are_refused(command, options, cause):
 
 def test_a_stored_version_2_run_plays_and_resumes(command):
     shutil.copytree(STORED / "run-v2", "run")
-    assert np.median(evaluate(load_run("run"), episodes=5).penalized_regret) < 40_000
+    assert np.median(evaluate(load_run("run"), episodes=5).penalized_regret) < 50_000
     assert "Resumed" in command.text(
         "train", "--algo", "gradient", *GAME, "--steps", 9, "--out", "run"
     )

@@ -107,7 +107,9 @@ def test_a_shape_run_resumes_and_plays_any_game(command):
     assert row["told"].startswith("trained on DRAM-Random-v0")
 
 
-def test_ppo_on_shapes_improves_on_paying_for_agreement():
+def test_ppo_on_shapes_improves_on_paying_for_agreement(monkeypatch):
+    # The backup shapes are good from the start, which would hide what the network learns.
+    monkeypatch.setattr("dram_gym.neural.policy.with_backups", lambda shapes, *_, **__: shapes)
     run = Run("DRAM-Skewed-v0", "ppo", "shape", 100, {"instance": "skewed"})
     recipe = recipes.recipe_for(run)
     env = recipes.normalize(recipes.make_env(run, recipe), recipe)
