@@ -46,9 +46,10 @@ def plot(measured: Measured, episodes: int, path: Path) -> None:
         for name, points in measured.items():
             regret = np.array([each["penalized_regret"] for each in points.values()]).T
             share = 100 * np.array([each["violation_rate"] for each in points.values()]).T
-            errors = {"yerr": abs(regret[1:] - regret[0]), "xerr": abs(share[1:] - share[0])}
-            look = style_of(name) | {"label": f"{name}, labelled by its {CURVES[name][1]!r}"}
-            axes.errorbar(share[0], regret[0], elinewidth=0.7, **errors, **look)
+            yerr, xerr = abs(regret[1:] - regret[0]), abs(share[1:] - share[0])
+            label = f"{name}, labelled by its {CURVES[name][1]!r}"
+            look: dict[str, Any] = {**style_of(name), "label": label}
+            axes.errorbar(share[0], regret[0], yerr, xerr, elinewidth=0.7, **look)
             for value, at in zip(points, zip(share[0], regret[0], strict=True), strict=True):
                 axes.annotate(f"{value:g}", at, (5, 3), textcoords="offset points", fontsize=8)
         # A square-root scale spreads the rare violations out, and still has a place for none.
