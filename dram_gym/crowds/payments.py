@@ -53,6 +53,15 @@ class PaymentTable:
     tasks_needed: int | None = None
 
 
+def checked_terms(cost: Any, epsilon: Any, max_payment: Any) -> tuple[float, float, float]:
+    """A design's three numbers, checked. No `max_payment` is an infinite one."""
+    return (
+        checks.as_number("cost", cost, strict=True),
+        checks.as_number("epsilon", epsilon, 0, 1, strict=True),
+        math.inf if max_payment is None else checks.as_number("max_payment", max_payment),
+    )
+
+
 def design_payments(
     labels: Any,
     cost: float,
@@ -74,9 +83,7 @@ def design_payments(
         max_payment: the largest reward or fine allowed, if any.
         fines: whether a payment may be negative.
     """
-    cost = checks.as_number("cost", cost, strict=True)
-    epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
-    limit = math.inf if max_payment is None else checks.as_number("max_payment", max_payment)
+    cost, epsilon, limit = checked_terms(cost, epsilon, max_payment)
     crowd = as_labels(labels)
     checks.check_size(2, len(crowd.classes))
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)

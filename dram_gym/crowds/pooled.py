@@ -15,6 +15,7 @@ import numpy as np
 from dram_gym.crowds import money
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.parsing.reading import as_labels
+from dram_gym.crowds.payments import checked_terms
 from dram_gym.design import shapes
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints, diagonal, normalized, off_diagonal
@@ -67,9 +68,7 @@ def design_pooled(
         max_payment: the largest reward or fine allowed, if any.
         fines: whether a payment may be negative.
     """
-    cost = checks.as_number("cost", cost, strict=True)
-    epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
-    limit = math.inf if max_payment is None else checks.as_number("max_payment", max_payment)
+    cost, epsilon, limit = checked_terms(cost, epsilon, max_payment)
     crowd, fines = as_labels(labels), checks.as_flag("fines", fines)
     votes = crowd.votes()
     votes = votes[votes.sum(1) > 1]
