@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from dram_gym import History, Mechanism, Rules
+from dram_gym.design.absences import absence_level, missing_again, reports_missing
 from dram_gym.design.certify import GUARANTEES
 from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
-from dram_gym.design.pricing import ROUNDING, Terms
+from dram_gym.design.pricing import CERTIFIED_SLACK, Requirements
 from dram_gym.design.search import cheapest
-from dram_gym.lapses import lapsed, relapsed
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints, diagonal, off_diagonal
 
@@ -64,7 +64,7 @@ class Certified(FactChecking):
         self.epsilon = checks.as_number("epsilon", epsilon, 0, 1, strict=True)
         self.drift = rules.max_shift if drift is None else checks.as_number("drift", drift, 0, 1)
         self.guarantee = guarantee
-        self._terms = Terms(
+        self._terms = Requirements(
             rules.cost,
             rules.max_payment,
             drift=self.drift,
@@ -90,7 +90,7 @@ class Certified(FactChecking):
         )
 
     def epoch(self, history: History) -> Ints:
-        return 3 * self._look(history) + lapsed(self.rules, history) + relapsed(self.rules, history)
+        return 3 * self._look(history) + absence_level(self.rules, history)
 
     def _look(self, history: History) -> Ints:
         """[E] the latest look, or -1 before the first."""
@@ -101,7 +101,7 @@ class Certified(FactChecking):
         n, d = rules.num_agents, rules.num_labels
         # Missing reports prove that the guarantee has failed. No data arrives from agents who stay
         # away, so the same matrix would keep them away: add to the margin, then give up on peers.
-        slack = np.where(lapsed(rules, history), _RECOVERY_SLACK, 0.0)
+        slack = np.where(reports_missing(rules, history), _RECOVERY_SLACK, 0.0)
         # Before the first look no share of epsilon is set aside for the peers' counts.
         counts = (history.pair_counts * (look >= 0)[:, None, None, None]).reshape(-1, d, d)
         levels = self._levels[look].repeat(n)
@@ -118,7 +118,7 @@ class Certified(FactChecking):
             matrices[better] = rewards.reshape(-1, n, 1, d, d)[better]
             audit_rate[better], regret[better] = 0, by_peers[better]
 
-        stuck = np.isinf(regret) | relapsed(rules, history)
+        stuck = np.isinf(regret) | missing_again(rules, history)
         if self.drift:
             self._warn_if_exposed(history[stuck])
         matrices[stuck], audit_rate[stuck] = self._fact_checking.rewards, 1
@@ -150,14 +150,14 @@ class Certified(FactChecking):
         """
         rules = self.rules
         gain = rules.cost / rules.fact_check_scale - 2 * self.drift
-        if gain * rules.max_payment < rules.cost * (1 + ROUNDING):
+        if gain * rules.max_payment < rules.cost * (1 + CERTIFIED_SLACK):
             warnings.warn(
                 f"no pay within max_payment is sure to keep fact-checking truthful under a drift "
                 f"of {self.drift:g}, so Certified's guarantee does not cover its audited steps",
                 stacklevel=3,
             )
             return rules.max_payment
-        return rules.cost / gain * (1 + ROUNDING)
+        return rules.cost / gain * (1 + CERTIFIED_SLACK)
 
     def _warn_if_exposed(self, history: History) -> None:
         """Warn if, in these fact-checked episodes, the drift could make a lie pay."""
@@ -166,24 +166,14 @@ class Certified(FactChecking):
         right, wrong = diagonal(counts), off_diagonal(counts, 0).max(-1)
         noise = 5 * np.sqrt(right + wrong + 5)
         # Give the counts a tenth of the horizon to settle a close case.
-        doubt = np.where(10 * history.arrived < self.rules.horizon, 1, -1)[:, None, None]
-        if ((right - wrong + doubt * noise) / audited < 2 * self.drift).any():
+        leniency = np.where(10 * history.arrived < self.rules.horizon, 1, -1)[:, None, None]
+        if ((right - wrong + leniency * noise) / audited < 2 * self.drift).any():
             warnings.warn(
                 f"a drift of {self.drift:g} could make a lie pay even under fact-checking, because "
                 "some label is too rare, too often wrong or too seldom audited to rule that out; "
                 "Certified's guarantee does not hold",
                 stacklevel=2,
             )
-
-
-class GoldOnly(Certified):
-    """Flat pay, and rare audits at the highest stakes; a peer's report never matters.
-
-    It is the baseline of Gao, Wright and Leyton-Brown (arXiv:1606.07042), with `Certified`'s
-    guarantee and arguments. Flat pay needs `audit_matrix=True`; otherwise it audits every round.
-    """
-
-    _uses_peers = False
 
 
 def plan_looks(rules: Rules) -> tuple[Ints, Floats]:

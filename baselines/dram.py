@@ -12,8 +12,8 @@ from dram_gym.design.laws import conditionals
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats
 
-from .epochs import EpochSchedule
-from .robust import RobustPrincipal
+from .common.epochs import EpochSchedule
+from .common.robust import RobustPrincipal
 
 
 class DRAM(RobustPrincipal):

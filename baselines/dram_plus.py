@@ -10,8 +10,8 @@ from dram_gym.design import DirichletEstimator, EmpiricalEstimator, Estimator, S
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats
 
-from .epochs import EpochSchedule, epoch_starts
-from .robust import RobustPrincipal
+from .common.epochs import EpochSchedule, epoch_starts
+from .common.robust import RobustPrincipal
 
 _ESTIMATORS: dict[str, Estimator] = {
     "empirical": EmpiricalEstimator(),

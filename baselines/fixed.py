@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from dram_gym import History, Instance, LearningAgents, Mechanism, Principal, QuantalAgents
-from dram_gym.design.known_law.program import Laws, Terms
+from dram_gym.design.known_law.program import Laws, PaymentRules
 from dram_gym.design.known_law.rational import for_rational
 from dram_gym.envs.base import core_of, definition_of
 from dram_gym.envs.families import Family, Judges, Mixed, Random, Skewed
@@ -20,7 +20,7 @@ from dram_gym.game.game import Game
 from dram_gym.game.schedule import Schedule
 from dram_gym.support.arrays import Floats, Ints
 
-from .smoothing import Smoothed
+from .common.smoothing import Smoothed
 
 _FORGETFUL = (RationalAgents, ColludingAgents, QuantalAgents, TruthfulAgents)
 _EXCHANGEABLE = (Random, Skewed, Mixed, Judges)
@@ -102,9 +102,11 @@ def _candidates(game: Definition, peer: Floats, audit: Floats) -> Iterator[Mecha
         yield rules.fact_checking()
     yield Mechanism(np.zeros((d, d)))
     if isinstance(game.instance, Instance):
-        plan = for_rational(Terms.of(rules), Laws(peer[:1], audit[:1], np.ones((1, len(peer[0])))))
-        second = plan.audit_rewards[0] if rules.audit_matrix else None
-        yield Mechanism(plan.rewards[0], plan.rate[0], second)
+        solution = for_rational(
+            PaymentRules.of(rules), Laws(peer[:1], audit[:1], np.ones((1, len(peer[0]))))
+        )
+        second = solution.audit_rewards[0] if rules.audit_matrix else None
+        yield Mechanism(solution.rewards[0], solution.rate[0], second)
     if type(game.agents) not in _FORGETFUL:  # Learners start at random, so audits must teach them.
         for rate in (0.2, 0.3, 0.45, 0.7):
             rewards = rules.fact_check_scale / rate * (np.eye(d) - rules.fines / d)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from dram_gym import History, Mechanism, Principal
-from dram_gym.design.known_law.noisy import Crowd, for_learners, for_quantal, untaught
-from dram_gym.design.known_law.program import Plan, Terms, select
+from dram_gym.design.known_law.noisy import AgentLaws, for_learners, for_quantal, untaught
+from dram_gym.design.known_law.program import PaymentRules, Solution, select
 from dram_gym.design.known_law.rational import for_rational
-from dram_gym.envs.privilege import RevealedAgents
+from dram_gym.game.revealing import RevealedAgents
 from dram_gym.support.arrays import Bools, Ints
 
 
@@ -32,22 +32,26 @@ class Oracle(Principal):
         rows = _rows(*agents, history.references, history.round)
         _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         agents, history = select(agents, first), history[first]
-        crowd = Crowd(agents.observed_joint, agents.audit_joint, agents.forced, history.references)
+        crowd = AgentLaws(
+            agents.observed_joint, agents.audit_joint, agents.forced, history.references
+        )
 
         pay = min(rules.fact_check_scale, rules.max_payment)
         checking = np.zeros_like(agents.audit_joint) + pay * np.eye(rules.num_labels)
-        plan = Plan(checking, checking.copy(), np.ones(len(first)), np.full(len(first), np.inf))
+        solution = Solution(
+            checking, checking.copy(), np.ones(len(first)), np.full(len(first), np.inf)
+        )
         if (some := np.isfinite(agents.precision)).any():
-            plan.improve(some, for_quantal(rules, select(crowd, some), agents.precision[some]))
+            solution.improve(some, for_quantal(rules, select(crowd, some), agents.precision[some]))
         if (some := self._teaching(agents, history)).any():
             state = agents.learning_rate[some], agents.earned[some]
             step = history.round[some], history.next_rounds[some]
-            plan.improve(some, for_learners(rules, select(crowd, some), *state, step))
-        if (some := np.isinf(plan.regret)).any():
-            plan.improve(some, for_rational(Terms.of(rules), select(crowd, some).laws()))
-        plan = select(plan, which.ravel())
+            solution.improve(some, for_learners(rules, select(crowd, some), *state, step))
+        if (some := np.isinf(solution.regret)).any():
+            solution.improve(some, for_rational(PaymentRules.of(rules), select(crowd, some).laws()))
+        solution = select(solution, which.ravel())
         return Mechanism(
-            plan.rewards, plan.rate, plan.audit_rewards if rules.audit_matrix else None
+            solution.rewards, solution.rate, solution.audit_rewards if rules.audit_matrix else None
         )
 
     def _teaching(self, agents: RevealedAgents, history: History) -> Bools:

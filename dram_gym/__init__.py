@@ -4,7 +4,6 @@ from importlib import metadata
 
 from dram_gym import design, wrappers
 from dram_gym.envs.env import DRAMEnv
-from dram_gym.envs.privilege import Revealed
 from dram_gym.envs.scenarios import register_scenarios
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation.evaluate import evaluate
@@ -16,6 +15,7 @@ from dram_gym.game.history import History
 from dram_gym.game.instance import Instance
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.quantal_response import LearningAgents, QuantalAgents
+from dram_gym.game.revealing import Revealed
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
 

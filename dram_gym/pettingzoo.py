@@ -18,6 +18,7 @@ from dram_gym.envs.base import METADATA
 from dram_gym.envs.scenarios import has_wrappers, keywords_of
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players
+from dram_gym.evaluation.replay.unknown import warn_unchecked
 from dram_gym.game.agents import Agents, Offer, Play
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.support.arrays import Floats, Ints
@@ -88,8 +89,11 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
                 f"agents={keywords['agents']!r} would have no effect, because your learners are "
                 'the agents; drop it, or pass "colluding" to tell the principal that they may be'
             )
+        if "max_episode_steps" in keywords:
+            raise TypeError("AgentsEnv takes no max_episode_steps; lower horizon instead")
         self._env = _Steered(1, render_mode, **keywords_of(env, keywords))
         self._principal = players.portable(principal)
+        warn_unchecked(players.unknown_wrappers(self._principal))
         self._player = players.build(self._principal, self._env)
         self.rules, self.render_mode = self._env.rules, render_mode
         d = self.rules.num_labels

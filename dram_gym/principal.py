@@ -11,9 +11,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dram_gym.envs.privilege import Revealed, RevealedAgents
 from dram_gym.game.history import COUNT_PRECISION, History
 from dram_gym.game.mechanism import Mechanism
+from dram_gym.game.revealing import Revealed, RevealedAgents, record
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Bools, Floats, Ints
 
@@ -30,7 +30,8 @@ class Principal(ABC):
     Attributes:
         rules: the game's public rules.
         told: what the principal knows of the hidden instance, for tables; None if nothing. Only a
-            principal that sets it may call `reveal` and `reveal_agents`.
+            principal that sets it may call `reveal` and `reveal_agents`, and tables then add "the
+            true law".
         batched: set it to True if `design` and `epoch` take a batch of episodes at once.
             Otherwise each episode of a batch is played by its own deep copy of the principal.
 
@@ -114,6 +115,8 @@ class Principal(ABC):
             episode_start: which episodes have just begun.
             deterministic: ignored, for compatibility.
         """
+        if self.told:  # It also counts against any principal that delegates to this one.
+            record(self.told)
         single = np.ndim(observation) == 1
         history = self.rules.decode(np.asarray(observation)[None] if single else observation)
         counts = _joined(history.pair_counts, history.audit_counts)
@@ -122,13 +125,13 @@ class Principal(ABC):
             part[history.round == 0] = 0
         history, kept = self._remember(history, memory)
         everybody = np.ones(len(history.round), dtype=bool)
-        epochs = np.hstack([one.epoch(part) for one, part in self._cast(history, everybody)])
+        epochs = np.hstack([one.epoch(part) for one, part in self._split_batch(history, everybody)])
         stale = (epochs != held_epochs) | (history.round == 0)
         stale |= (references != history.references).any(-1)
         if episode_start is not None:
             stale |= np.asarray(episode_start, dtype=bool).reshape(-1)
         if stale.any():
-            mechanisms = (one.design(part) for one, part in self._cast(history, stale))
+            mechanisms = (one.design(part) for one, part in self._split_batch(history, stale))
             actions[stale] = np.vstack([self.rules.encode(each) for each in mechanisms])
         state = actions.copy(), epochs, history.references, *kept
         self._calls.append(_Call(history.round, counts, state))
@@ -180,7 +183,7 @@ class Principal(ABC):
                     break
         return recalled
 
-    def _cast(self, history: History, chosen: Bools) -> Iterator[tuple[Self, History]]:
+    def _split_batch(self, history: History, chosen: Bools) -> Iterator[tuple[Self, History]]:
         """Who is to handle which part of a batch's `chosen` episodes."""
         if self.batched:
             self._planning = history.round, chosen

@@ -7,7 +7,9 @@ import sys
 
 import pytest
 
+from dram_gym import DRAMEnv
 from dram_gym.envs.scenarios import SCENARIOS
+from dram_gym.envs.settings import Settings
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,7 +75,7 @@ def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
     page = (ROOT / "docs" / "your-model.md").read_text(encoding="utf-8")
     run(tmp_path, "-c", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
     (command,) = re.findall(r"```sh\ndram-gym (.*?)```", page, re.DOTALL)
-    printed = run(tmp_path, "-m", "baselines.cli", *shlex.split(command.replace("\\\n", "")))
+    printed = run(tmp_path, "-m", "dram_gym.cli", *shlex.split(command.replace("\\\n", "")))
     assert re.search(r"ppo.*trained", printed)
     assert len(list((tmp_path / "results" / "mine").glob("*ppo-run?.results.npz"))) == 3
 
@@ -81,3 +83,10 @@ def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
 def test_every_id_is_on_the_scenarios_page():
     page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     assert [env_id for env_id in SCENARIOS if f"`{env_id}`" not in page] == []
+
+
+def test_every_keyword_is_in_the_environments_docstring_and_on_its_page():
+    page = (ROOT / "docs" / "environment.md").read_text(encoding="utf-8")
+    for keyword in vars(Settings()):
+        assert f"    {keyword}: " in DRAMEnv.__doc__
+        assert f"`{keyword}`" in page

@@ -14,7 +14,7 @@ from ..certified import Certified
 
 FAMILIES = ("DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-Mixed-v0", "DRAM-Judges-v0")
 PLATFORMS = ("DRAM-NoFines-v0", "DRAM-Collusion-v0")
-EPSILONS = (0.1,)
+EPSILONS = (0.1, 0.01)
 
 
 def main(episodes: int = 1000, jobs: int = -1) -> None:
@@ -29,8 +29,10 @@ def main(episodes: int = 1000, jobs: int = -1) -> None:
             principal = partial(Certified, epsilon=epsilon, guarantee=guarantee)
             results = dram_gym.evaluate(principal, env, episodes, jobs=jobs)
             rate = rate_estimate(results.violated | (results.untruthful_share > 0))
-            rows[-1].append(f"{rate.mean:.4f} (at most {rate.high:.4f})")
-    print(Table(["guarantee", "id", *(f"epsilon = {each}" for each in EPSILONS)], rows).markdown())
+            rows[-1].append(f"{rate.mean:.3f} ({rate.high:.3f})")
+    print(
+        Table(["guarantee", "id", *(f"epsilon = {each}" for each in EPSILONS)], rows, 2).markdown()
+    )
 
 
 if __name__ == "__main__":

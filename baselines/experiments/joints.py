@@ -16,9 +16,14 @@ from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Floats
 from dram_gym.support.storage import read_json
 
-from .. import DRAM, Certified, FactChecking
+from .. import DRAM, Certified, FactChecking, Learned
 
-PRINCIPALS = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
+PRINCIPALS = {
+    "fact-checking": FactChecking,
+    "dram": DRAM,
+    "certified": Certified,
+    "learned": Learned,
+}
 
 
 def play(instances: list[Instance], rules: Rules, seed: int) -> Floats:

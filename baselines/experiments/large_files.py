@@ -91,7 +91,7 @@ def measure(labels: int, layout: str = "plain CSV") -> tuple[float, float]:
         writer = multiprocessing.Process(target=simulate, args=(path, labels, layout))
         writer.start()
         writer.join()
-        command = [sys.executable, "-m", "dram_gym_baselines.cli", "calibrate", str(path), "--json"]
+        command = [sys.executable, "-m", "dram_gym.cli", "calibrate", str(path), "--json"]
         start = time.perf_counter()
         process = subprocess.Popen([*command, "--out", f"{path}.json"], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)

@@ -14,8 +14,8 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Bools, Floats, Ints
 
+from ..common.epochs import epoch_starts
 from ..dram import DRAM
-from ..epochs import epoch_starts
 
 EPISODES, HORIZON = 1000, 10**6
 READINGS = {"log-horizon": "m = ln T", "epochs": "m = number of epochs"}

@@ -13,7 +13,7 @@ COST, EPSILON = 0.05, 0.1
 _WORKERS, _DIFFICULTIES = 30, np.array([0.0, 0.25, 0.7])
 
 
-class Crowd(NamedTuple):
+class SimulatedCrowd(NamedTuple):
     """Workers of uneven skill, on tasks of uneven difficulty.
 
     Attributes:
@@ -63,7 +63,7 @@ def count(trials: int, fines: bool) -> tuple[int, int]:
     tables = failures = 0
     for seed in range(trials):
         rng = np.random.default_rng(seed)
-        crowd = Crowd.draw(rng, int(rng.integers(2, 5)), rng.uniform(0.45, 0.9))
+        crowd = SimulatedCrowd.draw(rng, int(rng.integers(2, 5)), rng.uniform(0.45, 0.9))
         labels = crowd.labels(rng, int(10 ** rng.uniform(2, 3.3)))
         if payments := crowds.design_pooled(labels, COST, epsilon=EPSILON, fines=fines).payments:
             terms = crowd.joint(), [list(row.values()) for row in payments.values()], COST

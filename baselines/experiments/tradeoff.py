@@ -12,7 +12,7 @@ import numpy as np
 
 import dram_gym
 from dram_gym import Estimate
-from dram_gym.evaluation.figures import figure_at, set_title, style_of, thousands
+from dram_gym.evaluation.figures import figure_at, root_percent_axis, set_title, style_of, thousands
 from dram_gym.evaluation.tables import Table, amount, rate
 
 from .. import Certified, Learned
@@ -24,7 +24,6 @@ CURVES = {
 }
 Measured = dict[str, dict[float, dict[str, Estimate]]]
 """Summaries of the results by principal, then by tolerance."""
-_TICKS = (0, 0.1, 0.5, 1, 2, 5, 10, 20)
 
 
 def measure(episodes: int, jobs: int) -> Measured:
@@ -52,18 +51,12 @@ def plot(measured: Measured, episodes: int, path: Path) -> None:
             axes.errorbar(share[0], regret[0], yerr, xerr, elinewidth=0.7, **look)
             for value, at in zip(points, zip(share[0], regret[0], strict=True), strict=True):
                 axes.annotate(f"{value:g}", at, (5, 3), textcoords="offset points", fontsize=8)
-        # A square-root scale spreads the rare violations out, and still has a place for none.
-        axes.set_xscale("function", functions=(_signed(np.sqrt), _signed(np.square)))
-        axes.set(yscale="log", ylabel="penalized regret", xlim=(-0.02, 25))
+        axes.set(yscale="log", ylabel="penalized regret")
+        root_percent_axis(axes, 25)
         axes.set_xlabel("episodes with a violation (%, on a square-root scale)")
-        axes.set_xticks(_TICKS, map(str, _TICKS))
         set_title(axes, f"{GAME}, {episodes:,} episodes a point")
         thousands(axes.yaxis)
         axes.legend(loc="upper left")
-
-
-def _signed(function: Any) -> Any:
-    return lambda values: np.sign(values) * function(np.abs(values))
 
 
 def main(path: Path, episodes: int = 1000, jobs: int = -1) -> None:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from dram_gym.benchmark.suites import SUITES
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.tables import as_csv
 from dram_gym.support import storage
 
-from ..scenarios import SUITES
 from . import run as files
 from .curve import plot_learning
 from .policy import Policy, Trained, load_policy

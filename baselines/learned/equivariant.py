@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from dram_gym import History, Mechanism, Principal
-from dram_gym.lapses import lapsed, relapsed
+from dram_gym.design.absences import absence_level
 from dram_gym.neural import policy
 from dram_gym.neural.memory import Memory
 from dram_gym.neural.network import initial_weights
@@ -73,7 +73,7 @@ class NetworkPrincipal(Principal):
     def epoch(self, history: History) -> Any:
         rounds = history.pair_counts.sum((-1, -2)).min(-1)
         look = np.floor(np.log1p(rounds) / np.log(_LOOK_GROWTH))
-        return 3 * look + lapsed(self.rules, history) + relapsed(self.rules, history)
+        return 3 * look + absence_level(self.rules, history)
 
     def design(self, history: History) -> Mechanism:
         return policy.design(self._weights, self.rules, history, self.violations)

@@ -9,7 +9,7 @@ import numpy as np
 import dram_gym.sb3  # noqa: F401 - first, for its message when the extra is missing.
 from dram_gym import DRAMVectorEnv
 from dram_gym.evaluation.seeds import first_seed
-from dram_gym.neural.features import Terms
+from dram_gym.neural.features import ScaledRules
 from dram_gym.neural.network import initial_weights
 from dram_gym.support import storage
 from dram_gym.support.checks import as_count
@@ -17,7 +17,7 @@ from dram_gym.support.checks import as_count
 from . import run as files
 from .checkpoints import Checkpoints, Log, Report
 from .equivariant import Equivariant
-from .laws import Laws, draw_laws
+from .laws import LawPool, draw_laws
 from .loss import draw_batch, loss_of
 from .run import MIXTURE, Run
 
@@ -36,7 +36,7 @@ _MOMENTS = ("exp_avg", "exp_avg_sq")
 def train(run: Run, folder: Path, steps: int | None, report: Report) -> Log:
     """Train into `folder`, or go on from its last checkpoint. Returns the checkpoints' log."""
     steps, checkpoints = (
-        as_count("steps", STEPS if steps is None else steps),
+        as_count("steps", STEPS if steps is None else steps, 0),
         Checkpoints(run, folder),
     )
     seed, tolerance = first_seed("training", run.seed), run.violations or files.DEFAULT_VIOLATIONS
@@ -44,20 +44,21 @@ def train(run: Run, folder: Path, steps: int | None, report: Report) -> Log:
     if (folder / files.LAST_STATE).exists():
         learner.load(folder / files.LAST_STATE)
     log, done = learner.log, learner.log[-1]["steps"] if learner.log else 0
-    if done >= steps:
+    if log and done >= steps:
         return checkpoints.finish(log)
     run.save(folder, {"steps": steps, "learning_rate": _LEARNING_RATE})
     pools, shares, game = _pools(run, seed, min(_POOL, 100 + 8 * steps))
     torch.set_num_threads(1)  # The network is too small to gain from more.
     logger = configure(str(folder / files.TENSORBOARD), ["tensorboard"])
     try:
-        for step in range(done + 1, steps + 1):
-            rng = np.random.default_rng([seed, 1, step])  # So that a resumed run goes on alike.
-            laws = pools[rng.choice(len(pools), p=shares)]
-            games = int(np.clip(_BATCH_CELLS // laws.peer[0].size, 12, _MOST_GAMES))
-            rate = _LEARNING_RATE * min(step / 50, 1) * (1 - (step - 1) / steps)
-            learner.descend(draw_batch(rng, laws, games, tolerance, game), rate)
-            if step % math.ceil(steps / _CHECKPOINTS) == 0 or step == steps:
+        for step in range(done + 1, steps + 1) or [0]:
+            if step:
+                rng = np.random.default_rng([seed, 1, step])  # So that a resumed run goes on alike.
+                laws = pools[rng.choice(len(pools), p=shares)]
+                games = int(np.clip(_BATCH_CELLS // laws.peer[0].size, 12, _MOST_GAMES))
+                rate = _LEARNING_RATE * min(step / 50, 1) * (1 - (step - 1) / steps)
+                learner.descend(draw_batch(rng, laws, games, tolerance, game), rate)
+            if step == steps or step % math.ceil(steps / _CHECKPOINTS) == 0:
                 policy = Equivariant(learner.arrays(), tolerance)
                 row = checkpoints.validate(policy, ())
                 for name, value in row.items():
@@ -75,7 +76,7 @@ def train(run: Run, folder: Path, steps: int | None, report: Report) -> Log:
     return checkpoints.finish(log)
 
 
-def _pools(run: Run, seed: int, size: int) -> tuple[list[Laws], list[float], Terms | None]:
+def _pools(run: Run, seed: int, size: int) -> tuple[list[LawPool], list[float], ScaledRules | None]:
     """The laws to train on, by size; how often to use each; and the one game's terms, if any."""
     if run.env == MIXTURE:
         rng = np.random.default_rng([seed, 2])
@@ -86,9 +87,9 @@ def _pools(run: Run, seed: int, size: int) -> tuple[list[Laws], list[float], Ter
         max(1, min(size // 4, 2**22 // rules.num_labels**4 // rules.num_agents)), **run.keywords
     )
     env.reset(seed=seed)
-    hidden, game = env.reveal(), Terms.of(rules, 1, 1.0)
+    hidden, game = env.reveal(), ScaledRules.of(rules, 1, 1.0)
     return (
-        [Laws(hidden.peer_joint, hidden.audit_joint, game.promised.repeat(len(hidden.round)))],
+        [LawPool(hidden.peer_joint, hidden.audit_joint, game.promised.repeat(len(hidden.round)))],
         [1.0],
         game,
     )
@@ -137,6 +138,5 @@ class _Learner:
             self.log, self._usual_norm = data["log"], data["norm"]
             for name, each in self.weights.items():
                 each.data = torch.tensor(data[name])
-                self._adam.state[each] = {
-                    key: torch.tensor(data[f"{name}.{key}"]) for key in ("step", *_MOMENTS)
-                }
+                keys = ("step", *_MOMENTS) if self.log[-1]["steps"] else ()
+                self._adam.state[each] = {key: torch.tensor(data[f"{name}.{key}"]) for key in keys}

@@ -12,15 +12,15 @@ AGENTS = 3
 _LEVELS = 40
 
 
-class Laws(NamedTuple):
-    """K games of one size: [K, N, d, d] laws against peers and audits, and [K] `Terms.promised`."""
+class LawPool(NamedTuple):
+    """K games of one size: [K, N, d, d] laws with peers and audits, and [K] `promised` gains."""
 
     peer: Floats
     audit: Floats
     promised: Floats
 
 
-def draw_laws(rng: np.random.Generator, d: int, count: int) -> Laws:
+def draw_laws(rng: np.random.Generator, d: int, count: int) -> LawPool:
     """A mixture of every simulated family that has d labels."""
     games = []
     for kind in rng.random(count):
@@ -35,11 +35,11 @@ def draw_laws(rng: np.random.Generator, d: int, count: int) -> Laws:
             else Random(AGENTS, d)
         )
         games.append(law_of(family(rng), 0.3 / family.fact_check_scale))
-    return Laws._make(map(np.stack, zip(*games, strict=True)))
+    return LawPool._make(map(np.stack, zip(*games, strict=True)))
 
 
 def law_of(instance: Instance, promised: float) -> tuple[Floats, Floats, float]:
-    """One game of `Laws`."""
+    """One game of `LawPool`."""
     return instance.peer_joint(), instance.audit_joint(), promised
 
 

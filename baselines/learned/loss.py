@@ -14,12 +14,12 @@ import numpy as np
 import torch
 
 from dram_gym.neural.evidence import gains
-from dram_gym.neural.features import Terms, cell_features, context_features
-from dram_gym.neural.network import AUDIT_DIAL, DIALS, Weights, propose
+from dram_gym.neural.features import ScaledRules, cell_features, context_features
+from dram_gym.neural.network import AUDIT_LOGIT, LOGITS, Weights, propose
 from dram_gym.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, normalized
 
-from .laws import Laws
+from .laws import LawPool
 
 _STEP_SHARE = 0.2  # A step of the default schedule is this share of the rounds before it.
 _LOST = 9.0  # What a lost report costs above c, in units of c.
@@ -53,12 +53,16 @@ class Batch(NamedTuple):
     counts: tuple[Any, Any]
     counted: tuple[Any, Any]
     in_force: tuple[Any, Any]
-    terms: Terms
+    terms: ScaledRules
     precision: Any
 
 
 def draw_batch(
-    rng: np.random.Generator, laws: Laws, size: int, tolerance: float, game: Terms | None = None
+    rng: np.random.Generator,
+    laws: LawPool,
+    size: int,
+    tolerance: float,
+    game: ScaledRules | None = None,
 ) -> Batch:
     """Steps from a pool of laws, under one `game`'s terms or else under a mixture of rules."""
     picks = rng.integers(len(laws.peer), size=size)
@@ -81,11 +85,11 @@ def draw_batch(
 
     rounds, audited = _draw_sizes(rng, terms, d)
     counts = _draw_counts(rng, rounds, counted[0]), _draw_counts(rng, audited, counted[1])
-    precision = 4 ** rng.random(size) / np.maximum(terms.softness, 1e-9)
+    precision = 4 ** rng.random(size) / np.maximum(terms.temperature, 1e-9)
     return Batch(counts, counted, moved, terms, precision)
 
 
-def _draw_sizes(rng: np.random.Generator, terms: Terms, d: int) -> tuple[Floats, Floats]:
+def _draw_sizes(rng: np.random.Generator, terms: ScaledRules, d: int) -> tuple[Floats, Floats]:
     """The rounds of data, and about as many audits as a good principal would have bought."""
     size = len(terms.crowd)
     usual, long = rng.uniform(1.4, 6.1, size), rng.uniform(6, 8, size)
@@ -103,7 +107,7 @@ def _draw_counts(rng: np.random.Generator, rounds: Floats, laws: Floats) -> Floa
     return rng.multinomial(rounds.astype(np.int64)[:, None], cells).reshape(laws.shape) * 1.0
 
 
-def _draw_terms(rng: np.random.Generator, promised: Floats) -> Terms:
+def _draw_terms(rng: np.random.Generator, promised: Floats) -> ScaledRules:
     size = len(promised)
 
     def now_and_then(share: float, low: float, high: float, usual: float) -> Floats:
@@ -115,18 +119,18 @@ def _draw_terms(rng: np.random.Generator, promised: Floats) -> Terms:
     numbers = (now_and_then(0.2, 2, 60, 10) / crowd, limit, promised)
     disturbances = now_and_then(0.15, 0.004, 0.05, 0), now_and_then(0.1, 0.003, 0.04, 0)
     flags = list(_RULES)[rng.choice(len(_RULES), p=list(_RULES.values()))]
-    return Terms._make([*numbers, *disturbances, crowd, np.ones(size), *flags])
+    return ScaledRules._make([*numbers, *disturbances, crowd, np.ones(size), *flags])
 
 
 def loss_of(weights: Weights, batch: Batch) -> Any:
     """The batch's mean loss, with each step weighted so that short and long ones both count."""
     cells, context = cell_features(*batch.counts), context_features(*batch.counts, batch.terms)
-    wary = np.zeros(len(cells))
-    safe = torch.as_tensor(fallback(np, batch.counts[1], batch.terms, wary).regret).float()
+    missing = np.zeros(len(cells))
+    safe = torch.as_tensor(fallback(np, batch.counts[1], batch.terms, missing).regret).float()
     counts, counted, in_force = (_tensors(each) for each in batch[:3])
     terms = batch.terms.with_numbers(lambda each: _tensors([each])[0])
     proposal = propose(torch, weights, *_tensors([cells, context]))
-    design = normalise(torch, proposal, (counts[0], counts[1]), terms, *_tensors([wary]))
+    design = normalise(torch, proposal, (counts[0], counts[1]), terms, *_tensors([missing]))
 
     rounds = counts[0][:, 0].sum((-1, -2))
     chance, deviating = _risks(design, counts, counted, in_force, *_tensors([batch.precision]))
@@ -135,17 +139,17 @@ def loss_of(weights: Weights, batch: Batch) -> Any:
     hardness = (design.regret.detach() * rounds.sqrt() / _EASY).clip(1, _DEAREST)
     price = hardness * _PRICE / terms.tolerance / (_STEP_SHARE * rounds)
     price = price + _FIRST * _LOST * terms.crowd
-    played = design.regret + 2 * _LOST * deviating * (terms.softness > 0) + price * chance
+    played = design.regret + 2 * _LOST * deviating * (terms.temperature > 0) + price * chance
     # Where the fallback would be played, a gentle slope leads the proposal towards being used.
     unused = safe * (
         1 + 0.3 * torch.log1p(design.regret.clip(min=0) / safe + 10 * design.shortfall)
     )
     used = (design.shortfall < 1e-6) & (design.regret < safe)
     # That slope carries no risk, so it must not wear the margins down.
-    free = used[:, None, None] | (torch.arange(DIALS) == AUDIT_DIAL)
-    proposal.dials.register_hook(lambda gradient: gradient * free)
+    free = used[:, None, None] | (torch.arange(LOGITS) == AUDIT_LOGIT)
+    proposal.logits.register_hook(lambda gradient: gradient * free)
     size = torch.where(used, design.regret, safe).detach().clip(min=1e-5)
-    typical = 12 / rounds.sqrt() + terms.shift + 5 * terms.softness
+    typical = 12 / rounds.sqrt() + terms.shift + 5 * terms.temperature
     typical = typical + 0.01 * (terms.collusion + (not terms.fines))
     weight = rounds.clip(max=1e6) ** 0.1 / (size**0.4 * typical**0.6)
     return (weight * torch.where(used, played, unused)).mean()

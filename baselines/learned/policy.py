@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from dram_gym import Rules
 from dram_gym.envs.base import core_of
 from dram_gym.evaluation.naming import training_game_name
+from dram_gym.evaluation.replay.chain import IncompatibleError
 from dram_gym.support import storage
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
-from dram_gym.wrappers.layers import MisfitError as MisfitError
 
 from .equivariant import KIND, USED_LAWS, Equivariant, NetworkPrincipal
 from .run import MIXTURE, POLICY, POLICY_FORMAT, POLICY_VERSION, Run
@@ -118,7 +118,7 @@ class Trained:
             game = {"action_size": cells + 1, "min_payment": -game["max_payment"]} | game
         for name, found in needs(rules, self._action).items():
             if found != game[name]:
-                raise MisfitError(
+                raise IncompatibleError(
                     f"{self._name} does not fit this environment: it was trained with {name} = "
                     f"{game[name]}, not {found}"
                 )

@@ -8,9 +8,10 @@ from typing import Any, Self
 
 from dram_gym import Rules
 from dram_gym.evaluation.naming import training_game_name
+from dram_gym.evaluation.replay.chain import IncompatibleError, Transforms
 from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
-from dram_gym.wrappers.layers import SMALL_ACTIONS, VIEWS, Layers, MisfitError
+from dram_gym.wrappers.transforms import SMALL_ACTIONS, VIEWS
 
 from .policy import Network, load_policy
 from .run import POLICY, SETTINGS, Run
@@ -37,26 +38,30 @@ class Saved(ModelPolicy):
     def told(self) -> str:
         return f"trained on {self._trained_on}" if self._trained_on else "trained"
 
-    def _bound(self, rules: Rules, around: Layers) -> Self:
+    def _bound(self, rules: Rules, around: Transforms) -> Self:
         try:
             for name, wanted in self._needs.items():
                 if wanted != (found := getattr(rules, name)):
-                    raise MisfitError(f"it was trained with {name} = {wanted}, not {found}")
+                    raise IncompatibleError(f"it was trained with {name} = {wanted}, not {found}")
             return super()._bound(rules, around)
-        except MisfitError as error:
-            raise MisfitError(f"{self._path} cannot play this environment: {error}") from None
+        except IncompatibleError as error:
+            raise IncompatibleError(f"{self._path} cannot play this environment: {error}") from None
 
-    def _layers(self, rules: Rules, around: Layers) -> Layers:
+    def _transforms(self, rules: Rules, around: Transforms) -> Transforms:
         fitting = [
             name
-            for name, layer in SMALL_ACTIONS.items()
+            for name, transform in SMALL_ACTIONS.items()
             if self._action in (None, name)
-            and layer.space_of(rules).shape == self._model.action_space.shape
+            and transform.space_of(rules).shape == self._model.action_space.shape
         ]
         if self._action in SMALL_ACTIONS and not fitting:
-            raise MisfitError(f"its actions do not have the length of a {self._action} action here")
+            raise IncompatibleError(
+                f"its actions do not have the length of a {self._action} action here"
+            )
         if len(fitting) > 1:
-            raise MisfitError(f"its actions could be {' or '.join(fitting)}; say which, as action=")
+            raise IncompatibleError(
+                f"its actions could be {' or '.join(fitting)}; say which, as action="
+            )
         self._declared = tuple(SMALL_ACTIONS[name] for name in fitting)
         self._declared += tuple(
             view
@@ -64,7 +69,7 @@ class Saved(ModelPolicy):
             if self._model.observation_space.shape
             == (view.space_of(rules).shape[0] * self._frames,)
         )
-        return super()._layers(rules, around)
+        return super()._transforms(rules, around)
 
 
 def load_saved(

@@ -23,7 +23,7 @@ _LEAST_INTERVAL, _LONGEST_INTERVAL = 2000, 100_000
 def train(run: Run, folder: Path, steps: int | None, report: Report) -> list[dict[str, Any]]:
     """Train into `folder`, or go on from its last checkpoint. Returns the checkpoints' log."""
     recipe = recipes.recipe_for(run)
-    steps = as_count("steps", recipe.steps if steps is None else steps)
+    steps = as_count("steps", recipe.steps if steps is None else steps, 0)
     seed = first_seed("training", run.seed)
     env = recipes.normalize(recipes.make_env(run, recipe), recipe)
     checkpoints = Checkpoints(run, folder)

@@ -2,10 +2,10 @@
 
 from dram_gym.crowds.calibration import Calibration, WorkerReport, calibrate
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing.reading import read_labels
 from dram_gym.crowds.payments import PaymentTable, design_payments
 from dram_gym.crowds.payroll import Payout, load_tables, pay, save_tables
 from dram_gym.crowds.pooled import PooledTable, design_pooled
+from dram_gym.crowds.reading import read_labels
 
 __all__ = [
     "Calibration",

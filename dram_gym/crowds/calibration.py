@@ -10,8 +10,8 @@ import numpy as np
 
 from dram_gym.crowds.confusion import fit_confusion
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.names import canonical_id, listed
-from dram_gym.crowds.parsing.reading import as_labels
+from dram_gym.crowds.parsing.names import canonical_id, listed
+from dram_gym.crowds.reading import as_labels
 from dram_gym.crowds.selection import Merit, pick_sharing
 from dram_gym.design.bounds import experiment_bounds, warm_start_length
 from dram_gym.design.gaps import fact_check_obstacles

@@ -9,9 +9,9 @@ from scipy import stats
 
 from dram_gym.crowds import money
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing.reading import as_labels
+from dram_gym.crowds.reading import as_labels
 from dram_gym.design.certify import certify_all
-from dram_gym.design.pricing import Terms
+from dram_gym.design.pricing import Requirements
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints
 
@@ -88,7 +88,9 @@ def design_payments(
     checks.check_size(2, len(crowd.classes))
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
     trial = _Trial(
-        crowd, Terms(cost, limit / (1 + 2 * _SLACK), fines=checks.as_flag("fines", fines)), epsilon
+        crowd,
+        Requirements(cost, limit / (1 + 2 * _SLACK), fines=checks.as_flag("fines", fines)),
+        epsilon,
     )
 
     pays = [trial.certify(trial.counts(worker))[1] for worker in range(len(crowd.workers))]
@@ -108,7 +110,7 @@ def design_payments(
 class _Trial:
     """The pairs of workers to try, and the level at which each is certified."""
 
-    def __init__(self, crowd: Labels, terms: Terms, epsilon: float) -> None:
+    def __init__(self, crowd: Labels, terms: Requirements, epsilon: float) -> None:
         self.crowd, self.terms = crowd, terms
         self.candidates = [self._candidates(worker) for worker in range(len(crowd.workers))]
         self.level = epsilon / max(sum(map(len, self.candidates)), 1)
@@ -118,7 +120,7 @@ class _Trial:
         """[candidates, d, d] the shared tasks by (her label, the candidate's)."""
         return self.crowd.pair_counts(worker, self.candidates[worker])
 
-    def certify(self, counts: Floats, terms: Terms | None = None) -> tuple[Floats, Floats]:
+    def certify(self, counts: Floats, terms: Requirements | None = None) -> tuple[Floats, Floats]:
         levels, slack = np.full(len(counts), self.level), np.full(len(counts), _SLACK)
         return certify_all(counts, levels, slack, terms or self.terms)
 

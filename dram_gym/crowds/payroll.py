@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing.reading import as_labels
 from dram_gym.crowds.payments import PaymentTable
 from dram_gym.crowds.pooled import PooledTable
+from dram_gym.crowds.reading import as_labels
 from dram_gym.support import checks, storage
 from dram_gym.support.arrays import Floats
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from dram_gym.crowds import money
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing.reading import as_labels
 from dram_gym.crowds.payments import checked_terms
+from dram_gym.crowds.reading import as_labels
 from dram_gym.design import shapes
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints, diagonal, normalized, off_diagonal

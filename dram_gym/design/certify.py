@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
 from dram_gym.design.laws import as_matrices
-from dram_gym.design.pricing import Terms
+from dram_gym.design.pricing import Requirements
 from dram_gym.design.search import cheapest
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.support import checks
@@ -63,7 +63,7 @@ def certify(
     if table.ndim != 2 or (table < 0).any() or (table != np.rint(table)).any():
         raise ValueError("counts must be one (labels, labels) table of whole numbers from 0 up")
     checks.check_choice("guarantee", guarantee, GUARANTEES)
-    terms = Terms(
+    terms = Requirements(
         checks.as_number("cost", cost, strict=True),
         math.inf if max_payment is None else checks.as_number("max_payment", max_payment),
         checks.as_number("drift", drift, 0, 1),
@@ -94,7 +94,7 @@ def certify(
 
 
 def certify_all(
-    counts: Floats, epsilon: Floats, slack: Floats, terms: Terms
+    counts: Floats, epsilon: Floats, slack: Floats, terms: Requirements
 ) -> tuple[Floats, Floats]:
     """`certify` for [M, d, d] counts: the matrices, and their [M] pay, infinite where none.
 

@@ -8,7 +8,7 @@ import numpy as np
 from dram_gym.design import shapes
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.design.laws import conditionals, with_marginal
-from dram_gym.design.pricing import ROUNDING, Terms
+from dram_gym.design.pricing import CERTIFIED_SLACK, Requirements
 from dram_gym.game.incentives import report_values
 from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
 
@@ -16,12 +16,14 @@ _BELIEFS, _MARGINAL, _OBSERVATIONS = 0.9, 0.099, 0.001
 
 
 def cheapest_feasible(
-    counts: Floats, epsilon: Floats, slack: Floats, terms: Terms
+    counts: Floats, epsilon: Floats, slack: Floats, terms: Requirements
 ) -> tuple[Floats, Floats]:
     """For [M, d, d] counts: the matrices, and their [M] pay, infinite where there is none."""
     size = max(1, 2**18 // counts.shape[-1] ** 3)  # Each pair takes arrays of d^3 numbers.
     parts = [slice(start, start + size) for start in range(0, len(counts), size)]
-    found = [_rows(counts[part], epsilon[part], ROUNDING + slack[part], terms) for part in parts]
+    found = [
+        _rows(counts[part], epsilon[part], CERTIFIED_SLACK + slack[part], terms) for part in parts
+    ]
     rewards, pay = map(np.concatenate, zip(*found, strict=True))
     return rewards, pay
 
@@ -37,7 +39,9 @@ def belief_floor(low: Floats, high: Floats, payoffs: Floats) -> Floats:
     return np.vecdot(low, payoffs) + np.vecdot(filled, np.take_along_axis(payoffs, order, -1))
 
 
-def _rows(counts: Floats, epsilon: Floats, slack: Floats, terms: Terms) -> tuple[Floats, Floats]:
+def _rows(
+    counts: Floats, epsilon: Floats, slack: Floats, terms: Requirements
+) -> tuple[Floats, Floats]:
     """Each constraint concerns one report, so every row gets its own shape, scale and shift."""
     d, rows, joint = counts.shape[-1], with_marginal(counts), normalized(counts, (-1, -2))
     totals = rows.sum(-1, keepdims=True)

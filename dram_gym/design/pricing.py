@@ -19,11 +19,11 @@ from dram_gym.design.floors import extremes
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel
 
-ROUNDING = 2.0**-20
+CERTIFIED_SLACK = 2.0**-20
 """Every constraint keeps this share of the payments' range to spare, to survive float32."""
 
 
-class Terms(NamedTuple):
+class Requirements(NamedTuple):
     """What a mechanism must achieve, and what it may use.
 
     Attributes:
@@ -52,15 +52,21 @@ class Terms(NamedTuple):
 
 
 @inner_kernel
-def highest_stakes(shape: Floats, terms: Terms) -> float:
+def highest_stakes(shape: Floats, terms: Requirements) -> float:
     """The largest scale at which a shape fits the payment limit."""
     least, most = extremes(shape)
-    return (1 + terms.fines) * terms.max_payment * (1 - ROUNDING) / (most - least)
+    return (1 + terms.fines) * terms.max_payment * (1 - CERTIFIED_SLACK) / (most - least)
 
 
 @inner_kernel
 def least_scale(
-    first: Floats, w1: float, second: Floats, w2: float, given: Floats, w0: float, terms: Terms
+    first: Floats,
+    w1: float,
+    second: Floats,
+    w2: float,
+    given: Floats,
+    w0: float,
+    terms: Requirements,
 ) -> float:
     """The least s >= 0 at which  H = s (w1 first + w2 second) + w0 given  stops lies and constants.
 
@@ -89,7 +95,7 @@ def keep_if_cheaper(
     floors: tuple[Floats, Floats],
     scales: tuple[float, float],
     p: float,
-    terms: Terms,
+    terms: Requirements,
     out: Floats,
 ) -> float:
     """Choose the shifts u and v. If the matrices fit and pay less than `best`, write them."""
@@ -102,17 +108,17 @@ def keep_if_cheaper(
     # Without fines a constant earns at least 0, so truth, which beats it by c, needs no shift.
     u = v = shift = terms.cost + terms.margin - earned if terms.fines else 0.0
     if terms.audit_matrix and terms.fines and 0 < p < 1:
-        room = limit * (1 - ROUNDING / 2)
+        room = limit * (1 - CERTIFIED_SLACK / 2)
         v = min(max(shift, -room - b * audit_low), room - b * audit_high)
         u = (shift - p * v) / (1 - p)
     elif terms.fines:  # Where the fines would pass the limit, pay more rather than give up.
-        u = v = max(shift, -limit * (1 - ROUNDING) - min(a * peer_low, b * audit_low))
+        u = v = max(shift, -limit * (1 - CERTIFIED_SLACK) - min(a * peer_low, b * audit_low))
     if terms.collusion and p < 1:
         # An absent peer pays 0, and truth must beat a constant that meets one too.
         for z in range(d):
             u = max(u, (terms.cost - p * b * audit[d, z]) / (1 - p) - a * peer[d + 1, 0])
         v = v if terms.audit_matrix else u
-    u += ROUNDING * abs(u)
+    u += CERTIFIED_SLACK * abs(u)
     v = v if terms.audit_matrix and 0 < p < 1 else u
     pay = (1 - p) * (a * peer[d + 1, 1] + u) + p * (b * audit[d + 1, 1] + v) - terms.cost
     largest = max(a * peer_high + u, -(a * peer_low + u), b * audit_high + v, -(b * audit_low + v))

@@ -10,20 +10,28 @@ import numpy as np
 
 from dram_gym.design import shapes
 from dram_gym.design.floors import Pair, extremes, observation_floors, shape_floors
-from dram_gym.design.pricing import ROUNDING, Terms, highest_stakes, keep_if_cheaper, least_scale
+from dram_gym.design.pricing import (
+    CERTIFIED_SLACK,
+    Requirements,
+    highest_stakes,
+    keep_if_cheaper,
+    least_scale,
+)
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel, kernel
 
 # Numba would compile anew for each plain constant.
 _PEERS, _AUDITS = cast(int, np.int64(0)), cast(int, np.int64(1))
-_MOST_DOUBT = 0.35  # In a set of a larger radius, a shape that is fitted to the data hardly passes.
+_LARGEST_RADIUS = (
+    0.35  # In a set of a larger radius, a shape that is fitted to the data hardly passes.
+)
 Sets = tuple[Floats, Floats, Floats, Floats, Floats]
 """The fields of a `ConfidenceSet`."""
 
 
 @kernel
 def cheapest(
-    peer: Sets, audit: Sets, slack: Floats, rates: Floats, terms: Terms
+    peer: Sets, audit: Sets, slack: Floats, rates: Floats, terms: Requirements
 ) -> tuple[Floats, Floats, Floats]:
     """For E episodes: [E, N, 2, d, d] peer and audit matrices, [E] audit rates and [E] regret.
 
@@ -41,16 +49,17 @@ def cheapest(
     chosen, trial = np.zeros((episodes, agents, 2, d, d)), np.zeros((agents, 2, d, d))
     audit_rate, least = np.ones(episodes), np.full(episodes, np.inf)
     for e in range(episodes):
-        spare, first = ROUNDING + slack[e], e * agents
+        spare, first = CERTIFIED_SLACK + slack[e], e * agents
         pairs = [(_pair(peer, m), _pair(audit, m)) for m in range(first, first + agents)]
         seen = [observation_floors(each[0]) for each in pairs]
         # Shapes for two matrices do not depend on the rate, so they are worked out once.
-        apart = [
-            _apart(pairs[i], seen[i], spare, terms) for i in range(agents * terms.audit_matrix)
+        by_signal = [
+            _shapes_by_signal(pairs[i], seen[i], spare, terms)
+            for i in range(agents * terms.audit_matrix)
         ]
         needed = 0.0  # The least rate at which audits alone make everybody look.
-        for i in range(len(apart)):
-            needed = max(needed, _least_rate(apart[i][2], apart[i][3], terms))
+        for i in range(len(by_signal)):
+            needed = max(needed, _least_rate(by_signal[i][2], by_signal[i][3], terms))
         for k in range(len(rates) + (0 < needed < 1)):
             p = rates[k] if k < len(rates) else needed
             regret = terms.audit_cost * p
@@ -59,7 +68,7 @@ def cheapest(
                 if room <= 0:
                     break
                 if terms.audit_matrix:
-                    pay = _best_of_two(apart[i], p, terms, trial[i])
+                    pay = _best_of_two(by_signal[i], p, terms, trial[i])
                 else:
                     pay = _best_of_one(pairs[i], seen[i], p, spare, terms, room, trial[i])
                 regret += pay if pay < room else np.inf
@@ -95,7 +104,7 @@ def _prepare(
     seen: Floats,
     p: float,
     spare: float,
-    terms: Terms,
+    terms: Requirements,
 ) -> bool:
     """Finish candidate k in place, and say whether it is worth checking."""
     if k == shapes.FITTED:
@@ -117,7 +126,7 @@ def _floors(
     signal: int,
     seen: Floats,
     spare: float,
-    terms: Terms,
+    terms: Requirements,
 ) -> Floats:
     """`shape_floors` of candidate k, with what the rules add to them or take away."""
     d, drift, pair, on_audits = len(shape), terms.drift, pairs[signal], signal == _AUDITS
@@ -151,7 +160,7 @@ def _best_of_one(
     seen: Floats,
     p: float,
     spare: float,
-    terms: Terms,
+    terms: Requirements,
     best: float,
     out: Floats,
 ) -> float:
@@ -160,12 +169,12 @@ def _best_of_one(
         return np.inf
     mixed, d = _mixed(pairs, p), len(seen)
     found, none = shapes.candidates(mixed), np.zeros((d + 2, d))
-    doubt = (1 - p) * math.sqrt(2 * pairs[0][4][d]) + p * math.sqrt(2 * pairs[1][4][d])
-    for k in range(len(found) if doubt < _MOST_DOUBT else 1):
+    radius = (1 - p) * math.sqrt(2 * pairs[0][4][d]) + p * math.sqrt(2 * pairs[1][4][d])
+    for k in range(len(found) if radius < _LARGEST_RADIUS else 1):
         shape = found[k]
         if (
             k != shapes.AGREEMENT
-            and terms.cost * shapes.likely_overpay(shape, mixed, doubt) >= best
+            and terms.cost * shapes.likely_overpay(shape, mixed, radius) >= best
         ):
             continue  # This only saves time.
         if _prepare(shape, k, mixed, pairs, seen, p, spare, terms):
@@ -179,8 +188,8 @@ def _best_of_one(
 
 
 @kernel
-def _apart(
-    pairs: tuple[Pair, Pair], seen: Floats, spare: float, terms: Terms
+def _shapes_by_signal(
+    pairs: tuple[Pair, Pair], seen: Floats, spare: float, terms: Requirements
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The shapes for peers and their floors, then the same for audits."""
     mixed = _mixed(pairs, 0.0), _mixed(pairs, 1.0)
@@ -204,22 +213,22 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inner_kernel
-def _least_rate(found: Floats, floors: Floats, terms: Terms) -> float:
+def _least_rate(found: Floats, floors: Floats, terms: Requirements) -> float:
     """The least audit rate at which some shape, at the highest stakes, is truthful by itself."""
     rate = np.inf
     for k in range(len(found)):
         alone = least_scale(floors[k], 1.0, floors[k], 0.0, floors[k], 0.0, terms)
         if alone < np.inf:
             rate = min(rate, alone / highest_stakes(found[k], terms))
-    return rate * (1 + ROUNDING)
+    return rate * (1 + CERTIFIED_SLACK)
 
 
 @inner_kernel
 def _best_of_two(
-    apart: tuple[Floats, Floats, Floats, Floats], p: float, terms: Terms, out: Floats
+    by_signal: tuple[Floats, Floats, Floats, Floats], p: float, terms: Requirements, out: Floats
 ) -> float:
     """As `_best_of_one`. Audits give all the incentive that they can, and peers the rest."""
-    for_peers, peer_floors, for_audits, audit_floors = apart
+    for_peers, peer_floors, for_audits, audit_floors = by_signal
     best = np.inf
     for t in range(len(for_audits) if p > 0 else 1):
         audit = audit_floors[t]

@@ -4,6 +4,7 @@ A shape is only a candidate, so nothing here needs a proof: `floors` checks what
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,7 @@ def candidates(joint: Floats) -> Floats:
     """[FITTED + 1, d, d] shapes for a [d, d] law. The last is the start for `fit_to_set`.
 
     They are pay for agreement; the same, divided by the label's frequency; and six proper scoring
-    rules, which treat a report as the belief that it would give. Each is the rule of a convex
-    function |belief - marginal|^power, so under `joint` no lie pays and shirking earns at most 0.
-    The norm weighs labels alike, which lowers the largest payment, or by their rarity, which lowers
-    the variance of pay.
+    rules, which treat a report as the belief that it would give.
     """
     d = len(joint)
     shapes, marginal, seen = np.zeros((FITTED + 1, d, d)), np.zeros(d), np.zeros(d)
@@ -30,27 +28,61 @@ def candidates(joint: Floats) -> Floats:
         for r in range(d):
             marginal[r] += joint[x, r]
             seen[x] += joint[x, r]
+    belief = np.empty(d)
     for x in range(d):
         shapes[AGREEMENT, x, x], shapes[RARE_AGREEMENT, x, x] = 1.0, 1 / max(marginal[x], 1e-3)
+        for r in range(d):
+            belief[r] = joint[x, r] / max(seen[x], 1e-300)
         for kind in range(FITTED - FIRST_SCORE):
-            power, by_rarity, row = 1 + kind // 2 / 2, kind % 2, shapes[FIRST_SCORE + kind, x]
-            square = mean = 0.0
-            for r in range(d):
-                news = joint[x, r] / max(seen[x], 1e-300) - marginal[r]
-                row[r] = news / max(marginal[r], 1e-9) if by_rarity else news
-                square, mean = square + row[r] * news, mean + row[r] * marginal[r]
-            norm = math.sqrt(max(square, 1e-18))
-            slope, offset = power * norm ** (power - 2), (power - 1) * norm**power
-            for r in range(d):
-                row[r] = slope * (row[r] - mean) - offset
+            power, by_rarity = 1 + kind // 2 / 2, kind % 2 == 1
+            _score(belief, marginal, power, by_rarity, 1e-18, shapes[FIRST_SCORE + kind, x])
         for r in range(d):
             shapes[FITTED, x, r] = shapes[FIRST_SCORE + 1, x, r]
     return shapes
 
 
+@kernel
+def scores(beliefs: Floats, marginals: Floats, smoothing: float) -> Floats:
+    """[4, M, d, d] spherical and quadratic scores, plain and then by rarity, of M pairs.
+
+    Args:
+        beliefs: [M, d, d] the law of the signal after each observation.
+        marginals: [M, d] its law before any.
+        smoothing: added to each squared norm.
+    """
+    pairs, d, _ = beliefs.shape
+    shapes = np.empty((4, pairs, d, d))
+    for kind in range(4):
+        power, by_rarity = 1.0 + kind % 2, kind >= 2
+        for m in range(pairs):
+            for x in range(d):
+                _score(beliefs[m, x], marginals[m], power, by_rarity, smoothing, shapes[kind, m, x])
+    return shapes
+
+
 @inner_kernel
-def likely_overpay(shape: Floats, joint: Floats, doubt: float) -> float:
-    """A low guess at a shape's pay above c, as a share of c, given a set of radius `doubt`."""
+def _score(
+    belief: Floats, marginal: Floats, power: float, by_rarity: bool, smoothing: float, row: Floats
+) -> None:
+    """Fill `row` with what a proper scoring rule pays this belief, for each signal.
+
+    It is the rule of the convex function |belief - marginal|^power, so no lie pays and shirking
+    earns at most 0. The norm weighs labels alike, which lowers the largest payment, or by their
+    rarity, which lowers the variance of pay.
+    """
+    square, mean = smoothing, 0.0
+    for r in range(len(row)):
+        news = belief[r] - marginal[r]
+        row[r] = news / max(marginal[r], 1e-9) if by_rarity else news
+        square, mean = square + row[r] * news, mean + row[r] * marginal[r]
+    size = math.sqrt(square) ** power
+    for r in range(len(row)):
+        row[r] = power * size / square * (row[r] - mean) - (power - 1) * size
+
+
+@inner_kernel
+def likely_overpay(shape: Floats, joint: Floats, radius: float) -> float:
+    """A low guess at a shape's pay above c, as a share of c, given a set of radius `radius`."""
     d, earned, shirking, variance = len(shape), 0.0, -np.inf, 0.0
     for r in range(d):
         total, mean, square = 1e-300, 0.0, 0.0
@@ -64,7 +96,7 @@ def likely_overpay(shape: Floats, joint: Floats, doubt: float) -> float:
             for r in range(d):
                 constant += joint[x, r] * shape[z, r]
         shirking = max(shirking, constant)
-    margin = 0.8 * doubt * math.sqrt(variance)
+    margin = 0.8 * radius * math.sqrt(variance)
     return margin / (earned - shirking - margin) if earned - shirking > margin else np.inf
 
 
@@ -135,16 +167,26 @@ def _add_worst_belief(
         worst[r] += weight * counts[r] / total * (1 - tilt * (truth[r] - lie[r] - mean))
 
 
+def column_offset(xp: Any, column: Any, weights: Any, fines: bool) -> Any:
+    """What to subtract from a column of a shape. That changes no choice between reports.
+
+    With fines it is the weighted mean, which lowers the variance of pay. Without, it is the least
+    entry. An entry may be a number, or an array of `xp` (NumPy or torch) for many columns at once.
+    """
+    total, mean, least = 1e-300, 0.0, column[0]
+    for z in range(len(column)):
+        total, mean = total + weights[z], mean + weights[z] * column[z]
+        least = xp.minimum(least, column[z])
+    return mean / total if fines else least
+
+
+_column_offset = inner_kernel(column_offset)
+
+
 @inner_kernel
 def shift_columns(shape: Floats, joint: Floats, fines: bool) -> None:
-    """Subtract a function of the signal, which changes no choice between reports.
-
-    With fines it is the column's mean, which lowers the variance of pay. Without, it is the least.
-    """
+    """Subtract each column's `column_offset`, in place."""
     for r in range(len(shape)):
-        total, mean, least = 1e-300, 0.0, np.inf
+        offset = _column_offset(np, shape[:, r], joint[:, r], fines)
         for z in range(len(shape)):
-            total, mean = total + joint[z, r], mean + joint[z, r] * shape[z, r]
-            least = min(least, shape[z, r])
-        for z in range(len(shape)):
-            shape[z, r] -= mean / total if fines else least
+            shape[z, r] -= offset

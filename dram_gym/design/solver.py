@@ -40,7 +40,7 @@ def _solve(rows: Floats, bounds: Floats) -> Floats:
 
     This form is always feasible, so one impossible program cannot spoil its group.
     """
-    from scipy import sparse  # Here, so that stepping an environment never loads SciPy.
+    from scipy import sparse  # Here, so that a process which only steps starts sooner.
     from scipy.optimize import linprog
 
     count, m, n = rows.shape

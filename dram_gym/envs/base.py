@@ -1,5 +1,6 @@
 """What the single and the vector environment have in common."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,7 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.typing import NDArray
 
 from dram_gym.envs import rendering
-from dram_gym.envs.idleness import warn_if_underpaid
-from dram_gym.envs.privilege import Revealed, RevealedAgents, reveal, reveal_agents
+from dram_gym.envs.score_warnings import warn_if_underpaid
 from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
 from dram_gym.game.collusion import collusion_gain
@@ -18,6 +18,7 @@ from dram_gym.game.definition import Definition
 from dram_gym.game.game import Game
 from dram_gym.game.history import History
 from dram_gym.game.regret import FIGURES
+from dram_gym.game.revealing import Revealed, RevealedAgents, reveal, reveal_agents
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import check_choice
@@ -47,6 +48,10 @@ class BaseEnv:
         self._decoded: tuple[Game, int, History] | None = None
         self.rules: Rules = self._definition.rules
         self._watch_pay = isinstance(self._definition.agents, TruthfulAgents)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled arrays may be views of read-only buffers, and a step writes into them.
+        vars(self).update(copy.deepcopy(state, {id(self): self}))
 
     def reveal(self) -> Revealed:
         """The hidden law in force. A principal that calls this is privileged."""
@@ -123,11 +128,6 @@ def core_of(env: Any) -> BaseEnv:
 def definition_of(env: BaseEnv) -> Definition:
     """The game that an environment plays, the hidden part included."""
     return env._definition
-
-
-def redefine(env: BaseEnv, like: BaseEnv) -> None:
-    """Make a new environment play another's game."""
-    env._definition, env.rules = like._definition, like.rules
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:

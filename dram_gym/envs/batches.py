@@ -6,15 +6,15 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 from dram_gym.envs.base import BaseEnv, core_of
-from dram_gym.envs.privilege import Revealed, RevealedAgents
 from dram_gym.game.history import History
+from dram_gym.game.revealing import Revealed, RevealedAgents
 from dram_gym.game.rules import Rules
 
 QUERIES = ("reveal", "reveal_agents", "collusion_gain", "render")
 """The methods that change no episode, so that a batch may answer them for only some."""
 
 
-class Batch:
+class VectorGames:
     """The episodes inside a vector environment's wrappers.
 
     Attributes:

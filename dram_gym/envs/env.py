@@ -17,7 +17,31 @@ class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
 
     The action announces a reward matrix for each agent and an audit rate. The observation is the
     public history. The reward is minus the overspend, as a share of the first best, N x c x T.
-    docs/environment.md gives the spaces, the keywords and the info keys.
+    docs/environment.md gives the spaces and the info keys, and says more of each keyword.
+
+    Keyword Args:
+        instance: the hidden law: a built-in name ("paper"), an `Instance`, an instance file, or a
+            function from a NumPy generator to an `Instance`, which is called at each reset.
+        num_agents: resizes a built-in instance.
+        num_labels: likewise.
+        horizon: T, the number of rounds (10^6).
+        cost: c, what looking at a task costs an agent (0.3).
+        audit_cost: the price of a true label (3).
+        lost_report_cost: the price of replacing an untruthful or missing report (3).
+        max_payment: the largest reward or fine (10).
+        fact_check_scale: a public pay for matching the truth that makes everybody truthful.
+        schedule: "geometric", a number of rounds per step, or a list of the steps' ends.
+        agents: "rational", "truthful", "colluding", "quantal", "learners", or an `Agents` object.
+        references: "cyclic", "pairs", "random", "redrawn", or each agent's reference.
+        delay: the rounds that a report takes to reach the principal (0).
+        drift: a `Drift`, a dict of its arguments, or its amount.
+        adversary: an `Adversary`, a dict of its arguments, or its share.
+        fines: whether a payment may be negative (True).
+        audit_matrix: whether audited rounds pay from a matrix of their own (False).
+        render_mode: "ansi", "rgb_array" or None.
+
+    Attributes:
+        rules: the public `Rules`, which also convert mechanisms, actions and observations.
 
     Examples:
         >>> from dram_gym import Mechanism

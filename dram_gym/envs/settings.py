@@ -14,7 +14,7 @@ import numpy as np
 from dram_gym.design.gaps import fact_check_scale
 from dram_gym.design.laws import DesignError
 from dram_gym.envs.families import BUILT_IN, Family
-from dram_gym.envs.idleness import warn_if_idleness_wins
+from dram_gym.envs.score_warnings import warn_if_paying_nothing_wins
 from dram_gym.game.agents import Agents, TruthfulAgents
 from dram_gym.game.best_response import RationalAgents
 from dram_gym.game.collusion import ColludingAgents
@@ -122,7 +122,7 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
     mixes = given.adversary is not None or isinstance(agents, QuantalAgents | LearningAgents)
     check_table_size(population_of(example), mixes, definition.every_pair)
     trial = Game.trial(definition)
-    warn_if_idleness_wins(rules, trial.law.peer_joint, trial.law.audit_joint)
+    warn_if_paying_nothing_wins(rules, trial.law.peer_joint, trial.law.audit_joint)
     return definition
 
 

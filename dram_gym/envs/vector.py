@@ -22,6 +22,7 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         num_envs: the number of episodes.
         render_mode: "ansi", "rgb_array" or None.
         autoreset_mode: any of Gymnasium's three; the next step resets by default.
+        max_episode_steps: truncate the episodes after this many steps, as `gym.make` would.
         keywords: as for `DRAMEnv`.
     """
 
@@ -32,6 +33,7 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **keywords: Any,
     ) -> None:
         super().__init__(render_mode, keywords)
@@ -46,6 +48,10 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):  # For `gym.make`, -1 means no limit too.
+            self.max_episode_steps = checks.as_count("max_episode_steps", max_episode_steps)
+        self._steps = 0
         self._seeds: list[np.random.Generator] = []
         self._seeded: dict[int, np.random.Generator] = {}
 
@@ -61,24 +67,31 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
             raise ValueError("the episodes run in lockstep, so reset_mask must select them all")
         refuse_options(options)
         self._seed(seed)
+        self._steps = 0
         self._game = Game(self._definition, self._seeds, self.np_random, self._game)
         return self._game.observe(), _info(self._game)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Announce a mechanism in each episode and play the step's rounds."""
         mode, never = self.metadata["autoreset_mode"], np.zeros(self.num_envs, dtype=bool)
-        if self._started("step").over and mode is AutoresetMode.NEXT_STEP:
+        if (self._started("step").over or self._truncated) and mode is AutoresetMode.NEXT_STEP:
             observation, info = self.reset()
             return observation, np.zeros(self.num_envs), never, never.copy(), info
         game = self._play(actions, never.shape)
+        self._steps += 1
         observation, reward, info = game.observe(), game.reward.copy(), _info(game)
-        if game.over and mode is AutoresetMode.SAME_STEP:
+        truncated = never | self._truncated
+        if (game.over or self._truncated) and mode is AutoresetMode.SAME_STEP:
             final = np.fromiter(observation, dtype=object)
             ending: dict[str, Any] = {"final_obs": final, "_final_obs": ~never}
             ending |= {"final_info": info, "_final_info": ~never}
             observation, info = self.reset()
             info |= ending
-        return observation, reward, never | game.over, never, info
+        return observation, reward, never | game.over, truncated, info
+
+    @property
+    def _truncated(self) -> bool:
+        return self.max_episode_steps is not None and self._steps >= self.max_episode_steps
 
     def render(self) -> tuple[Any, ...] | None:
         """One frame for each episode."""

@@ -8,8 +8,8 @@ from dram_gym.envs.scenarios import has_wrappers
 from dram_gym.evaluation import players, records
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.replay.reading import Wrapped, read
 from dram_gym.evaluation.results import Results
-from dram_gym.wrappers.reading import Wrapped, read
 
 
 def evaluate(
@@ -58,7 +58,7 @@ def evaluate(
         env_id, own = _settings(found)
         plan = Plan.of(env_id, episodes, seed, own | keywords, wrappers_read=True)
         found.check_whole(plan.rules)
-        principal = players.portable(principal, found.layers)
+        principal = players.portable(principal, found.transforms, found.unknown)
     (results,) = run_entries([Entry(principal, plan)], jobs, scheduler)
     return results
 

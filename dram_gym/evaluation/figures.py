@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dram_gym.evaluation.tables import printable
 from dram_gym.support import storage
 
@@ -84,6 +86,18 @@ def set_title(axes: "Axes", text: str) -> None:
         printable(text), max(20, int(11 * inches)), break_long_words=False, break_on_hyphens=False
     )
     axes.set_title("\n".join(lines), fontsize="medium", parse_math=False)
+
+
+def root_percent_axis(axes: "Axes", most: float = 100) -> None:
+    """A square-root x axis, which spreads rare events out and still has a place for none."""
+
+    def signed(function: Any) -> Any:
+        return lambda values: np.sign(values) * function(np.abs(values))
+
+    ticks = [tick for tick in (0, 0.2, 1, 2, 5, 10, 20, 50, 100) if tick <= most]
+    axes.set_xscale("function", functions=(signed(np.sqrt), signed(np.square)))
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.set_xlim(-0.001 * most, 1.06 * most)
 
 
 def thousands(*axes: Any) -> None:

@@ -48,6 +48,7 @@ def run_entries(
     for index, (principal, plan, folder) in enumerate(entries):
         principal = players.portable(principal)
         players.build(principal, plan.make_env(1))  # Fail before any work is done.
+        plan.check_wrappers(principal)
         for part in plan.parts:
             if folder is not None and _file(folder, part).exists():
                 done[index, part] = Results.load(_file(folder, part))

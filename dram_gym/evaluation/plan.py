@@ -10,20 +10,22 @@ import numpy as np
 
 from dram_gym.envs.base import definition_of
 from dram_gym.envs.families import BUILT_IN
-from dram_gym.envs.privilege import watching
 from dram_gym.envs.scenarios import has_wrappers, keywords_of
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players, records
+from dram_gym.evaluation.replay.chain import Levels, names
+from dram_gym.evaluation.replay.policy import translation_of
+from dram_gym.evaluation.replay.reading import read
+from dram_gym.evaluation.replay.unknown import Unknown, followers, warn_unchecked
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
+from dram_gym.game.revealing import watching
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count
-from dram_gym.wrappers.layers import names
-from dram_gym.wrappers.reading import read
 
 # A part's episodes share one stream of random reports, so changing these changes results.
 _PART_EPISODES, _PART_CELLS = 250, 2**16
-_CURVE_POINTS = 200
+_CURVE_POINTS = _CHECKED_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Plan:
         stream: the stream of seeds.
         seed: the seed within it.
         parts: the episodes of each part; they depend on the game, never on the workers.
+        unknown: wrappers of the id that `check_wrappers` must judge.
     """
 
     env_id: str
@@ -45,6 +48,7 @@ class Plan:
     stream: str
     seed: int
     parts: tuple[range, ...]
+    unknown: tuple[Unknown, ...] = ()
 
     @classmethod
     def of(
@@ -64,14 +68,19 @@ class Plan:
         episodes = as_count("episodes", episodes, 1, MAX_EPISODES)
         first_seed(stream, seed)
         keywords = keywords_of(env_id, keywords or {})
-        keywords.pop("render_mode", None)
+        for name in ("render_mode", "autoreset_mode"):
+            keywords.pop(name, None)
         env = DRAMVectorEnv(1, **keywords)
+        unknown: tuple[Unknown, ...] = ()
+        read(env).check_whole(env.rules)
+        keywords.pop("max_episode_steps", None)
         if not wrappers_read and has_wrappers(env_id):
             found = read(gym.make(env_id, **keywords))
             found.check_whole(env.rules)
-            if found.layers:
+            unknown = found.unknown
+            if found.transforms:
                 raise ValueError(
-                    f"{env_id} is registered with {names(found.layers)}, which only "
+                    f"{env_id} is registered with {names(found.transforms)}, which only "
                     "dram_gym.evaluate applies; use that, or an id without wrappers"
                 )
         source = keywords.get("instance")
@@ -80,7 +89,7 @@ class Plan:
             keywords["instance"] = definition_of(env).instance
         size = min(_PART_EPISODES, max(1, _PART_CELLS // definition_of(env).cells))
         parts = tuple(range(at, min(at + size, episodes)) for at in range(0, episodes, size))
-        return cls(env_id, keywords, env.rules, stream, int(seed), parts)
+        return cls(env_id, keywords, env.rules, stream, int(seed), parts, unknown)
 
     def make_env(self, episodes: int) -> DRAMVectorEnv:
         """The game, unwrapped."""
@@ -102,12 +111,33 @@ class Plan:
         observation, _ = env.reset(seed=first_seed(self.stream, self.seed) + part.start)
         state = None
         for step in range(len(self.rules.schedule)):
-            starts = np.full(len(part), step == 0)
-            actions, state = player.predict(
-                observation, state=state, episode_start=starts, deterministic=True
-            )
+            actions, state = _ask(player, observation, state, step)
             observation, _, _, _, info = env.step(actions)
             yield info
+
+    def check_wrappers(self, principal: Any) -> None:
+        """Refuse an unknown wrapper that would change the episodes of the first part."""
+        unknown = (*self.unknown, *players.unknown_wrappers(principal))
+        warn_unchecked([each for each in unknown if each.wrapper is None])
+        if not (present := [each for each in unknown if each.wrapper is not None]):
+            return
+        env = self.make_env(len(self.parts[0]))
+        player, state = players.build(principal, env), None
+        chain, copies = translation_of(player), followers(present, env)
+
+        def seen(observation: Any) -> Levels:
+            return chain.observe(observation, state) if chain else {None: observation}
+
+        observation, info = env.reset(seed=first_seed(self.stream, self.seed))
+        for each in copies:
+            each.reset(seen(observation), info)
+        for step in range(min(len(self.rules.schedule), _CHECKED_STEPS)):
+            actions, state = _ask(player, observation, state, step)
+            done: Levels = {None: np.asarray(actions), **(chain.actions if chain else {})}
+            observation, *outcome = env.step(actions)
+            levels = seen(observation)
+            for each in copies:
+                each.step(done, levels, outcome)
 
     def play(self, principal: Any, part: range) -> Results:
         """One part's results."""
@@ -115,7 +145,6 @@ class Plan:
         schedule = self.rules.schedule
         kept = np.unique(np.linspace(1, len(schedule), _CURVE_POINTS).round().astype(np.int64))
         wanted = set(kept.tolist())
-        # Reading a model's training wrappers runs them, and what they reveal is not its play.
         principal = players.portable(principal)
         with watching() as watch:
             player = players.build(principal, env)
@@ -124,7 +153,7 @@ class Plan:
         final = infos[-1]
         return Results(
             principal=players.name_of(principal),
-            told=players.told_of(player, watch.revealed),
+            told=players.told_of(player, watch.told),
             settings=self.settings()
             | {"arguments": records.plain(players.arguments_of(principal))},
             versions=records.versions(),
@@ -140,3 +169,8 @@ class Plan:
             regret_curve=np.stack([info["total_regret"] for info in infos], axis=1),
             penalized_curve=np.stack([info["penalized_regret"] for info in infos], axis=1),
         )
+
+
+def _ask(player: Any, observations: Any, state: Any, step: int) -> tuple[Any, Any]:
+    starts = np.full(len(observations), step == 0)
+    return player.predict(observations, state=state, episode_start=starts, deterministic=True)

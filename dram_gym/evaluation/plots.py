@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dram_gym.evaluation.figures import set_title, style_of, thousands
+from dram_gym.evaluation.figures import root_percent_axis, set_title, style_of, thousands
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.scoring import FLOOR, MOST_VIOLATIONS, shares_in
 from dram_gym.evaluation.statistics import crossed_half_width
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Styles = Mapping[str, Mapping[str, Any]]
 # The oracle's curve is only its rounding margin, and would squeeze the others into a corner.
 _NEGLIGIBLE = 1e-4
+_LINE_HEIGHT = 0.06  # As a share of the axes' height.
 
 
 def plot_curves(
@@ -63,29 +64,36 @@ def plot_tradeoff(
 ) -> "Axes":
     """Regret against violation rate, with 95% intervals; the arguments are `plot_curves`'s.
 
-    A mean of 0 or less is drawn on the bottom edge, with its value beside it and in the legend.
+    A mean under a ten-thousandth of the highest is drawn on the bottom edge, with its value.
     """
     rows = ranked(results)
     ax = _prepare(ax, describe(rows))
     summaries = {name: each.summary() for name, each in rows.items()}
-    log = any(summary["regret"].mean > 0 for summary in summaries.values())
-    ax.set(yscale="log" if log else "linear", xlim=(-3, 103))
-    handles, labels = [], []
+    highest = max(summary["regret"].mean for summary in summaries.values())
+    log = highest > 0
+    ax.set(yscale="log" if log else "linear")
+    root_percent_axis(ax)
+    handles, labels, points = [], [], {}
     for name, summary in summaries.items():
         rate, regret = 100 * np.array(summary["violation_rate"]), np.array(summary["regret"])
         xerr, yerr = (np.abs(part[1:] - part[0])[:, None] for part in (rate, regret))
         look, note = _style(name, styles, markersize=7), ""
         look["linestyle"] = ""
-        if log and regret[0] <= 0:
+        if log and regret[0] < _NEGLIGIBLE * highest:
             note, edge = f"{number(regret[0])}, below the axis", ax.get_xaxis_transform()
             ax.plot(rate[1:], [0, 0], color=look["color"], transform=edge, clip_on=False)
             handles += ax.plot(rate[0], 0, transform=edge, clip_on=False, zorder=3, **look)
             side = "right" if rate[0] > 50 else "left"
             ax.text(rate[0], 0.03, f"↓ {number(regret[0])}", transform=edge, ha=side, size="small")
         else:
-            handles.append(ax.errorbar(rate[0], regret[0], yerr, xerr, **look)[0])
+            handles.append(ax.errorbar(rate[0], regret[0], yerr, xerr, elinewidth=0.8, **look)[0])
+            points[name] = rate[0], regret[0]
         labels.append(_label(name, rows[name], note))
-    ax.set(xlabel="episodes with a violation (%)", ylabel="regret, before penalties")
+    _name_points(ax, points)
+    ax.set(
+        xlabel="episodes with a violation (%, on a square-root scale)",
+        ylabel="regret, before penalties",
+    )
     return _finish(ax, handles, labels)
 
 
@@ -133,6 +141,28 @@ def plot_profile(
     ax.set_yticks(range(len(shares)), map(printable, shares), parse_math=False)
     ax.grid(False, axis="y")
     return ax
+
+
+def _name_points(ax: "Axes", points: Mapping[str, tuple[float, float]]) -> None:
+    """Name each point at the end of a line, so that points which coincide can be told apart."""
+    ax.margins(y=0.12)
+    ax.autoscale_view()
+    to_axes, taken = ax.transData + ax.transAxes.inverted(), [-1.0, -1.0]
+    for name, point in sorted(points.items(), key=lambda each: each[1][1]):
+        x, y = to_axes.transform(point)
+        right = int(x > 0.5)
+        y = taken[right] = max(y + 0.03, taken[right] + _LINE_HEIGHT)
+        ax.annotate(
+            printable(name),
+            point,
+            (x - 0.16 if right else x + 0.16, y),
+            textcoords="axes fraction",
+            ha="right" if right else "left",
+            va="center",
+            size="small",
+            parse_math=False,
+            arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.6, "shrinkB": 5},
+        )
 
 
 def _prepare(ax: "Axes | None", title: str) -> "Axes":

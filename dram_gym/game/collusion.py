@@ -1,8 +1,8 @@
 """Agents who agree not to look at the tasks.
 
 In a blind profile each agent reports a constant or abstains. It is an uninformative equilibrium if
-no agent gains by any other strategy. It is a cartel if no agent would gain by looking: a member who
-would rather abstain, or report another constant, is seen if she does, and can be paid to stay.
+no agent gains by any other strategy. It is a cartel if no agent's best reply is to look: a member
+who would rather abstain, or report another constant, is seen if she does, and can be paid to stay.
 An agent's pay depends only on her choice and her reference's, so the profile with the best total
 comes from dynamic programming along the reference graph.
 """

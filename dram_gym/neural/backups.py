@@ -10,7 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dram_gym.neural.features import Terms, scoring_rules
+from dram_gym.neural.evidence import Margins
+from dram_gym.neural.features import ScaledRules, scoring_rules
 from dram_gym.neural.network import Proposal
 from dram_gym.neural.normalising import normalise
 from dram_gym.support.arrays import Floats, normalized
@@ -19,27 +20,31 @@ _AGREEMENT = (0.15, 0.5, 100.0)
 _RATES = (0.0, 3.0, 10.0, 30.0)  # Each is over the root of the rounds.
 _FEW_ROUNDS = 200
 # Picking the best of many shapes flatters it, so a backup's three margins are wider.
-_CAUTION = np.array([0.35, 0.35, 0.5, 0, 0, 0])
+_CAUTION = np.array(Margins(pay=0.35, shirking=0.35, lying=0.5, audits=0, drift=0, quantal=0))
 
 
 def with_backups(
-    proposal: Proposal, counts: tuple[Floats, Floats], terms: Terms, wary: Floats
+    proposal: Proposal, counts: tuple[Floats, Floats], terms: ScaledRules, missing: Floats
 ) -> Proposal:
     """The proposal, with the cheapest backup in place of each such agent's shapes."""
-    episodes, agents = proposal.dials.shape[:2]
+    episodes, agents = proposal.logits.shape[:2]
     # Each agent is priced as a game of her own, in which she bears the whole cost of the audits.
     best = Proposal._make(part.reshape(-1, 1, *part.shape[2:]).copy() for part in proposal)
     peer, audit = (part.reshape(best.peer_shape.shape) for part in counts)
     alone = terms._replace(audit_cost=terms.audit_cost * agents).with_numbers(
         lambda each: each.repeat(agents)
     )
-    wary, rounds = wary.repeat(agents), peer.sum((1, 2, 3))
+    missing, rounds = missing.repeat(agents), peer.sum((1, 2, 3))
 
-    own = normalise(np, best, (peer, audit), alone, wary)
+    own = normalise(np, best, (peer, audit), alone, missing)
     (hard,) = np.nonzero((rounds > _FEW_ROUNDS) & (own.rate * np.sqrt(rounds) > 1))
     if hard.size:
         least = np.where(own.shortfall == 0, own.regret, np.inf)[hard]
-        given = (peer[hard], audit[hard]), alone.with_numbers(lambda each: each[hard]), wary[hard]
+        given = (
+            (peer[hard], audit[hard]),
+            alone.with_numbers(lambda each: each[hard]),
+            missing[hard],
+        )
         for backup in _backups(Proposal._make(part[hard] for part in best), *given[0]):
             found = normalise(np, backup, *given)
             better = (found.shortfall == 0) & (found.regret < least)
@@ -51,14 +56,14 @@ def with_backups(
 
 def _backups(proposal: Proposal, peer: Floats, audit: Floats) -> Iterator[Proposal]:
     d = peer.shape[-1]
-    proposal = proposal._replace(dials=proposal.dials + _CAUTION)
+    proposal = proposal._replace(logits=proposal.logits + _CAUTION)
     for share in _AGREEMENT:
         peers, audits = (
             shape
             + share * np.sqrt((shape**2).mean((-1, -2), keepdims=True) * d + 1e-18) * np.eye(d)
             for shape in proposal[:2]
         )
-        yield Proposal(peers, audits, proposal.dials)
+        yield Proposal(peers, audits, proposal.logits)
     laws = [normalized(counts + 1e-3, (-1, -2)) for counts in (peer, audit)]
     for rate in _RATES:
         p = np.minimum(rate / np.sqrt(peer.sum((-1, -2), keepdims=True)), 0.5)

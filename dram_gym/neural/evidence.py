@@ -4,15 +4,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dram_gym.neural.features import Terms
+from dram_gym.neural.features import ScaledRules
+from dram_gym.neural.network import LOGITS
 
-ROUNDING = 2e-6
+NETWORK_SLACK = 2e-6
 """The share of a payment that is kept to spare, to survive float32."""
-_RARELY = 2.5  # With one matrix, a dial of 0 asks for few audits.
+# Each range is its middle and half its width. They are set by hand, and stored policies
+# depend on them.
+_STANDARD_ERRORS = 4.25, 2.25
+_DRIFT = 2.0, 2.0  # Times the announced shift of the law.
+_QUANTAL = 9.0, 3.0  # Over the agents' least precision.
+_ERRORS_AFTER_ABSENCE, DRIFT_AFTER_ABSENCE = 0.5, 0.04  # Added once reports have gone missing.
+# A Poisson count's upper tail lies about (z^2 - 1) / 6 beyond its normal approximation. These
+# multiples of z^2 stand for that, in a mean over all rounds and in one over a row.
+_RARE_CELLS, _RARE_CELLS_IN_ROW = 0.1, 0.12
+_RARELY = 2.5  # With one matrix, a logit of 0 asks for few audits.
 
 
 class Margins(NamedTuple):
-    """[E, N] what a proposal's dials mean.
+    """[E, N] what a proposal's logits mean.
 
     Attributes:
         pay: standard errors by which truth must pay more than c.
@@ -31,17 +41,26 @@ class Margins(NamedTuple):
     quantal: Any
 
     @classmethod
-    def of(cls, xp: Any, dials: Any, terms: Terms, wary: Any) -> "Margins":
-        """Dials of 0 are middling. `wary` is [E], 1 where reports have gone missing and else 0."""
-        dial = [xp.tanh(dials[..., k] / 2) for k in range(dials.shape[-1])]
-        pay, shirking, lying = (4.25 + 2.25 * each + 0.5 * wary[:, None] for each in dial[:3])
-        audits = (1 + xp.tanh(2 * dials[..., 3] - (0 if terms.audit_matrix else _RARELY))) / 2
-        drift = (2 + 2 * dial[4]) * terms.shift[:, None] + 0.04 * wary[:, None]
-        return cls(pay, shirking, lying, audits, drift, (9 + 3 * dial[5]) * terms.softness[:, None])
+    def of(cls, xp: Any, logits: Any, terms: ScaledRules, missing: Any) -> "Margins":
+        """Logits of 0 are middling. `missing` is [E], 1 where reports have gone missing."""
+        own = cls._make(logits[..., k] for k in range(LOGITS))
+
+        def within(span: tuple[float, float], logit: Any) -> Any:
+            return span[0] + span[1] * xp.tanh(logit / 2)
+
+        pay, shirking, lying = (
+            within(_STANDARD_ERRORS, logit) + _ERRORS_AFTER_ABSENCE * missing[:, None]
+            for logit in (own.pay, own.shirking, own.lying)
+        )
+        audits = (1 + xp.tanh(2 * own.audits - (0 if terms.audit_matrix else _RARELY))) / 2
+        drift = within(_DRIFT, own.drift) * terms.shift[:, None]
+        drift = drift + DRIFT_AFTER_ABSENCE * missing[:, None]
+        quantal = within(_QUANTAL, own.quantal) * terms.temperature[:, None]
+        return cls(pay, shirking, lying, audits, drift, quantal)
 
 
-def audit_dial(rate: Any) -> Any:
-    """The dial that asks for an audit rate, in a game with one matrix."""
+def audit_logit(rate: Any) -> Any:
+    """The logit that asks for an audit rate, in a game with one matrix."""
     return (np.arctanh(2 * rate.clip(1e-9, 1 - 1e-9) - 1) + _RARELY) / 2
 
 
@@ -95,17 +114,21 @@ def weigh(xp: Any, shape: Any, counts: Any, margins: Margins) -> Evidence:
     )
     # The terms in 1 / rounds stand for rare cells, where the normal approximation is poor.
     pay, shirking, lying = margins.pay, margins.shirking[..., None], margins.lying[..., None, None]
-    rare = 0.12 * lying**2 * root(xp, reach) / by_report
-    drift = margins.drift + ROUNDING
+    rare = _RARE_CELLS_IN_ROW * lying**2 * root(xp, reach) / by_report
+    drift = margins.drift + NETWORK_SLACK
     floors = Gains(
-        means.pay - pay * errors.pay - 0.1 * pay**2 / rounds - drift * deviations.pay - ROUNDING,
+        means.pay
+        - pay * errors.pay
+        - _RARE_CELLS * pay**2 / rounds
+        - drift * deviations.pay
+        - NETWORK_SLACK,
         means.shirking
         - shirking * errors.shirking
-        - 0.1 * shirking**2 / rounds[..., None]
+        - _RARE_CELLS * shirking**2 / rounds[..., None]
         - drift[..., None] * deviations.shirking,
         means.lying
         - lying * errors.lying
-        - seen * (rare + drift[..., None, None] * deviations.lying + ROUNDING),
+        - seen * (rare + drift[..., None, None] * deviations.lying + NETWORK_SLACK),
     )
     return Evidence(floors, means.pay, errors)
 

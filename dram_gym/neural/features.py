@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from dram_gym.design import shapes
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 
@@ -14,7 +15,7 @@ PER_TABLE = BASES + 8
 CELL_FEATURES, CONTEXT_FEATURES = 2 * PER_TABLE, 13
 
 
-class Terms(NamedTuple):
+class ScaledRules(NamedTuple):
     """The public rules, in units of c. The numbers are [E], one for each episode.
 
     Attributes:
@@ -22,7 +23,7 @@ class Terms(NamedTuple):
         limit: the largest payment.
         promised: the least accuracy that looking gains, by the public fact-checking rule.
         shift: how far a law may move, in total variation.
-        softness: 1 / the agents' least precision; 0 for rational agents.
+        temperature: 1 / the agents' least precision; 0 for rational agents.
         crowd: the number of agents.
         tolerance: the share of episodes that may have a violation.
     """
@@ -31,7 +32,7 @@ class Terms(NamedTuple):
     limit: Any
     promised: Any
     shift: Any
-    softness: Any
+    temperature: Any
     crowd: Any
     tolerance: Any
     fines: bool
@@ -53,7 +54,7 @@ class Terms(NamedTuple):
         flags = rules.fines, rules.audit_matrix, rules.collusion
         return cls._make([*(np.full(episodes, float(each)) for each in numbers), *flags])
 
-    def with_numbers(self, change: Callable[[Any], Any]) -> "Terms":
+    def with_numbers(self, change: Callable[[Any], Any]) -> "ScaledRules":
         """The same flags, with `change` applied to each array of numbers."""
         numbers = {
             name: each for name, each in self._asdict().items() if not isinstance(each, bool)
@@ -66,7 +67,7 @@ def cell_features(peer: Floats, audit: Floats) -> Floats:
     return np.stack([*_of_table(peer), *_of_table(audit)], axis=-1, dtype=np.float32)
 
 
-def context_features(peer: Floats, audit: Floats, terms: Terms) -> Floats:
+def context_features(peer: Floats, audit: Floats, terms: ScaledRules) -> Floats:
     """[E, N, CONTEXT_FEATURES]. Each is cut to the range that training covers."""
     sizes = (np.log(counts.sum((-1, -2)).clip(10, 1e8)) / 4 - 2 for counts in (peer, audit))
     numbers = (
@@ -74,7 +75,7 @@ def context_features(peer: Floats, audit: Floats, terms: Terms) -> Floats:
         np.log(terms.limit.clip(8, 300)) - 3.5,
         np.log(terms.promised.clip(0.03, 0.5)) + 2,
         np.sqrt(terms.shift.clip(0, 0.05)) * 7,
-        np.sqrt(terms.softness.clip(0, 0.04)) * 10,
+        np.sqrt(terms.temperature.clip(0, 0.04)) * 10,
         np.log(terms.crowd.clip(2, 200) / 3) / 2,
         np.log10(terms.tolerance.clip(1e-4, 0.5)) + 2,
     )
@@ -85,12 +86,9 @@ def context_features(peer: Floats, audit: Floats, terms: Terms) -> Floats:
 
 def scoring_rules(belief: Floats, marginal: Floats) -> list[Floats]:
     """Spherical and quadratic scoring rules, in a plain norm and in one that favours rarity."""
-    news, scores = belief - marginal, []
-    for slope in (news, news / marginal):
-        square = _expected(slope, news) + 1e-6
-        centred = slope - _expected(slope, marginal)
-        scores += [centred / np.sqrt(square), 2 * centred - square]
-    return scores
+    d = belief.shape[-1]
+    found = shapes.scores(belief.reshape(-1, d, d), marginal.reshape(-1, d), 1e-6)
+    return list(found.reshape(-1, *belief.shape))
 
 
 def _expected(values: Floats, weights: Floats) -> Floats:

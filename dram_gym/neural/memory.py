@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from dram_gym.design.absences import usual_absence
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
-from dram_gym.lapses import usual_absence
 from dram_gym.support.arrays import Floats, diagonal, off_diagonal
 
 _SURPRISE = 12.0  # An honest label falls silent for that long with a chance of about exp(-12).

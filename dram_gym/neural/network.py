@@ -13,7 +13,7 @@ from dram_gym.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES, PER
 from dram_gym.support.arrays import Floats
 
 WIDTH, DEPTH = 32, 3
-DIALS, AUDIT_DIAL = 6, 3
+LOGITS, AUDIT_LOGIT = 6, 3  # One for each field of `evidence.Margins`, in its order.
 Weights = Mapping[str, Any]
 
 
@@ -23,12 +23,12 @@ class Proposal(NamedTuple):
     Attributes:
         peer_shape: [E, N, d, d] a reward matrix, up to a scale and a shift.
         audit_shape: the same for audited rounds; used only where the rules allow two matrices.
-        dials: [E, N, DIALS] numbers of size about 1, which `evidence.Margins` explains.
+        logits: [E, N, LOGITS] numbers of size about 1, which `evidence.Margins` explains.
     """
 
     peer_shape: Any
     audit_shape: Any
-    dials: Any
+    logits: Any
 
 
 def initial_weights(rng: np.random.Generator) -> dict[str, Floats]:
@@ -38,7 +38,7 @@ def initial_weights(rng: np.random.Generator) -> dict[str, Floats]:
         sizes |= {f"{part}{k}": (WIDTH, WIDTH) for part in ("cell", "row", "column")}
         sizes[f"table{k}"] = (2 * WIDTH + CONTEXT_FEATURES + 1, WIDTH)
     sizes |= {"hidden": (2 * WIDTH + CONTEXT_FEATURES + 1, WIDTH)}
-    sizes |= {"dials": (WIDTH + CONTEXT_FEATURES + 1, DIALS)}
+    sizes |= {"dials": (WIDTH + CONTEXT_FEATURES + 1, LOGITS)}
     sizes |= {"mix": (WIDTH + CONTEXT_FEATURES + 1, 2 * BASES), "shapes": (WIDTH, 2 * BASES + 2)}
     spread = {"dials": 0.01, "mix": 0.01, "shapes": 0.01}
     weights = {

@@ -12,15 +12,24 @@ Nothing here is proved: `design.search` is the same idea with finite-sample boun
 
 from typing import Any, NamedTuple
 
-from dram_gym.neural.evidence import ROUNDING, Evidence, Gains, Margins, root, weigh
-from dram_gym.neural.features import Terms
+from dram_gym.design.shapes import column_offset
+from dram_gym.neural.evidence import (
+    DRIFT_AFTER_ABSENCE,
+    NETWORK_SLACK,
+    Evidence,
+    Gains,
+    Margins,
+    root,
+    weigh,
+)
+from dram_gym.neural.features import ScaledRules
 from dram_gym.neural.network import Proposal
 
 Pair = tuple[Any, Any]
 
 _TINY, _LEAST_GAIN = 1e-9, 1e-3
 _FIRST_AUDITS = 1500
-_SAFE = 4.5  # The margin of the fallback, in standard errors.
+_SAFE, _SAFE_DRIFT, _SAFE_QUANTAL = 4.5, 2.0, 8.0  # The fallback's `Margins`.
 
 
 class Design(NamedTuple):
@@ -44,14 +53,14 @@ class Design(NamedTuple):
 
 
 def normalise(
-    xp: Any, proposal: Proposal, counts: tuple[Any, Any], terms: Terms, wary: Any
+    xp: Any, proposal: Proposal, counts: tuple[Any, Any], terms: ScaledRules, missing: Any
 ) -> Design:
     """The proposal's mechanism, given the [E, N, d, d] counts against peers and against audits."""
-    margins = Margins.of(xp, proposal.dials, terms, wary)
+    margins = Margins.of(xp, proposal.logits, terms, missing)
     if terms.audit_matrix and not terms.fines:
         # Audits may well be the cheaper signal here, and only auditing shows whether they are.
-        curiosity = 1 / (1 + (counts[1].sum((-1, -2)) / _FIRST_AUDITS) ** 2)
-        margins = margins._replace(audits=xp.maximum(margins.audits, curiosity))
+        exploration = 1 / (1 + (counts[1].sum((-1, -2)) / _FIRST_AUDITS) ** 2)
+        margins = margins._replace(audits=xp.maximum(margins.audits, exploration))
     peer = _tidied(xp, proposal.peer_shape, counts[0], terms.fines, centre=True)
     audit = (
         _tidied(xp, proposal.audit_shape, counts[1], terms.fines, centre=False)
@@ -62,15 +71,17 @@ def normalise(
     return _price(xp, (peer, audit), evidence, margins, terms)
 
 
-def fallback(xp: Any, audit_counts: Any, terms: Terms, wary: Any) -> Design:
+def fallback(xp: Any, audit_counts: Any, terms: ScaledRules, missing: Any) -> Design:
     """Pay for matching audits, at the least stakes and rate that the rules or the counts allow."""
     d, one = audit_counts.shape[-1], xp.ones_like(audit_counts[..., 0, 0])
     shape = xp.zeros_like(audit_counts) + xp.eye(d)
-    drift = 2 * terms.shift[:, None] + 0.04 * wary[:, None]
-    margins = Margins(_SAFE * one, _SAFE * one, one, one, drift, 8 * terms.softness[:, None] * one)
+    drift = _SAFE_DRIFT * terms.shift[:, None] + DRIFT_AFTER_ABSENCE * missing[:, None]
+    margins = Margins(
+        _SAFE * one, _SAFE * one, one, one, drift, _SAFE_QUANTAL * terms.temperature[:, None] * one
+    )
     floors, pay, errors = weigh(xp, shape, audit_counts, margins)
     # By the public rule no lie pays, and accuracy is at least the largest prior plus `promised`.
-    promised = (terms.promised * (1 - ROUNDING) - terms.shift)[:, None].clip(min=0.01) * one
+    promised = (terms.promised * (1 - NETWORK_SLACK) - terms.shift)[:, None].clip(min=0.01) * one
     earned = xp.maximum(floors.pay, 1 / d + promised)
     floors = Gains(earned, xp.maximum(floors.shirking, promised[..., None]), xp.ones_like(shape))
     evidence = Evidence(floors, xp.maximum(pay, earned), errors)
@@ -81,14 +92,13 @@ def fallback(xp: Any, audit_counts: Any, terms: Terms, wary: Any) -> Design:
 
 def _tidied(xp: Any, shape: Any, counts: Any, fines: bool, centre: bool) -> Any:
     """Subtract a function of the signal, which changes no choice, and make the size about 1."""
-    if not fines:
-        shape = shape - xp.amin(shape, -2)[..., None, :]
-    elif centre:  # It lowers the variance of pay.
-        shape = shape - ((shape * (counts + 1)).sum(-2) / (counts + 1).sum(-2))[..., None, :]
+    if centre or not fines:
+        columns = xp.moveaxis(shape, -2, 0), xp.moveaxis(counts + 1, -2, 0)
+        shape = shape - column_offset(xp, *columns, fines)[..., None, :]
     return shape / xp.sqrt((shape**2).mean((-1, -2)) + _TINY)[..., None, None]
 
 
-def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Terms) -> Design:
+def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: ScaledRules) -> Design:
     """Choose the audit rate, and each agent's scales and shifts."""
     peer, audit, owed = evidence[0].floors, evidence[1].floors, 1 + margins.quantal
     if terms.collusion:  # A constant may meet its best signal every time.
@@ -123,12 +133,12 @@ def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Terms
     )
 
 
-def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: Terms) -> Pair:
+def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: ScaledRules) -> Pair:
     """[E, N] the share of the incentive that comes from audits, and by how much the checks fail.
 
     Each check is linear in that share, so the least share that passes has a closed form.
     """
-    limit, owed = terms.limit[:, None] * (1 - ROUNDING), 1 + margins.quantal
+    limit, owed = terms.limit[:, None] * (1 - NETWORK_SLACK), 1 + margins.quantal
     stakes = xp.amax(xp.abs(shape), (-1, -2)) * owed / (limit - owed).clip(min=_TINY)
     by_peers = _checks(xp, floors[0], stakes, margins)
     by_audits = _checks(xp, floors[1], stakes * (not terms.audit_matrix), margins)
@@ -144,9 +154,11 @@ def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: Ter
     return share, (-xp.amin(_blend(share, by_peers, by_audits), -1)).clip(min=0)
 
 
-def _two_matrices(xp: Any, shapes: Pair, share: Any, scale: Any, shift: Any, terms: Terms) -> Pair:
+def _two_matrices(
+    xp: Any, shapes: Pair, share: Any, scale: Any, shift: Any, terms: ScaledRules
+) -> Pair:
     """The least [E] audit rate that the highest stakes allow, and the two matrices at that rate."""
-    limit = terms.limit[:, None] * (1 - ROUNDING)
+    limit = terms.limit[:, None] * (1 - NETWORK_SLACK)
     low, high = xp.amin(shapes[1], (-1, -2)), xp.amax(shapes[1], (-1, -2))
     least = scale * share * (high - low) / ((1 + terms.fines) * limit)
     p = (xp.amax(least, -1) * (1 + 1e-5)).clip(1e-5, 0.99)[:, None]

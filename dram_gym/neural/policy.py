@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from dram_gym.design.absences import missing_again, reports_missing
 from dram_gym.game.history import History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.lapses import lapsed, relapsed
 from dram_gym.neural.backups import with_backups
-from dram_gym.neural.evidence import audit_dial
-from dram_gym.neural.features import Terms, cell_features, context_features
-from dram_gym.neural.network import AUDIT_DIAL, Proposal, Weights, propose
+from dram_gym.neural.evidence import audit_logit
+from dram_gym.neural.features import ScaledRules, cell_features, context_features
+from dram_gym.neural.network import AUDIT_LOGIT, Proposal, Weights, propose
 from dram_gym.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, Ints
 
@@ -19,7 +19,7 @@ _ATTEMPTS = 3
 def inputs(rules: Rules, history: History, tolerance: float) -> tuple[Floats, Floats]:
     """The network's cells and context, for a batch of histories."""
     counts = history.pair_counts, history.audit_counts
-    terms = Terms.of(rules, len(history.round), tolerance)
+    terms = ScaledRules.of(rules, len(history.round), tolerance)
     return cell_features(*counts), context_features(*counts, terms)
 
 
@@ -30,9 +30,12 @@ def design(weights: Weights, rules: Rules, history: History, tolerance: float) -
 
 def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanism:
     """For each episode, the cheapest design that passes its checks, or else the public rule."""
-    counts, wary = (history.pair_counts, history.audit_counts), lapsed(rules, history) * 1.0
+    counts, missing = (
+        (history.pair_counts, history.audit_counts),
+        reports_missing(rules, history) * 1.0,
+    )
     peer, audit = np.zeros((2, *history.pair_counts.shape)) + rules.fact_checking().rewards
-    rate, regret = np.ones(len(wary)), np.where(relapsed(rules, history), -np.inf, np.inf)
+    rate, regret = np.ones(len(missing)), np.where(missing_again(rules, history), -np.inf, np.inf)
 
     def consider(episodes: Ints, found: Design) -> None:
         better = (found.shortfall == 0) & (found.regret < regret[episodes])
@@ -40,18 +43,22 @@ def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanis
         peer[at], audit[at] = rules.cost * found.peer[better], rules.cost * found.audit[better]
         rate[at], regret[at] = found.rate[better], found.regret[better]
 
-    left, dials = np.arange(len(wary)), np.array(proposal.dials, np.float64)
-    consider(left, fallback(np, counts[1], Terms.of(rules, len(left), 1.0), wary))
+    left, logits = np.arange(len(missing)), np.array(proposal.logits, np.float64)
+    consider(left, fallback(np, counts[1], ScaledRules.of(rules, len(left), 1.0), missing))
     for _ in range(_ATTEMPTS):
-        given = (counts[0][left], counts[1][left]), Terms.of(rules, len(left), 1.0), wary[left]
+        given = (
+            (counts[0][left], counts[1][left]),
+            ScaledRules.of(rules, len(left), 1.0),
+            missing[left],
+        )
         peers, audits = (np.asarray(shape, np.float64)[left] for shape in proposal[:2])
-        found = normalise(np, with_backups(Proposal(peers, audits, dials[left]), *given), *given)
+        found = normalise(np, with_backups(Proposal(peers, audits, logits[left]), *given), *given)
         consider(left, found)
         # One agent's shape may fail at the rate that another needs: choose again, at that rate.
         again = (found.shortfall > 0) & (found.rate < 1) & (not rules.audit_matrix)
         if not (left := left[again]).size:
             break
-        dials[left, :, AUDIT_DIAL] = audit_dial(found.rate[again])[:, None]
+        logits[left, :, AUDIT_LOGIT] = audit_logit(found.rate[again])[:, None]
     # The checks allow the limit itself, so clipping takes off rounding errors only.
     bounds = rules.min_payment, rules.max_payment
     return Mechanism(peer.clip(*bounds), rate, audit.clip(*bounds))

@@ -10,10 +10,10 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from dram_gym.neural.features import CELL_FEATURES, CONTEXT_FEATURES
-from dram_gym.neural.network import DIALS, initial_weights, propose
-from dram_gym.wrappers.shapes import Layout
+from dram_gym.neural.network import LOGITS, initial_weights, propose
+from dram_gym.wrappers.shapes import ShapeLayout
 
-_SHAPE_LOG_STD, _DIAL_LOG_STD = -2.2, -1.4
+_SHAPE_LOG_STD, _LOGIT_LOG_STD = -2.2, -1.4
 _CELL_WIDTH, _WIDTH = 24, 64
 _SB3_DEFAULT = {"pi": [64, 64], "vf": [64, 64]}
 
@@ -25,7 +25,7 @@ class EquivariantPolicy(ActorCriticPolicy):
     depends on the number of agents or labels, so a `state_dict` loads into a policy of any size.
     It starts by paying for agreement.
 
-    Its exploration has one standard deviation for all cells and one for each dial; the option
+    Its exploration has one standard deviation for all cells and one for each logit; the option
     `log_std_init` is added to their logarithms. `net_arch`, `use_sde` and a features extractor
     are refused, since the network is fixed.
     """
@@ -37,7 +37,7 @@ class EquivariantPolicy(ActorCriticPolicy):
                 "features_extractor_class"
             )
         sizes = [space.shape or () for space in (self.observation_space, self.action_space)]
-        layout = Layout.fitting(*sizes[0], *sizes[1]) if [*map(len, sizes)] == [1, 1] else None
+        layout = ShapeLayout.fitting(*sizes[0], *sizes[1]) if [*map(len, sizes)] == [1, 1] else None
         if layout is None:
             raise ValueError(
                 f"EquivariantPolicy cannot use observations of shape {sizes[0]} with actions of "
@@ -50,10 +50,10 @@ class EquivariantPolicy(ActorCriticPolicy):
             {name: torch.from_numpy(each) for name, each in initial_weights(rng).items()}
         )
         self.critic = _Critic()
-        spreads = torch.tensor([_SHAPE_LOG_STD] + [_DIAL_LOG_STD] * DIALS)
+        spreads = torch.tensor([_SHAPE_LOG_STD] + [_LOGIT_LOG_STD] * LOGITS)
         self.log_std = nn.Parameter(spreads + self.log_std_init)
-        cells = layout.action_size // layout.agents - DIALS
-        self._spread_of = ([0] * cells + [*range(1, 1 + DIALS)]) * layout.agents
+        cells = layout.action_size // layout.agents - LOGITS
+        self._spread_of = ([0] * cells + [*range(1, 1 + LOGITS)]) * layout.agents
         optimizer: Any = self.optimizer_class
         self.optimizer = optimizer(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from dram_gym.envs.base import BaseEnv
-from dram_gym.envs.batches import QUERIES, Batch, by_episode, split_info
+from dram_gym.envs.batches import QUERIES, VectorGames, by_episode, split_info
 
 
 class SB3VecEnv(VecEnv):
@@ -26,7 +26,7 @@ class SB3VecEnv(VecEnv):
             raise ValueError(
                 "SB3VecEnv resets episodes itself; leave autoreset_mode at its default"
             )
-        self.env, self._core = env, Batch(env).core
+        self.env, self._core = env, VectorGames(env).core
         self._actions: Any = None
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
@@ -50,7 +50,11 @@ class SB3VecEnv(VecEnv):
                 raise RuntimeError("a wrapper ended some episodes early, but all must end together")
             for k in np.flatnonzero(dones):
                 infos[k]["terminal_observation"] = observations[k].copy()
-            observations, _ = self.env.reset(options=None if dones.all() else {"reset_mask": dones})
+            options = None if dones.all() else {"reset_mask": dones}
+            observations, info = self.env.reset(options=options)
+            fresh = split_info(info, self.num_envs)
+            for k in np.flatnonzero(dones):
+                self.reset_infos[k] = fresh[k]
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -71,7 +75,7 @@ class SB3VecEnv(VecEnv):
         return [values[k] for k in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        on_batch = any(hasattr(env, attr_name) for env in self._layers())
+        on_batch = any(hasattr(env, attr_name) for env in self._wrappers())
         if isinstance(self._core, BaseEnv) or (on_batch and not self._each_has(attr_name)):
             self._require_all(f"setting {attr_name}", indices)
             setattr(self._owner(attr_name), attr_name, value)
@@ -98,7 +102,7 @@ class SB3VecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         chosen = self._get_indices(indices)
-        if any(isinstance(env, wrapper_class) for env in self._layers()):
+        if any(isinstance(env, wrapper_class) for env in self._wrappers()):
             return [True for _ in chosen]
         if isinstance(self._core, SyncVectorEnv):
             return [is_wrapped(self._core.envs[k], cast(Any, wrapper_class)) for k in chosen]
@@ -119,10 +123,10 @@ class SB3VecEnv(VecEnv):
             )
 
     def _owner(self, attr_name: str) -> Any:
-        return next((env for env in self._layers() if hasattr(env, attr_name)), self._core)
+        return next((env for env in self._wrappers() if hasattr(env, attr_name)), self._core)
 
-    def _layers(self) -> list[Any]:
-        layers: list[Any] = [self.env]
-        while isinstance(layers[-1], VectorWrapper):
-            layers.append(layers[-1].env)
-        return layers
+    def _wrappers(self) -> list[Any]:
+        wrappers: list[Any] = [self.env]
+        while isinstance(wrappers[-1], VectorWrapper):
+            wrappers.append(wrappers[-1].env)
+        return wrappers

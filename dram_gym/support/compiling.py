@@ -3,6 +3,9 @@
 Numba's own cache misses an edit to a callee in another file. So each folder's kernels are cached
 under a digest of that folder's sources and of `dram_gym/game`'s, the only places whose functions
 and constants a kernel may use.
+
+That takes three things which Numba does not promise: the option `_nrt`, the setting `CACHE_DIR` and
+a dispatcher's `_cache`. Without the first, kernels are slower. Without the others, none is cached.
 """
 
 import hashlib
@@ -12,33 +15,17 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numba
+from llvmlite.binding import get_host_cpu_name
+from numba.core import event
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
-
-
-@contextmanager
-def _scipy_hidden() -> Iterator[None]:
-    """Numba imports SciPy to see whether it is there, which would slow every worker's start."""
-    hide = "scipy" not in sys.modules
-    if hide:
-        sys.modules["scipy"] = cast(Any, None)
-    try:
-        yield
-    finally:
-        if hide:
-            del sys.modules["scipy"]
-
-
-with _scipy_hidden():
-    import numba
-    import numba.np.arraymath
-    from llvmlite.binding import get_host_cpu_name
-    from numba.core import event
 
 
 def kernel(function: Function) -> Function:
@@ -48,27 +35,73 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A kernel that makes and returns no array, and so need not count references to any."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, forceinline=True, **_uncounted_references())
+
+
+@cache
+def _uncounted_references() -> dict[str, bool]:
+    with suppress(ImportError):
+        from numba.core.options import DefaultOptions
+
+        if hasattr(DefaultOptions, "_nrt"):
+            return {"_nrt": False}
+    return {}
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    config: Any = numba.config
-    users_folder, ours = config.CACHE_DIR, _cache_for(Path(inspect.getfile(function)).parent)
-    config.CACHE_DIR = str(ours or "")
+    jit: Any = partial(numba.njit, function, error_model="numpy", **options)
+    folder = _cache_for(Path(inspect.getfile(function)).parent)
+    if folder is None or getattr(numba.config, "DISABLE_JIT", False):
+        return cast(Function, jit())
     try:
-        compile_: Any = numba.njit(cache=ours is not None, error_model="numpy", **options)
-        compiled = compile_(function)
+        return cast(Function, _cached(jit, folder))
+    except (AttributeError, RuntimeError):
+        _warn_uncached("this version or these settings of Numba do not let it choose the folder")
+        return cast(Function, jit())
+
+
+def _cached(jit: Callable[..., Any], folder: Path) -> Any:
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        compiled = jit(cache=True)
     finally:
         config.CACHE_DIR = users_folder
-    if store := getattr(compiled, "_cache", None):
-        store.load_overload = partial(_load_checked, store.load_overload)
-    return cast(Function, compiled)
+    if not Path(compiled.stats.cache_path).is_relative_to(folder):
+        raise RuntimeError("a cache anywhere else could be stale")
+    store = compiled._cache
+    store.load_overload = partial(_load_checked, store.load_overload, store.flush)
+    store.save_overload = partial(_save_if_possible, store.save_overload)
+    return compiled
 
 
-def _load_checked(load: Callable[..., Any], types: Any, context: Any) -> Any:
-    """Processes that cache different signatures at the same moment can take the same file name."""
-    found = load(types, context)
-    return found if found and tuple(found.signature.args) == tuple(types) else None
+def _load_checked(
+    load: Callable[..., Any], forget: Callable[[], None], types: Any, *rest: Any
+) -> Any:
+    """A kernel from the cache, or None to have it compiled again."""
+    try:
+        found = load(types, *rest)
+        # Processes that cache different signatures at the same moment can take the same file name.
+        return found if found and tuple(found.signature.args) == tuple(types) else None
+    except Exception:  # Unpickling a damaged file can raise anything.
+        with suppress(OSError):
+            forget()
+        return None
+
+
+def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    try:
+        save(*arguments)
+    except Exception:  # A full disk, or a damaged index that cannot be replaced.
+        _warn_uncached("set NUMBA_CACHE_DIR to a folder that can be written")
+
+
+@cache
+def _warn_uncached(way_out: str) -> None:
+    warnings.warn(
+        f"dram-gym cannot cache its compiled code, so every process compiles it again; {way_out}",
+        stacklevel=2,
+    )
 
 
 @contextmanager
@@ -113,9 +146,5 @@ def _cache_root() -> Path | None:
         except OSError:
             continue
         return root
-    warnings.warn(
-        "dram-gym cannot cache its compiled code, so every process compiles it again; set "
-        "NUMBA_CACHE_DIR to a folder that can be written",
-        stacklevel=2,
-    )
+    _warn_uncached("set NUMBA_CACHE_DIR to a folder that can be written")
     return None

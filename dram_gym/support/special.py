@@ -1,4 +1,4 @@
-"""`scipy.special`, loaded on first use, so that a process which only steps never imports SciPy."""
+"""`scipy.special`, loaded on first use, so that a process which only steps starts sooner."""
 
 from typing import Any
 

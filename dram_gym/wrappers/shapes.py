@@ -2,7 +2,7 @@
 
 Both are flat, agent after agent. An agent's observation is her d x d cells' features and then her
 context. Her action is one d x d shape, or two where audits have a matrix of their own, and then her
-dials. Saved models depend on this layout.
+logits. Saved models depend on this layout.
 """
 
 import math
@@ -16,7 +16,7 @@ from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.neural import policy
 from dram_gym.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES
-from dram_gym.neural.network import DIALS, Proposal
+from dram_gym.neural.network import LOGITS, Proposal
 from dram_gym.support.checks import as_floats
 
 TOLERANCE = 0.01
@@ -26,7 +26,7 @@ _LARGEST_FEATURE = 50.0
 _ALMOST_ONE = 1 - 2.0**-24
 
 
-class Layout(NamedTuple):
+class ShapeLayout(NamedTuple):
     """A game's size, which fixes where each number goes."""
 
     agents: int
@@ -44,11 +44,11 @@ class Layout(NamedTuple):
         for matrices in (1, 2):
             # Both lengths are linear in N and in N d^2, so eliminate the second.
             agents = (CELL_FEATURES * action_size - matrices * observation_size) // (
-                CELL_FEATURES * DIALS - matrices * CONTEXT_FEATURES
+                CELL_FEATURES * LOGITS - matrices * CONTEXT_FEATURES
             )
-            if 0 < agents * DIALS < action_size:
+            if 0 < agents * LOGITS < action_size:
                 found = cls(
-                    agents, math.isqrt((action_size // agents - DIALS) // matrices), matrices
+                    agents, math.isqrt((action_size // agents - LOGITS) // matrices), matrices
                 )
                 if (found.observation_size, found.action_size) == (observation_size, action_size):
                     return found
@@ -62,7 +62,7 @@ class Layout(NamedTuple):
     @property
     def action_size(self) -> int:
         """The length of an action."""
-        return self.agents * (self.matrices * self.labels**2 + DIALS)
+        return self.agents * (self.matrices * self.labels**2 + LOGITS)
 
     def inputs(self, observations: Any) -> tuple[Any, Any]:
         """The network's cells and context, from a batch of observations in NumPy or torch."""
@@ -72,28 +72,28 @@ class Layout(NamedTuple):
 
     def actions(self, xp: Any, proposal: Proposal) -> Any:
         """A batch of proposals as actions. They lie in [-1, 1], so clipping changes nothing."""
-        batch = len(proposal.dials)
+        batch = len(proposal.logits)
         shapes = [each.reshape(batch, self.agents, -1) for each in proposal[: self.matrices]]
         # The normalising layer ignores a shape's scale.
         parts = [each / (xp.amax(xp.abs(each), -1)[..., None] + 1e-9) for each in shapes]
-        return xp.concatenate([*parts, xp.tanh(proposal.dials / 2)], -1).reshape(batch, -1)
+        return xp.concatenate([*parts, xp.tanh(proposal.logits / 2)], -1).reshape(batch, -1)
 
     def proposal(self, actions: Any) -> Proposal:
         """The inverse of `actions`, in NumPy."""
         rows, d = actions.reshape(-1, self.agents, self.action_size // self.agents), self.labels
-        shapes = rows[..., :-DIALS].reshape(-1, self.agents, self.matrices, d, d)
-        dials = 2 * np.arctanh(rows[..., -DIALS:].clip(-_ALMOST_ONE, _ALMOST_ONE))
-        return Proposal(shapes[:, :, 0], shapes[:, :, -1], dials)
+        shapes = rows[..., :-LOGITS].reshape(-1, self.agents, self.matrices, d, d)
+        logits = 2 * np.arctanh(rows[..., -LOGITS:].clip(-_ALMOST_ONE, _ALMOST_ONE))
+        return Proposal(shapes[:, :, 0], shapes[:, :, -1], logits)
 
 
 def shape_space(rules: Rules) -> spaces.Box:
-    """Each agent's shapes and dials."""
-    return spaces.Box(-1, 1, (Layout.of(rules).action_size,), np.float32)
+    """Each agent's shapes and logits."""
+    return spaces.Box(-1, 1, (ShapeLayout.of(rules).action_size,), np.float32)
 
 
 def expand_shapes(rules: Rules, history: History, action: ArrayLike) -> NDArray[np.float32]:
     """The game's action for a shape action."""
-    layout, choice = Layout.of(rules), as_floats("action", action).clip(-1, 1)
+    layout, choice = ShapeLayout.of(rules), as_floats("action", action).clip(-1, 1)
     expected = (*np.shape(history.round), layout.action_size)
     if choice.shape != expected:
         raise ValueError(f"a shape action has shape {expected}, not {choice.shape}")
@@ -103,7 +103,7 @@ def expand_shapes(rules: Rules, history: History, action: ArrayLike) -> NDArray[
 
 def cell_space(rules: Rules) -> spaces.Box:
     """Each agent's cells and context."""
-    layout = Layout.of(rules)
+    layout = ShapeLayout.of(rules)
     low = np.full((layout.agents, layout.observation_size // layout.agents), -_LARGEST_FEATURE)
     # Beliefs are never negative, which is how a saved model shows that it was normalised.
     low[:, BASES:-CONTEXT_FEATURES:CELL_FEATURES] = 0

@@ -1,15 +1,47 @@
 """The wrappers for a single environment."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
-from dram_gym.wrappers import margins, shapes, shaping
+from dram_gym.wrappers import shaping
+from dram_gym.wrappers.transforms import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
 
 
-class MarginAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Takes one of our small actions."""
+
+    _transform: ClassVar[SmallAction]
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        core_of(env).rules.fact_checking()
+        self.action_space = self._transform.space_of(core_of(env).rules)
+
+    def action(self, action: Any) -> Any:
+        core = core_of(self.env)
+        return self._transform.expand(core.rules, core.public_history()[0], action)
+
+
+class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Shows one of our observations."""
+
+    _transform: ClassVar[View]
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.observation_space = self._transform.space_of(core_of(env).rules)
+
+    def observation(self, observation: Any) -> Any:
+        core = core_of(self.env)
+        return self._transform.describe(core.rules, core.public_history()[0])
+
+
+class MarginAction(_Acting):
     """An action of N + 1 numbers: a margin for each agent, then whether to fact-check.
 
     A margin a in [-1, 1] stands for delta = 16 x 8^a x c / sqrt(n) after n rounds of data, which
@@ -17,18 +49,10 @@ class MarginAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     is positive, or if some agent's matrix does not exist or does not fit `max_payment`.
     """
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        core_of(env).rules.fact_checking()
-        self.action_space = margins.margin_space(core_of(env).rules)
-
-    def action(self, action: Any) -> Any:
-        core = core_of(self.env)
-        return margins.expand_margins(core.rules, core.public_history()[0], action)
+    _transform = SMALL_ACTIONS["margin"]
 
 
-class SummaryObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+class SummaryObservation(_Viewing):
     """An observation of 2 + 6N numbers in [0, 1], to go with `MarginAction`.
 
     They are the logarithms of the round and of the next step's length, then for each agent: the
@@ -36,52 +60,30 @@ class SummaryObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
     agreement, her commonest report's share, and her participation overall and in the last step.
     """
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        self.observation_space = margins.summary_space(core_of(env).rules)
-
-    def observation(self, observation: Any) -> Any:
-        core = core_of(self.env)
-        return margins.summarize(core.rules, core.public_history()[0])
+    _transform = SUMMARY
 
 
-class ShapeAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """An action that gives each agent a shape and six dials, all in [-1, 1].
+class ShapeAction(_Acting):
+    """An action that gives each agent a shape and six numbers, all in [-1, 1].
 
     A shape is a d x d reward matrix up to a scale and a shift; where the rules have `audit_matrix`,
-    a second one follows it. The dials set margins: on pay, on shirking and on lying, then the least
+    a second one follows it. The six set margins: on pay, on shirking and on lying, then the least
     share of audits, then margins against drift and against quantal agents. The shape is scaled and
     shifted to keep those margins on the counts, and audits are added until no lie pays there. If
     that fails or costs more, the step pays for matching audits instead.
     """
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        core_of(env).rules.fact_checking()
-        self.action_space = shapes.shape_space(core_of(env).rules)
-
-    def action(self, action: Any) -> Any:
-        core = core_of(self.env)
-        return shapes.expand_shapes(core.rules, core.public_history()[0], action)
+    _transform = SMALL_ACTIONS["shape"]
 
 
-class CellObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+class CellObservation(_Viewing):
     """The inputs of `dram_gym.sb3.EquivariantPolicy`, to go with `ShapeAction`.
 
     For each agent, it has features of each of the d x d cells of her counts, and then her sample
     sizes and the public rules. They are scaled already, and need no `VecNormalize`.
     """
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        self.observation_space = shapes.cell_space(core_of(env).rules)
-
-    def observation(self, observation: Any) -> Any:
-        core = core_of(self.env)
-        return shapes.describe_cells(core.rules, core.public_history()[0])
+    _transform = CELLS
 
 
 class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

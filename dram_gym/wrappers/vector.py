@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from dram_gym.envs.batches import Batch
+from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
 from dram_gym.wrappers import shaping
-from dram_gym.wrappers.layers import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
+from dram_gym.wrappers.transforms import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
 
 __all__ = [
     "CellObservation",
@@ -28,41 +28,41 @@ _Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 class _Acting(VectorActionWrapper):
     """Takes one of our small actions."""
 
-    _layer: ClassVar[SmallAction]
+    _transform: ClassVar[SmallAction]
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
-        self._batch = Batch(env)
+        self._batch = VectorGames(env)
         self._batch.rules.fact_checking()
-        self.single_action_space = self._layer.space_of(self._batch.rules)
+        self.single_action_space = self._transform.space_of(self._batch.rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        return self._layer.expand(self._batch.rules, self._batch.history(), actions)
+        return self._transform.expand(self._batch.rules, self._batch.history(), actions)
 
 
 class MarginAction(_Acting):
     """As `dram_gym.wrappers.MarginAction`."""
 
-    _layer = SMALL_ACTIONS["margin"]
+    _transform = SMALL_ACTIONS["margin"]
 
 
 class ShapeAction(_Acting):
     """As `dram_gym.wrappers.ShapeAction`."""
 
-    _layer = SMALL_ACTIONS["shape"]
+    _transform = SMALL_ACTIONS["shape"]
 
 
 class _Viewing(VectorWrapper):
     """Shows one of our observations, in any autoreset mode."""
 
-    _layer: ClassVar[View]
+    _transform: ClassVar[View]
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
-        self._batch = Batch(env)
+        self._batch = VectorGames(env)
         self._rules = self._batch.rules
-        self.single_observation_space = self._layer.space_of(self._rules)
+        self.single_observation_space = self._transform.space_of(self._rules)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
@@ -78,19 +78,19 @@ class _Viewing(VectorWrapper):
         return self._view(self._batch.history()), rewards, terminated, truncated, info
 
     def _view(self, history: History) -> Any:
-        return self._layer.describe(self._rules, history)
+        return self._transform.describe(self._rules, history)
 
 
 class SummaryObservation(_Viewing):
     """As `dram_gym.wrappers.SummaryObservation`."""
 
-    _layer = SUMMARY
+    _transform = SUMMARY
 
 
 class CellObservation(_Viewing):
     """As `dram_gym.wrappers.CellObservation`."""
 
-    _layer = CELLS
+    _transform = CELLS
 
 
 class _Reshaped(VectorWrapper):
@@ -113,7 +113,7 @@ class DenseReward(_Reshaped):
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
-        self._rules = Batch(env).rules
+        self._rules = VectorGames(env).rules
 
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
         return shaping.dense_reward(self._rules, rewards, info)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from baselines import DRAM, DRAMPlus, FactChecking, NaiveLP, Oracle
-from baselines.catalogue import PRINCIPALS
-from baselines.epochs import epoch_starts
+from baselines.common.epochs import epoch_starts
 from dram_gym import DRAMEnv, Instance, Mechanism, Principal, design, evaluate
+from dram_gym.cli.catalogue import PRINCIPALS
 from tests.support import edx_joints, needs_data, play, quietly, symmetric
 
 TAU = 104_458
@@ -218,7 +218,7 @@ def test_only_a_principal_that_says_so_sees_the_instance():
     with pytest.raises(RuntimeError, match="privileged"):
         evaluate(Peeking, episodes=1)
     results = evaluate(Declared, "DRAM-Random-v0", 3, horizon=50)
-    assert results.told == "everything"
+    assert results.told == "everything; the true law"
     assert results.penalized_regret == pytest.approx(50 * 3 * 0.01, rel=1e-3)
 
 

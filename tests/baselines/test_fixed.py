@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from baselines import FactChecking, Fixed, Oracle, fixed
-from baselines.smoothing import Smoothed
+from baselines.common.smoothing import Smoothed
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
 from dram_gym.envs.base import definition_of
 from dram_gym.envs.families import Random
-from dram_gym.envs.privilege import watching
 from dram_gym.evaluation.seeds import first_seed
+from dram_gym.game.revealing import watching
 from tests.support import play
 
 RULES = [{}, {"fines": False, "audit_matrix": True}, {"agents": "colluding", "audit_matrix": True}]
@@ -65,7 +65,7 @@ def test_it_is_fitted_on_training_seeds_without_a_reveal_and_never_changes():
     seeds.clear()
     with watching() as watch:
         steps = play(Fixed(env), env, seed=7)
-    assert not watch.revealed
+    assert list(watch.told) == [Fixed.told]
     assert len({repr(mechanism) for mechanism, _ in steps}) == 1
     assert {seed >> 32 for seed in seeds if seed not in (0, 7)} == {first_seed("training", 0) >> 32}
 

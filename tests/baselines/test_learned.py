@@ -16,7 +16,7 @@ from baselines import Learned
 from baselines.learned.equivariant import _shipped
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
 from dram_gym.neural import network, normalising, policy
-from dram_gym.neural.features import Terms
+from dram_gym.neural.features import ScaledRules
 from tests.support import generators, play, random_joint
 
 RULES = st.fixed_dictionaries(
@@ -61,7 +61,7 @@ def test_permuting_the_labels_permutes_the_matrices(rng, d, keywords):
 def test_torch_and_numpy_give_the_same_action(rng, d, keywords):
     rules, history = after_audits(rng, d, keywords)
     inputs, weights = policy.inputs(rules, history, 0.01), _shipped().weights
-    terms, counts = Terms.of(rules, 2, 0.01), (history.pair_counts, history.audit_counts)
+    terms, counts = ScaledRules.of(rules, 2, 0.01), (history.pair_counts, history.audit_counts)
     ours = normalising.normalise(
         np,
         network.Proposal(*(part.astype(float) for part in network.propose(np, weights, *inputs))),
@@ -90,9 +90,9 @@ def test_whatever_the_shape_a_design_that_passes_is_truthful_on_the_counts(rng, 
     peer = np.stack([random_joint(rng, d) for _ in range(3)])[None]
     audit = peer.sum(-1)[..., None] * np.eye(d)
     shapes = np.eye(d) + rng.normal(0, rng.choice([0.05, 0.4]), (2, 1, 3, d, d))
-    proposal = network.Proposal(*shapes, rng.normal(size=(1, 3, network.DIALS)))
+    proposal = network.Proposal(*shapes, rng.normal(size=(1, 3, network.LOGITS)))
     found = normalising.normalise(
-        np, proposal, (1e7 * peer, 1e6 * audit), Terms.of(rules, 1, 0.01), np.zeros(1)
+        np, proposal, (1e7 * peer, 1e6 * audit), ScaledRules.of(rules, 1, 0.01), np.zeros(1)
     )
     if found.shortfall[0] == 0:
         p = found.rate[0]

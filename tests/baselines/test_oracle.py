@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from baselines import Oracle
-from baselines.catalogue import PRINCIPALS
 from dram_gym import DRAMEnv, Mechanism, QuantalAgents, evaluate
-from dram_gym.design.known_law.noisy import Crowd, quantal_regret
-from dram_gym.design.known_law.program import Plan
-from dram_gym.envs.privilege import watching
+from dram_gym.cli.catalogue import PRINCIPALS
+from dram_gym.design.known_law.noisy import AgentLaws, quantal_regret
+from dram_gym.design.known_law.program import Solution
+from dram_gym.game.revealing import watching
 from tests.support import quietly
 
 pytestmark = quietly
@@ -50,10 +50,10 @@ def test_its_model_of_quantal_agents_gives_the_games_regret():
     env = DRAMEnv(instance="random", audit_matrix=True, schedule=10**6, **keywords)
     env.reset(seed=0)
     hidden, matrices = env.reveal_agents(), 3 * np.eye(3) + rng.uniform(-1, 0, (2, 1, 3, 3, 3))
-    crowd = Crowd(*hidden[:3], np.array([env.rules.references]))
-    plan = Plan(*matrices, np.array([0.25]), np.zeros(1))
+    crowd = AgentLaws(*hidden[:3], np.array([env.rules.references]))
+    solution = Solution(*matrices, np.array([0.25]), np.zeros(1))
     info = env.step(env.rules.encode(Mechanism(matrices[0, 0], 0.25, matrices[1, 0])))[4]
-    modelled = quantal_regret(env.rules, crowd, plan, hidden.precision)
+    modelled = quantal_regret(env.rules, crowd, solution, hidden.precision)
     assert 10**6 * modelled[0] == pytest.approx(info["penalized_regret"], rel=1e-5)
 
 
@@ -70,7 +70,7 @@ def test_learners_cost_it_little_more_than_their_first_step(mode):
 def test_reading_the_agents_model_counts_as_a_reveal():
     with watching() as watch:
         assert DRAMEnv(agents=QuantalAgents(30)).reveal_agents().precision.tolist() == [30]
-    assert watch.revealed
+    assert list(watch.told) == ["the true law"]
 
 
 @pytest.mark.parametrize("name", PEER_PAID)

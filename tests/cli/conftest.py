@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from baselines.cli import main
+from dram_gym.cli import main
 
 
 class Command:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from baselines.cli.layout import fit
+from dram_gym.cli.terminal import fit
 from dram_gym.evaluation.tables import Table
 from tests.support import STORED
 
@@ -54,7 +54,7 @@ def test_a_users_own_baselines_folder_is_found_and_ours_still_imports(tmp_path, 
     for name, text in (files | ({"baselines/__init__.py": ""} if package else {})).items():
         (tmp_path / name).write_text(text)
     listing = "baselines.dram:DRAM,mine:Oracle,hers:p,baselines:Oracle"
-    code = "from dram_gym_baselines.cli import main; main()"
+    code = "from dram_gym.cli import main; main()"
     arguments = [sys.executable, "-P", "-c", code, *map(str, QUICK), listing, "--jobs", "2"]
     out = subprocess.check_output(arguments, text=True, cwd=tmp_path)
     for name in ("baselines.dram:DRAM", "hers:p"):
@@ -71,3 +71,8 @@ def test_no_number_is_split_or_lost_at_any_width(width):
     number = re.compile(r"-?\d(?:[\d,.]*\d)?(?:e-\d+)?")
     assert set(number.findall("\n".join(lines))) == set(number.findall(" ".join(row)))
     assert max(map(len, lines)) <= width
+
+
+def test_a_file_that_ends_early_is_named_as_the_cause(command):
+    Path("cut.py").write_text("import pickle\np = lambda observation: pickle.loads(b'')")
+    assert "empty or cut short" in command.error(*QUICK, "cut:p")

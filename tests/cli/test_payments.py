@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from baselines.experiments.pooled_coverage import Crowd
+from baselines.experiments.pooled_coverage import SimulatedCrowd
 from tests.support import STORED
 
 
 @pytest.fixture
 def past(command):
     rng = np.random.default_rng(0)
-    Crowd.draw(rng, d=3, skill=0.8).labels(rng, 400).to_csv("past.csv", index=False)
+    SimulatedCrowd.draw(rng, d=3, skill=0.8).labels(rng, 400).to_csv("past.csv", index=False)
     return "past.csv", "--cost", 0.05
 
 

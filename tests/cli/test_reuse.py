@@ -3,13 +3,14 @@ import shutil
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from baselines import fingerprints
 from baselines.learned.policy import load_policy
 from dram_gym import Results
+from dram_gym.benchmark import fingerprints
 from tests.support import STORED
 
 BENCHMARK = ("benchmark", "--scenarios", "short", "--episodes", 2, "--overwrite", "--principals")
@@ -33,7 +34,8 @@ def test_a_run_is_reused_until_its_policy_or_our_code_changes(command, monkeypat
     source = Path("package/rule.py")
     source.parent.mkdir()
     source.write_text("a = 1")
-    monkeypatch.setattr(fingerprints, "_PACKAGES", (source.parent,))
+    of_code, package = fingerprints.of_code, SimpleNamespace(__path__=[source.parent])
+    monkeypatch.setattr(fingerprints, "of_code", lambda *ours: of_code(*ours, package))
 
     def reused():
         return command.json(*BENCHMARK, "run")["reused_parts"]

@@ -8,11 +8,11 @@ import gymnasium as gym
 import pytest
 
 from baselines import Oracle, OutputAgreement
-from baselines.catalogue import PRINCIPALS
-from baselines.cli import options
-from baselines.experiments import suite
-from baselines.scenarios import SUITES
 from dram_gym import evaluate, tables
+from dram_gym.benchmark.entries import plans_for
+from dram_gym.benchmark.suites import SUITES
+from dram_gym.cli import options
+from dram_gym.cli.catalogue import PRINCIPALS, field_for
 from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import training_game_name
 from tests.support import STORED
@@ -32,7 +32,7 @@ def test_the_printed_score_follows_from_the_printed_regrets(command):
     score = result["principals"]["output-agreement"]["score"]
     assert score == pytest.approx((short * delay) ** 0.5)
 
-    plan = suite.plans_for("2", ["delay"], 3)["delay"]
+    plan = plans_for("2", ["delay"], 3)["delay"]
     shrunk = plan.play(partial(OutputAgreement, shrink=True), range(3))
     assert regret["delay", "output-agreement"] == pytest.approx(shrunk.penalized_regret.mean())
     out = Path("results/benchmark")
@@ -41,10 +41,10 @@ def test_the_printed_score_follows_from_the_printed_regrets(command):
 
 
 def test_each_suite_has_its_own_default_list():
-    first, stands_for = suite.field_for("1", None)
+    first, stands_for = field_for("1", None)
     assert (len(first), stands_for) == (11, {})
     assert not {"gold-only", "fixed"} & first.keys()
-    assert suite.field_for("2", None)[0].keys() == PRINCIPALS.keys()
+    assert field_for("2", None)[0].keys() == PRINCIPALS.keys()
 
 
 def test_suite_1_is_the_default_and_points_to_suite_2(command):

@@ -192,7 +192,7 @@ def test_the_printed_command_scores_the_run_on_the_game_it_was_trained_on(comman
 
 
 def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
-    code = "import sys; sys.modules['stable_baselines3'] = None; import baselines.cli.__main__"
+    code = "import sys; sys.modules['stable_baselines3'] = None; import dram_gym.cli.__main__"
 
     def run(*arguments):
         return subprocess.run(
@@ -202,3 +202,11 @@ def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
     assert run("train", "--out", "run").stderr.startswith("error: this needs the `train` extra")
     played = run("compare", "--principals", str(STORED / "run-v1"), "--episodes", "1", "--json")
     assert len(json.loads(played.stdout)["principals"]) == 1
+
+
+@pytest.mark.parametrize("algo", ["ppo", "gradient"])
+def test_no_steps_keeps_the_untrained_policy_and_can_be_continued(command, algo):
+    train = ("train", "--algo", algo, "--set", "horizon=300", "--out", "run", "--steps")
+    assert "Finished at 0 steps" in command.text(*train, 0)
+    assert "run" in command.json("compare", "--episodes", 2, "--principals", "run")["principals"]
+    assert "Resumed" in command.text(*train, 1)

@@ -30,12 +30,14 @@ def root(tmp_path):
     return tmp_path
 
 
-def start(root):
+def start(root, before=""):
     variables = os.environ | {"XDG_CACHE_HOME": str(root / "cache")}
     for name in ("NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT"):
         variables.pop(name, None)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-B", "-c", PROGRAM], cwd=root, env=variables, **pipes)
+    return subprocess.Popen(
+        [sys.executable, "-B", "-c", before + PROGRAM], cwd=root, env=variables, **pipes
+    )
 
 
 def printed(process):
@@ -71,3 +73,39 @@ def test_with_nowhere_to_cache_kernels_run_and_the_warning_names_the_way_out(roo
     out, err = start(root).communicate()
     assert out.split() == ["compiling", "2"]
     assert "set NUMBA_CACHE_DIR" in err
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept", [0, 40])
+def test_a_damaged_cache_file_is_compiled_again_and_replaced(root, pattern, kept):
+    printed(start(root))
+    for path in (root / "cache").rglob(pattern):
+        path.write_bytes(path.read_bytes()[:kept])
+    assert printed(start(root)) == ["compiling", "2"]
+    assert printed(start(root)) == ["2"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.config.CACHE_DIR",
+        "del numba.core.caching.Cache.flush, numba.core.caching._Cache.flush",
+        "numba.config.CACHE_LOCATOR_CLASSES = 'InTreeCacheLocator'",
+    ],
+)
+def test_a_numba_without_the_private_parts_never_serves_a_stale_kernel(root, change):
+    before = f"import numba.core.caching; {change}"
+    assert printed(start(root, before))[-1] == "2"
+    (root / "tiny/game/callee.py").write_text(CALLEE.format(4))
+    out, err = start(root, before).communicate()
+    assert out.split()[-1] == "8"
+    assert "cannot cache" in err
+
+
+def test_an_inner_kernel_runs_without_the_private_option(root):
+    (root / "tiny/game/callee.py").write_text(CALLEE.format(1).replace("kernel", "inner_kernel"))
+    before = (
+        "import numba.core.cpu as cpu, numba.core.options as options; "
+        "del options.DefaultOptions._nrt, cpu._options_mixin._nrt"
+    )
+    assert printed(start(root, before))[-1] == "2"

@@ -44,4 +44,9 @@ def test_plain_python_plays_the_same_episode_as_compiled_code():
 def test_stepping_every_id_loads_no_heavy_library():
     ids, modules = run(EVERY_ID)
     assert "DRAM-Learners-v0" in ids
-    assert not {"scipy", "joblib", "torch", "matplotlib"} & set(modules)
+    assert not {"scipy.optimize", "pandas", "joblib", "torch", "matplotlib"} & set(modules)
+
+
+def test_the_users_own_compiled_code_keeps_blas():
+    program = "import dram_gym, numba.np.arraymath as m; print(int(m._HAVE_BLAS))"
+    assert run(program) == 1

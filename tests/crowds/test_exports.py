@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines.cli import main
 from baselines.experiments import large_files
 from dram_gym import crowds
+from dram_gym.cli import main
 from dram_gym.crowds import read_labels
 from dram_gym.crowds.parsing import files, records
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from baselines.experiments import pooled_coverage
-from baselines.experiments.pooled_coverage import Crowd
+from baselines.experiments.pooled_coverage import SimulatedCrowd
 from dram_gym import crowds, design
 from dram_gym.crowds import pooled
 from tests.support import DATA, STORED, generators, needs_data
@@ -84,7 +84,7 @@ def test_real_crowds_get_a_table_without_fines(path, columns):
 @pytest.mark.parametrize("fines", [True, False])
 def test_pay_gives_the_honest_the_promised_mean_and_c_more_than_a_constant(fines):
     rng = np.random.default_rng(0)
-    crowd = Crowd.draw(rng, d=3, skill=0.8)
+    crowd = SimulatedCrowd.draw(rng, d=3, skill=0.8)
     table = crowds.design_pooled(crowd.labels(rng, 3000), COST, fines=fines)
     batch = crowd.labels(rng, 30_000)
     honest = sum(each.total for each in crowds.pay(batch, table)) / len(batch)

@@ -3,8 +3,8 @@ import codecs
 import pandas as pd
 import pytest
 
-from dram_gym.crowds import read_labels
-from dram_gym.crowds.parsing import files, reading
+from dram_gym.crowds import read_labels, reading
+from dram_gym.crowds.parsing import files
 
 WORKERS, CLASSES = ["Zoë", "w2", "w10"], ["café", "thé"]
 CELLS = {

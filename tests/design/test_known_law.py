@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from dram_gym import DRAMEnv, Mechanism
-from dram_gym.design import DesignError, least_regret, min_kappa
+from baselines.experiments import known_law
+from dram_gym import DRAMEnv
+from dram_gym.design import DesignError, least_regret
 
 COST = 0.3
 PEER, AUDIT = (law[0] for law in DRAMEnv().reveal()[:2])
@@ -69,26 +70,18 @@ def test_with_one_matrix_no_rate_on_a_grid_beats_the_search(rules):
 
 
 def test_one_anchor_who_always_looks_escapes_the_colluders_for_less():
-    anchor = least_regret(PEER[2], AUDIT[2], COST, audit_matrix=True, flat_pay=True).mechanism
-    rest = least_regret(
-        PEER, AUDIT, COST, audit_matrix=True, audit_rate=anchor.audit_rate
-    ).mechanism
-    peers = [*rest.rewards[:2], anchor.rewards]
-    mechanism = Mechanism(peers, anchor.audit_rate, [*rest.audit_rewards[:2], anchor.audit_rewards])
-    info, _ = played(mechanism, audit_matrix=True, agents="colluding")
+    info, _ = played(known_law.anchor_with_two_matrices(), audit_matrix=True, agents="colluding")
     assert info["penalized_regret"] == pytest.approx(3e6 * COST / (20 * (0.72 - 1 / 3)), rel=1e-3)
 
 
 def test_with_one_matrix_an_anchor_escapes_the_colluders_with_far_fewer_audits():
-    rewards = least_regret(PEER, AUDIT, COST, audit_rate=0.22).mechanism.rewards.copy()
-    rewards[2] = [[1.48435, -10, 1.87334], [-0.12649, 6.23607, -10], [-10, 5.29362, 2.42594]]
-    info, _ = played(Mechanism(rewards, 0.22), agents="colluding")
+    info, _ = played(known_law.anchor_with_one_matrix(), agents="colluding")
     assert info["truthful"].all()
     assert info["penalized_regret"] == pytest.approx(680_000, rel=1e-3)
 
 
 def test_a_nearly_free_mechanism_without_a_better_equilibrium_falls_to_a_cartel():
-    mechanism = Mechanism(min_kappa(PEER, COST, 1e-5) + 1.5 - 4.5 * np.eye(3)[:, None], 1e-4)
+    mechanism = known_law.fining_one_member()
     info, env = played(mechanism)
     assert info["penalized_regret"] < 500
     assert env.collusion_gain() < 0

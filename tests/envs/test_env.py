@@ -242,7 +242,7 @@ def test_rendering_shows_matrices_conduct_and_regret():
 
 def test_importing_loads_nothing_heavy_and_the_game_needs_no_baselines():
     code = (
-        "import sys, dram_gym; assert 'baselines' not in sys.modules; import baselines.cli;"
+        "import sys, dram_gym; assert 'baselines' not in sys.modules; import dram_gym.cli;"
         "print({'torch', 'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

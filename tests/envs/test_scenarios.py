@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from baselines import DRAM, Certified
-from baselines.catalogue import PRINCIPALS
 from dram_gym import Adversary, DRAMEnv, Drift, design, evaluate
+from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.envs.families import hard_pair
 from dram_gym.envs.scenarios import SCENARIOS
 from tests.support import agreement, one_step, play, symmetric

@@ -15,11 +15,11 @@ from baselines.learned import recipes
 from baselines.learned.equivariant import NetworkPrincipal
 from baselines.learned.run import Run
 from dram_gym import evaluate
+from dram_gym.evaluation.replay.chain import IncompatibleError
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import EquivariantPolicy, SB3VecEnv
 from dram_gym.wrappers import CellObservation, ShapeAction, ShapePolicy, vector
-from dram_gym.wrappers.layers import MisfitError
-from dram_gym.wrappers.shapes import Layout
+from dram_gym.wrappers.shapes import ShapeLayout
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
 
@@ -34,7 +34,7 @@ def wrapped(**game):
 
 
 def model_of(env):
-    """A model whose shapes and dials are far from where they start, and outside [-1, 1]."""
+    """A model whose shapes and logits are far from where they start, and outside [-1, 1]."""
     model = PPO(EquivariantPolicy, env, **QUICK).learn(16)
     actor = model.policy.actor
     actor["mix"].data *= 20
@@ -58,8 +58,8 @@ def score(principal, **game):
 
 def test_two_lengths_tell_the_games_size():
     for size in itertools.product((2, 3, 7, 100), range(2, 17), (1, 2)):
-        layout = Layout(*size)
-        assert Layout.fitting(layout.observation_size, layout.action_size) == layout
+        layout = ShapeLayout(*size)
+        assert ShapeLayout.fitting(layout.observation_size, layout.action_size) == layout
 
 
 @pytest.mark.parametrize("game", GAMES)
@@ -79,11 +79,11 @@ def test_single_and_vector_wrappers_play_alike_within_their_spaces(game):
 
 
 def test_the_shape_of_agreement_pays_for_agreement_and_a_larger_dial_pays_more():
-    def last_step(dial):
+    def last_step(logit):
         env = ShapeAction(gym.make("DRAM-v0"))
         env.reset(seed=0)
         rules, done = env.unwrapped.rules, False
-        action = np.tile([*np.eye(rules.num_labels).ravel(), dial, 0, 0, -1, 0, 0], 3)
+        action = np.tile([*np.eye(rules.num_labels).ravel(), logit, 0, 0, -1, 0, 0], 3)
         while not done:
             mechanism = rules.decode_action(env.action(action))
             _, reward, done, _, info = env.step(action)
@@ -106,7 +106,7 @@ def test_live_and_saved_models_score_as_they_play_by_hand(game, tmp_path):
     assert expected == by_hand(EquivariantPolicy.load(tmp_path / "policy"), env)
     assert expected == score(model, **game) == score(ShapePolicy(PPO.load(path)), **game)
     assert expected == score(pickle.loads(pickle.dumps(load_saved(path))), **game)
-    with pytest.raises(MisfitError):
+    with pytest.raises(IncompatibleError):
         score(load_saved(path), num_labels=6)
 
 
@@ -116,7 +116,7 @@ def test_a_normalised_model_of_cells_is_refused_without_its_statistics(tmp_path)
     model.save(path)
     env.training = False
     assert score(load_saved(path, statistics=env)) == by_hand(model, env)
-    with pytest.raises(MisfitError, match="needs its statistics"):
+    with pytest.raises(IncompatibleError, match="needs its statistics"):
         score(load_saved(path))
 
 

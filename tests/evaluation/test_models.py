@@ -18,10 +18,10 @@ from stable_baselines3.common.vec_env import (
 
 from baselines import load_run, load_saved
 from baselines.learned import recipes
-from baselines.learned.policy import MisfitError
 from baselines.learned.run import Run
 from baselines.learned.training import train
 from dram_gym import evaluate
+from dram_gym.evaluation.replay.chain import IncompatibleError
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
 from dram_gym.wrappers import MarginAction, MarginPolicy, ModelPolicy, vector
@@ -93,10 +93,10 @@ def test_live_and_saved_models_score_as_they_play_by_hand(make, algorithm, frame
     saved = load_saved(path, statistics=statistics, frames=frames)
     assert live == score(pickle.loads(pickle.dumps(saved)))
     assert live != score(load_saved(path, statistics=False, frames=frames))
-    with pytest.raises(MisfitError, match="needs its statistics"):
+    with pytest.raises(IncompatibleError, match="needs its statistics"):
         score(load_saved(path, frames=frames))
     if frames > 1:
-        with pytest.raises(MisfitError, match="frames=n"):
+        with pytest.raises(IncompatibleError, match="frames=n"):
             score(load_saved(path, statistics=False))
 
 
@@ -117,19 +117,19 @@ def test_margin_policy_takes_statistics_from_the_model_an_object_or_a_file(norma
     assert score(policy(PPO.load(path, small()), statistics=statistics)) == expected
     assert score(PPO.load(path, VecNormalize.load(statistics, small()))) == expected
     for forgetful in (PPO.load(path), PPO.load(path, small())):
-        with pytest.raises(MisfitError, match="statistics="):
+        with pytest.raises(IncompatibleError, match="statistics="):
             score(policy(forgetful))
 
 
 def test_statistics_that_are_not_the_models_are_refused(normalized):
     model, path, statistics = normalized
-    with pytest.raises(MisfitError, match="seen no observation"):
+    with pytest.raises(IncompatibleError, match="seen no observation"):
         score(PPO.load(path, VecNormalize(small())))
-    with pytest.raises(MisfitError, match="seen no observation"):
+    with pytest.raises(IncompatibleError, match="seen no observation"):
         score(MarginPolicy(PPO.load(path), summary=True), VecNormalize(small()))
-    with pytest.raises(MisfitError, match="not among them"):
+    with pytest.raises(IncompatibleError, match="not among them"):
         score(model, trained(VecNormalize(small(), clip_obs=2)).env)
-    with pytest.raises(MisfitError, match="without VecNormalize"):
+    with pytest.raises(IncompatibleError, match="without VecNormalize"):
         score(ModelPolicy(trained(small()), statistics=statistics))
     with pytest.raises(ValueError, match="not a file from VecNormalize"):
         load_saved(path, statistics=path)
@@ -169,12 +169,12 @@ def test_a_runs_checkpoint_scores_as_the_run_does(tmp_path, monkeypatch):
 
 def test_a_model_for_other_rules_is_refused_or_flagged(tmp_path):
     matrix = trained(native())
-    with pytest.raises(MisfitError, match="max_payment = 10, not 20"):
+    with pytest.raises(IncompatibleError, match="max_payment = 10, not 20"):
         score(matrix, max_payment=20)
     with pytest.warns(UserWarning, match="audit_cost = 3, not 1"):
         score(matrix, audit_cost=1)
     matrix.save(tmp_path / "model.zip")
-    with pytest.raises(MisfitError, match="max_payment = 10"):
+    with pytest.raises(IncompatibleError, match="max_payment = 10"):
         score(load_saved(tmp_path / "model.zip", max_payment=10), max_payment=20)
 
 
@@ -187,7 +187,7 @@ def test_a_models_rescaled_actions_are_honoured_or_refused(tmp_path):
     model.save(tmp_path / "model.zip")
     reloaded = PPO.load(tmp_path / "model.zip")
     assert score(model) == score(reloaded, rescale(gym.make(ID))) == expected
-    with pytest.raises(MisfitError, match="wrappers that it was trained on"):
+    with pytest.raises(IncompatibleError, match="wrappers that it was trained on"):
         score(reloaded)
 
 
@@ -222,7 +222,7 @@ class Scaled(VecEnvWrapper):
 def test_a_models_own_unknown_wrapper_is_refused_unless_it_leaves_play_alone():
     model = trained(Scaled(small(), rewards=2))
     assert score(model) == by_hand(model, model.env)
-    with pytest.raises(MisfitError, match="Scaled changes observations"):
+    with pytest.raises(IncompatibleError, match="Scaled changes observations"):
         score(trained(Scaled(small(), observations=0.5)))
 
 
@@ -235,3 +235,20 @@ class Shaped(gym.Wrapper):
 def test_a_reveal_by_a_training_reward_is_not_one_in_play():
     model = trained(Shaped(gym.make(ID, **GAME)), A2C)
     assert evaluate(model, ID, 1, **GAME).told == f"trained on {ID} (horizon=3000)"
+
+
+@pytest.mark.parametrize("left_out", [["_last_obs", "_last_original_obs"], ["_last_original_obs"]])
+def test_a_file_without_its_last_observation_takes_statistics_or_warns(
+    normalized, left_out, tmp_path
+):
+    model, _, statistics = normalized
+    model.save(path := tmp_path / "bare.zip", exclude=left_out)
+    assert score(load_saved(path, statistics=statistics)) == by_hand(model, model.env)
+    with pytest.warns(UserWarning, match="does not show whether it was normalised"):
+        score(load_saved(path))
+
+
+def test_an_unknown_wrapper_that_could_not_be_checked_is_named():
+    policy = ModelPolicy(trained(Scaled(small(), observations=0.5)))
+    with pytest.warns(UserWarning, match="without the wrapper Scaled"):
+        score(pickle.loads(pickle.dumps(policy)))

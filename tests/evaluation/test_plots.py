@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from baselines import FactChecking
-from baselines.catalogue import PRINCIPALS
 from baselines.experiments.scaling import SWEEPS
 from dram_gym import evaluate, plots
+from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.evaluation.figures import figure_at
 
 
@@ -58,3 +58,9 @@ def test_what_a_log_axis_cannot_show_is_said_and_does_not_stretch_it(base):
     ax = plots.plot_curves({"c": crossing}, Figure().subplots())
     assert legend(ax) == ["c: ≤ 0 where not drawn"]
     assert plots.plot_curves({"b": below}, Figure().subplots()).get_yscale() == "linear"
+
+
+def test_points_that_coincide_get_names_that_do_not(base):
+    ax = plots.plot_tradeoff(dict.fromkeys("abcd", base), Figure().subplots())
+    assert [text.get_text() for text in ax.texts] == list("abcd")
+    assert np.diff([text.get_position()[1] for text in ax.texts]).min() > 0.05

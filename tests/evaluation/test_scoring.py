@@ -5,8 +5,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from baselines import FactChecking
-from baselines.experiments import ranking
 from dram_gym import evaluate, plots
+from dram_gym.benchmark import ranking
 from dram_gym.evaluation.runs import Runs
 from dram_gym.evaluation.scoring import score_of, shares_in
 

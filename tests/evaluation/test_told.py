@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import gymnasium as gym
 import pytest
 
-from baselines import DRAM, Certified, FactChecking, Oracle
+from baselines import DRAM, Certified, FactChecking, Learned, Oracle
 from dram_gym import evaluate
-from dram_gym.envs.privilege import watching
+from dram_gym.game.revealing import watching
 
 
 class Delegate:
@@ -39,6 +39,17 @@ class Announces(Oracle):
     told = "a hint"
 
 
+def delegating_to(kind, claim):
+    class Delegating(FactChecking):
+        told = claim
+
+        def __init__(self, env):
+            super().__init__(env)
+            self.predict = kind(env).predict
+
+    return Delegating
+
+
 def told(principal, **options):
     return evaluate(principal, episodes=260, horizon=10, **options).told
 
@@ -50,7 +61,12 @@ def told(principal, **options):
         (PeeksWhenBuilt, "the true law"),
         (PeeksInTheLastPart, "the true law"),
         (PeeksFromAThread, "the true law"),
-        (Announces, "a hint"),
+        (Announces, "a hint; the true law"),
+        (delegating_to(Oracle, "the number of labels"), "the number of labels; the true law"),
+        (delegating_to(Oracle, "the true horizon"), "the true horizon; the true law"),
+        (delegating_to(Oracle, "nothing"), "the true law"),
+        (delegating_to(DRAM, None), "the true threshold, rho, gamma"),
+        (delegating_to(Learned, None), "trained through the known laws of simulated games"),
         (Oracle, "the true law"),
         (DRAM, "the true threshold, rho, gamma"),
         (Certified, None),
@@ -70,4 +86,4 @@ def test_an_oracle_of_another_environment_is_caught_in_any_process(jobs):
 def test_one_threads_principal_is_not_charged_with_anothers_reveal():
     with watching() as watch, ThreadPoolExecutor(1) as pool:
         assert pool.submit(told, Delegate).result() == "the true law"
-    assert not watch.revealed
+    assert not watch.told

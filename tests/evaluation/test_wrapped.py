@@ -118,7 +118,51 @@ def test_wrappers_of_rewards_and_logs_are_accepted_and_left_as_they_were(tmp_pat
 )
 def test_other_wrappers_that_change_play_are_refused(wrap, cause):
     with pytest.raises(ValueError, match=cause):
-        score(policy_for(make().action_space), wrap(make()))
+        score(lambda _: np.full(28, 0.01), wrap(make()))
+
+
+class LoggedByPath(gym.Wrapper):
+    def __init__(self, env, path):
+        super().__init__(env)
+        self.path = path
+
+    def step(self, action):
+        outcome = self.env.step(action)
+        with self.path.open("a") as file:
+            print(id(self), outcome[1], file=file)
+        return outcome
+
+
+@pytest.mark.parametrize("inside", [lambda env: env, MarginAction])
+def test_a_users_wrapper_sees_only_rewards_of_the_scored_episodes(inside, tmp_path):
+    env = LoggedByPath(inside(make()), tmp_path / "log")
+    results = evaluate(policy_for(env.action_space), env, 3)
+    returns = {}
+    for copy, reward in map(str.split, env.path.read_text().splitlines()):
+        returns[copy] = returns.get(copy, 0) + float(reward)
+    assert list(returns.values()) == pytest.approx(-results.penalized_regret / (3 * 0.3 * 3000))
+
+
+class HalvedLast(gym.Wrapper):
+    steps = 0
+
+    def step(self, action):
+        self.steps += 1
+        return self.env.step(action / (1 + (self.steps == len(self.unwrapped.rules.schedule))))
+
+
+def test_a_wrapper_that_changes_only_the_last_action_is_refused():
+    with pytest.raises(ValueError, match="HalvedLast changes actions"):
+        score(FactChecking, HalvedLast(make()))
+
+
+def test_a_vector_environments_own_keywords_cannot_shorten_or_blank_a_score():
+    expected = evaluate(FactChecking, ID, 1, **GAME).penalized_regret
+    for keywords in ({"autoreset_mode": "SameStep"}, {"max_episode_steps": 999}):
+        assert evaluate(FactChecking, ID, 1, **GAME | keywords).penalized_regret == expected
+    for env, keywords in ((ID, {"max_episode_steps": 5}), (make_vec(max_episode_steps=5), {})):
+        with pytest.raises(ValueError, match="max_episode_steps = 5"):
+            evaluate(FactChecking, env, 1, **keywords)
 
 
 def test_the_wrappers_registered_on_an_id_count(monkeypatch):

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dram_gym.crowds.names import canonical_id, canonical_label
 from dram_gym.crowds.parsing.grid import Column, Grid
+from dram_gym.crowds.parsing.names import canonical_id, canonical_label
 from dram_gym.crowds.parsing.rows import below, first_full_row
 from dram_gym.crowds.parsing.titles import role_of, task_column
 from dram_gym.support.arrays import Bools, Ints

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dram_gym.crowds.names import canonical_label
 from dram_gym.crowds.parsing import answers, plausible
 from dram_gym.crowds.parsing.grid import Grid
+from dram_gym.crowds.parsing.names import canonical_label
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width, first_full_row
 from dram_gym.crowds.parsing.titles import (
     ADVICE,

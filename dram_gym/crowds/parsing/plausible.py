@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from dram_gym.crowds import names
+from dram_gym.crowds.parsing import names
 from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from dram_gym.crowds.names import canonical_label
 from dram_gym.crowds.parsing import plausible
 from dram_gym.crowds.parsing.grid import Grid
+from dram_gym.crowds.parsing.names import canonical_label
 from dram_gym.crowds.parsing.rows import Layout
 from dram_gym.crowds.parsing.titles import ADVICE, WEAK_TASK_NAMES, Request, plain
 

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dram_gym.design.known_law.program import Errors, Laws, Plan, Terms, deviations, solve
+from dram_gym.design.known_law.program import (
+    Errors,
+    Laws,
+    PaymentRules,
+    Solution,
+    deviations,
+    solve,
+)
 from dram_gym.design.known_law.rational import at_best_rate
 from dram_gym.game.agents import Play
 from dram_gym.game.incentives import report_values
@@ -24,7 +31,7 @@ _SHIFTS = (2, 1, 0.5, 0.25, 0.12, 0.06)
 _OVERTEACHING = np.exp(3)
 
 
-class Crowd(NamedTuple):
+class AgentLaws(NamedTuple):
     """[E, N, d, d] laws of observations, as in `Law`; [E, N] forced shares and references."""
 
     observed: Floats
@@ -43,27 +50,27 @@ class Crowd(NamedTuple):
         return Laws(self.heard(np.eye(self.audit.shape[-1])), self.audit, 1 - self.forced)
 
 
-def for_quantal(rules: Rules, crowd: Crowd, precision: Floats) -> Plan:
-    """The plans of least `quantal_regret` among a few programs' solutions, with pay retuned."""
-    terms, laws, episodes = Terms.of(rules), crowd.laws(), slice(None)
+def for_quantal(rules: Rules, crowd: AgentLaws, precision: Floats) -> Solution:
+    """The solutions of least `quantal_regret` among a few programs' solutions, with pay retuned."""
+    terms, laws, episodes = PaymentRules.of(rules), crowd.laws(), slice(None)
     sharp = np.clip(precision, 1e-2, 1e6)
 
-    def scored(rewards: Floats, audit_rewards: Floats, rate: Floats) -> Plan:
-        plan = Plan(terms.clip(rewards), terms.clip(audit_rewards), rate.copy(), 0 * rate)
-        return plan._replace(regret=quantal_regret(rules, crowd, plan, precision))
+    def scored(rewards: Floats, audit_rewards: Floats, rate: Floats) -> Solution:
+        solution = Solution(terms.clip(rewards), terms.clip(audit_rewards), rate.copy(), 0 * rate)
+        return solution._replace(regret=quantal_regret(rules, crowd, solution, precision))
 
     best = scored(0 * laws.peer, 0 * laws.peer, 0 * sharp)
     lead = np.zeros((*laws.weight.shape, len(deviations(rules.num_labels)[1])))
-    heard, plan = laws.peer, None
+    heard, solution = laws.peer, None
     for factor in _LOSS_FACTORS:
         loss = np.full(len(sharp), factor * (rules.lost_report_cost - rules.cost))
         errors = Errors(heard, lead, sharp, loss)
-        if plan is None or terms.audit_matrix:
-            plan = at_best_rate(terms, laws, errors)
+        if solution is None or terms.audit_matrix:
+            solution = at_best_rate(terms, laws, errors)
         else:
-            plan = solve(terms, laws, plan.rate, errors)
-        best.improve(episodes, scored(*plan[:3]))
-        heard = crowd.heard(_respond(rules, _values(crowd, plan, heard), precision).reports)
+            solution = solve(terms, laws, solution.rate, errors)
+        best.improve(episodes, scored(*solution[:3]))
+        heard = crowd.heard(_respond(rules, _values(crowd, solution, heard), precision).reports)
     for step in _SHIFTS:
         for sign in (1, -1):
             shift = (sign * step * rules.cost / np.maximum(sharp, 1))[:, None, None, None]
@@ -73,17 +80,17 @@ def for_quantal(rules: Rules, crowd: Crowd, precision: Floats) -> Plan:
     return best
 
 
-def quantal_regret(rules: Rules, crowd: Crowd, plan: Plan, precision: Floats) -> Floats:
+def quantal_regret(rules: Rules, crowd: AgentLaws, solution: Solution, precision: Floats) -> Floats:
     """[E] the penalized regret of a round against `QuantalAgents`."""
     play = Play.honest(crowd.audit.shape)
     for _ in range(QUANTAL_ITERATIONS):
         before = play.reports
-        play = _respond(rules, _values(crowd, plan, crowd.heard(before)), precision)
+        play = _respond(rules, _values(crowd, solution, crowd.heard(before)), precision)
         if np.abs(play.reports - before).max() < 1e-10:
             break
-    pay = (_values(crowd, plan, crowd.heard(play.reports)) * play.reports).sum((-1, -2))
+    pay = (_values(crowd, solution, crowd.heard(play.reports)) * play.reports).sum((-1, -2))
     spent = np.maximum(pay, rules.cost * play.effort) + rules.lost_report_cost * (1 - play.truthful)
-    return ((1 - crowd.forced) * (spent - rules.cost)).sum(-1) + rules.audit_cost * plan.rate
+    return ((1 - crowd.forced) * (spent - rules.cost)).sum(-1) + rules.audit_cost * solution.rate
 
 
 def untaught(
@@ -97,8 +104,8 @@ def untaught(
 
 
 def for_learners(
-    rules: Rules, crowd: Crowd, learning_rate: Floats, earned: Floats, step: tuple[Ints, Ints]
-) -> Plan:
+    rules: Rules, crowd: AgentLaws, learning_rate: Floats, earned: Floats, step: tuple[Ints, Ints]
+) -> Solution:
     """A lesson that puts truth ahead. Learners never forget, so afterwards no margin is needed.
 
     Args:
@@ -114,7 +121,7 @@ def for_learners(
     lead = _leads(learning_rate, earned, played)
     errors = Errors(crowd.heard(play.reports), lead, learning_rate * rounds, loss)
     # A lesson is short, so its audit rate hardly matters.
-    return at_best_rate(Terms.of(rules), crowd.laws(), errors, tolerance=np.inf)
+    return at_best_rate(PaymentRules.of(rules), crowd.laws(), errors, tolerance=np.inf)
 
 
 def _leads(learning_rate: Floats, earned: Floats, played: Ints) -> Floats:
@@ -123,10 +130,10 @@ def _leads(learning_rate: Floats, earned: Floats, played: Ints) -> Floats:
     return learning_rate[:, None, None] * ahead
 
 
-def _values(crowd: Crowd, plan: Plan, heard: Floats) -> Floats:
-    p = plan.rate[:, None, None, None]
-    audited = report_values(crowd.audit, plan.audit_rewards)
-    return (1 - p) * report_values(heard, plan.rewards) + p * audited
+def _values(crowd: AgentLaws, solution: Solution, heard: Floats) -> Floats:
+    p = solution.rate[:, None, None, None]
+    audited = report_values(crowd.audit, solution.audit_rewards)
+    return (1 - p) * report_values(heard, solution.rewards) + p * audited
 
 
 def _respond(rules: Rules, values: Floats, precision: Floats) -> Play:

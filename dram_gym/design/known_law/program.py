@@ -21,7 +21,7 @@ import numpy as np
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 
-ROUNDING = 2.0**-22
+ORACLE_SLACK = 2.0**-22
 """Four times what float32 can move a payment by, as a share of the largest."""
 
 # A constraint may be missed at this price, so that one impossible program cannot spoil its group.
@@ -31,11 +31,11 @@ _OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 
 # Where the price of errors bends, in nats from the lead at which one more is worth its pay.
 _KNOTS = np.array([-np.inf, -5, -3, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, 3, 4.5, 7])
 
-Batch = TypeVar("Batch", bound=tuple[Any, ...])
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
 
 @dataclass(frozen=True)
-class Terms:
+class PaymentRules:
     """The fields of `Rules` that bind a mechanism, and whether unaudited pay must be flat."""
 
     cost: float
@@ -47,7 +47,7 @@ class Terms:
     flat_pay: bool = False
 
     @classmethod
-    def of(cls, rules: Rules) -> "Terms":
+    def of(cls, rules: Rules) -> "PaymentRules":
         """The terms of a game."""
         prices = rules.cost, rules.audit_cost, rules.max_payment
         return cls(*prices, rules.fines, rules.audit_matrix, rules.collusion)
@@ -81,7 +81,7 @@ class Errors(NamedTuple):
     loss: Floats
 
 
-class Plan(NamedTuple):
+class Solution(NamedTuple):
     """[E, N, d, d] R and R', [E] audit rates, and [E] regrets a round: inf where there is none."""
 
     rewards: Floats
@@ -89,15 +89,15 @@ class Plan(NamedTuple):
     rate: Floats
     regret: Floats
 
-    def improve(self, episodes: Any, other: "Plan") -> None:
-        """Take `other`, a plan for these `episodes`, wherever it has less regret."""
+    def improve(self, episodes: Any, other: "Solution") -> None:
+        """Take `other`, a solution for these `episodes`, wherever it has less regret."""
         better = other.regret < self.regret[episodes]
         chosen = np.arange(len(self.rate))[episodes][better]
         for ours, theirs in zip(self, other, strict=True):
             ours[chosen] = theirs[better]
 
 
-def select(batch: Batch, episodes: Any) -> Batch:
+def select(batch: Arrays, episodes: Any) -> Arrays:
     """Some episodes of a named tuple of arrays."""
     return type(batch)(*(part[episodes] for part in batch))
 
@@ -111,16 +111,20 @@ def deviations(d: int) -> tuple[Floats, Floats]:
     return np.concatenate([lies, blind]), np.repeat([0.0, 1.0], [len(lies), d + 1])
 
 
-def solve(terms: Terms, laws: Laws, rate: Floats | None, errors: Errors | None = None) -> Plan:
-    """The best plans at [E] audit rates, or with an audit matrix and None, at the best rates."""
+def solve(
+    terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors | None = None
+) -> Solution:
+    """The optima at [E] audit rates, or with an audit matrix and None, at the best rates."""
     episodes, agents, d, _ = laws.peer.shape
     size = max(1, _GROUP_SIZE // (agents * d**4 * (8 if terms.audit_matrix else 3)))
-    plans = []
+    solutions = []
     for start in range(0, episodes, size):
         group = slice(start, start + size)
         rates = None if rate is None else rate[group].astype(np.float32).astype(float)
-        plans.append(_solve(terms, select(laws, group), rates, errors and select(errors, group)))
-    return Plan._make(map(np.concatenate, zip(*plans, strict=True)))
+        solutions.append(
+            _solve(terms, select(laws, group), rates, errors and select(errors, group))
+        )
+    return Solution._make(map(np.concatenate, zip(*solutions, strict=True)))
 
 
 def _gap_rows(joint: Floats) -> Floats:
@@ -129,7 +133,7 @@ def _gap_rows(joint: Floats) -> Floats:
     return rows.reshape(*rows.shape[:-2], -1)
 
 
-def _constraints(terms: Terms, laws: Laws) -> tuple[Floats, Floats, Floats]:
+def _constraints(terms: PaymentRules, laws: Laws) -> tuple[Floats, Floats, Floats]:
     """The rows for U, those for V, and the least that their sum may be, in units of c."""
     d = laws.peer.shape[-1]
     peer, audit, least = _gap_rows(laws.peer), _gap_rows(laws.audit), deviations(d)[1]
@@ -144,9 +148,9 @@ def _constraints(terms: Terms, laws: Laws) -> tuple[Floats, Floats, Floats]:
     return peer, audit, np.append(least, np.ones(d * d + d))
 
 
-def _solve(terms: Terms, laws: Laws, rate: Floats | None, errors: Errors | None) -> Plan:
+def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors | None) -> Solution:
     """Each agent's variables are her entries less their floor, her matrices' sizes, and a miss."""
-    from scipy import sparse  # Here, so that stepping an environment never loads SciPy.
+    from scipy import sparse  # Here, so that a process which only steps starts sooner.
     from scipy.optimize import linprog
 
     episodes, agents, d, _ = laws.peer.shape
@@ -165,7 +169,7 @@ def _solve(terms: Terms, laws: Laws, rate: Floats | None, errors: Errors | None)
 
     peer, audit, least = _constraints(terms, laws)
     gaps = columns(peer, audit)
-    gaps[..., n:-1] -= ROUNDING * gaps.any(-1, keepdims=True)
+    gaps[..., n:-1] -= ORACLE_SLACK * gaps.any(-1, keepdims=True)
     gaps[..., -1] = 1
     caps = np.eye(n + m, n + m + 1)
     caps[:n, n:-1] = -(1 + terms.fines) * owner
@@ -209,8 +213,8 @@ def _solve(terms: Terms, laws: Laws, rate: Floats | None, errors: Errors | None)
     )
     if not result.success:
         if episodes == 1:
-            return Plan(0 * laws.peer, 0 * laws.peer, np.ones(1), np.full(1, np.inf))
-        plans = [
+            return Solution(0 * laws.peer, 0 * laws.peer, np.ones(1), np.full(1, np.inf))
+        solutions = [
             _solve(
                 terms,
                 select(laws, k),
@@ -219,14 +223,14 @@ def _solve(terms: Terms, laws: Laws, rate: Floats | None, errors: Errors | None)
             )
             for k in np.arange(episodes)[:, None]
         ]
-        return Plan._make(map(np.concatenate, zip(*plans, strict=True)))
+        return Solution._make(map(np.concatenate, zip(*solutions, strict=True)))
 
     parts = np.split(result.x, np.cumsum([each.size for each in prices])[:-1])
     for price, part in zip(prices, parts, strict=True):
         regret += (price.ravel() * part).reshape(episodes, -1).sum(-1)
     found = parts[0].reshape(episodes, agents, -1)
     missed = least - np.einsum("kmn,kn->km", gaps[..., :-1], found.reshape(count, -1)[:, :-1])
-    regret[missed.reshape(episodes, -1).max(-1) > ROUNDING / 8] = np.inf
+    regret[missed.reshape(episodes, -1).max(-1) > ORACLE_SLACK / 8] = np.inf
     entries = terms.cost * (found[..., :n] - terms.fines * found[..., n:-1] @ owner.T)
     return _unweighted(terms, entries, parts[1], terms.cost * regret, d)
 
@@ -241,7 +245,9 @@ def _segments(errors: Errors, cost: float) -> tuple[Floats, Floats]:
     return -np.minimum(slopes, _STEEPEST), nats / precision
 
 
-def _unweighted(terms: Terms, entries: Floats, rate: Floats, regret: Floats, d: int) -> Plan:
+def _unweighted(
+    terms: PaymentRules, entries: Floats, rate: Floats, regret: Floats, d: int
+) -> Solution:
     """R and R' from the entries of U and V, at a rate that float32 holds exactly."""
     shape = (*entries.shape[:2], d, d)
     held = np.abs(rate).clip(max=1).astype(np.float32)
@@ -251,4 +257,4 @@ def _unweighted(terms: Terms, entries: Floats, rate: Floats, regret: Floats, d: 
         p = rate[:, None, None]
         peer, audit = peer / np.where(p < 1, 1 - p, np.inf), audit / np.where(p > 0, p, np.inf)
     peer = np.broadcast_to(peer, audit.shape)
-    return Plan(terms.clip(peer).reshape(shape), terms.clip(audit).reshape(shape), rate, regret)
+    return Solution(terms.clip(peer).reshape(shape), terms.clip(audit).reshape(shape), rate, regret)

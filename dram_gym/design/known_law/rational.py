@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym.design.known_law.program import ROUNDING, Errors, Laws, Plan, Terms, select, solve
+from dram_gym.design.known_law.program import (
+    ORACLE_SLACK,
+    Errors,
+    Laws,
+    PaymentRules,
+    Solution,
+    select,
+    solve,
+)
 from dram_gym.design.laws import DesignError, as_joint, conditionals
 from dram_gym.design.programs import solve_min_kappa
 from dram_gym.game.mechanism import Mechanism
@@ -72,7 +80,7 @@ def least_regret(
             "peer_joint and audit_joint have different row sums; in both, a row is the agent's "
             "own observation"
         )
-    terms = Terms(
+    terms = PaymentRules(
         as_number("cost", cost, strict=True),
         as_number("audit_cost", audit_cost),
         as_number("max_payment", max_payment, strict=True),
@@ -86,42 +94,42 @@ def least_regret(
     shape = (1, -1, *peer.shape[-2:])
     laws = Laws(peer.reshape(shape), audit.reshape(shape), np.ones(peer.reshape(shape).shape[:2]))
     if audit_rate is None:
-        plan = at_best_rate(terms, laws)
+        solution = at_best_rate(terms, laws)
     else:
-        plan = solve(terms, laws, np.array([as_number("audit_rate", audit_rate, 0, 1)]))
-    if np.isinf(plan.regret[0]):
+        solution = solve(terms, laws, np.array([as_number("audit_rate", audit_rate, 0, 1)]))
+    if np.isinf(solution.regret[0]):
         raise DesignError(
             f"no mechanism within max_payment = {max_payment:g} makes every agent truthful under "
             "these rules; raise max_payment, or allow more audits"
         )
-    second = plan.audit_rewards.reshape(peer.shape) if audit_matrix else None
-    mechanism = Mechanism(plan.rewards.reshape(peer.shape), plan.rate[0], second)
-    return Optimum(mechanism, float(plan.regret[0]))
+    second = solution.audit_rewards.reshape(peer.shape) if audit_matrix else None
+    mechanism = Mechanism(solution.rewards.reshape(peer.shape), solution.rate[0], second)
+    return Optimum(mechanism, float(solution.regret[0]))
 
 
-def for_rational(terms: Terms, laws: Laws) -> Plan:
+def for_rational(terms: PaymentRules, laws: Laws) -> Solution:
     """`at_best_rate`, but by the paper's much smaller programs wherever those reach regret 0."""
-    plan = without_audits(terms, laws)
-    if (rest := np.isinf(plan.regret)).any():
-        plan.improve(rest, at_best_rate(terms, select(laws, rest)))
-    return plan
+    solution = without_audits(terms, laws)
+    if (rest := np.isinf(solution.regret)).any():
+        solution.improve(rest, at_best_rate(terms, select(laws, rest)))
+    return solution
 
 
-def without_audits(terms: Terms, laws: Laws) -> Plan:
+def without_audits(terms: PaymentRules, laws: Laws) -> Solution:
     """The paper's minimum-payment matrices, in the episodes where the terms allow them."""
     rewards = np.full(laws.peer.shape, np.nan)
     if terms.fines and not terms.collusion:
         beliefs = conditionals(laws.peer)
         largest = np.nan_to_num(np.abs(solve_min_kappa(beliefs, terms.cost, 0.0)).max((-1, -2)))
-        rewards = solve_min_kappa(beliefs, terms.cost, ROUNDING * largest)
+        rewards = solve_min_kappa(beliefs, terms.cost, ORACLE_SLACK * largest)
     fits = (np.abs(rewards) <= terms.max_payment).all((1, 2, 3))
     rewards[~fits] = 0
-    return Plan(rewards, rewards.copy(), np.zeros(len(fits)), np.where(fits, 0, np.inf))
+    return Solution(rewards, rewards.copy(), np.zeros(len(fits)), np.where(fits, 0, np.inf))
 
 
 def at_best_rate(
-    terms: Terms, laws: Laws, errors: Errors | None = None, tolerance: float = 3e-4
-) -> Plan:
+    terms: PaymentRules, laws: Laws, errors: Errors | None = None, tolerance: float = 3e-4
+) -> Solution:
     """One program with an audit matrix; else a grid of rates, refined to a relative `tolerance`."""
     if terms.audit_matrix:
         return solve(terms, laws, None, errors)

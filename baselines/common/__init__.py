@@ -1,0 +1,1 @@
+"""What several principals share, and the fitting behind `Fixed`. Internal."""

@@ -1,0 +1,1 @@
+from dram_gym_baselines import *  # noqa: F403

@@ -1,0 +1,96 @@
+"""Who plays which held-out episodes of a suite."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dram_gym.benchmark import fingerprints
+from dram_gym.benchmark.suites import SUITES
+from dram_gym.evaluation import players
+from dram_gym.evaluation.parallel import Entry
+from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.replay.chain import IncompatibleError
+from dram_gym.evaluation.results import Results
+from dram_gym.evaluation.runs import Runs
+from dram_gym.support.checks import check_choice
+
+Scores = dict[str, dict[str, Runs]]
+"""Results by scenario, then by principal."""
+Key = tuple[str, str, int]
+"""A scenario, a principal, and the index of one of its runs."""
+
+
+class Entrant(NamedTuple):
+    """One run of a method.
+
+    Attributes:
+        principal: what plays.
+        digest: tells it from others in a benchmark's list; equal digests may yet play differently.
+        fingerprint: covers all that decides its play, apart from our own code. None where that
+            cannot be known: a user's module can read any file, or import any other.
+    """
+
+    principal: Any
+    digest: str
+    fingerprint: str | None
+
+
+def plans_for(suite: str, names: Sequence[str], episodes: int | None) -> dict[str, Plan]:
+    """The suite's plans: all of them unless some are named, each of its own length by default."""
+    check_choice("suite", suite, SUITES)
+    for name in names:
+        check_choice("scenario", name, SUITES[suite])
+    # Each scenario has a seed of its own, so that their scores are independent.
+    return {
+        name: Plan.of(
+            each.env,
+            each.episodes if episodes is None else episodes,
+            1000 * int(suite) + index,
+            each.keywords,
+            "benchmark",
+        )
+        for index, (name, each) in enumerate(SUITES[suite].items())
+        if name in names or not names
+    }
+
+
+class Skipped(NamedTuple):
+    """A scenario that a trained policy does not fit."""
+
+    scenario: str
+    principal: str
+    reason: str
+
+
+def entries_for(
+    plans: Mapping[str, Plan], field: Mapping[str, Sequence[Entrant]], folder: Path, code: str
+) -> tuple[dict[Key, Entry], list[Skipped]]:
+    """What to play, and what not. A principal skips a scenario unless all its runs fit.
+
+    A run keeps its parts in a folder named for our `code`, the game and its own fingerprint, so
+    that a change to any of them finds no parts. A run with no fingerprint keeps none.
+    """
+    entries, skipped = {}, []
+    for scenario, plan in plans.items():
+        for name, runs in field.items():
+            try:
+                for run in runs:
+                    players.build(run.principal, plan.make_env(1))
+            except IncompatibleError as error:
+                skipped.append(Skipped(scenario, name, str(error)))
+                continue
+            for index, run in enumerate(runs):
+                key = fingerprints.of_data(code, plan.settings(), run.fingerprint)
+                parts = folder / scenario / key if run.fingerprint else None
+                entries[scenario, name, index] = Entry(run.principal, plan, parts)
+    if {each.scenario for each in skipped} == plans.keys():
+        raise IncompatibleError(f"no chosen scenario fits all the principals: {skipped[0].reason}")
+    return entries, skipped
+
+
+def scores_of(played: Mapping[Key, Results]) -> Scores:
+    """Gather each principal's runs."""
+    lists: dict[str, dict[str, list[Results]]] = {}
+    for (scenario, name, _), results in played.items():
+        lists.setdefault(scenario, {}).setdefault(name, []).append(results)
+    return {s: {name: Runs(runs) for name, runs in rows.items()} for s, rows in lists.items()}

@@ -1,0 +1,54 @@
+"""The games of each suite."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Scenario(NamedTuple):
+    """A game, and how many episodes of it count."""
+
+    env: str
+    episodes: int
+    keywords: Mapping[str, Any] = {}
+
+
+_RANDOM, _MIXED = "DRAM-Random-v0", "DRAM-Mixed-v0"
+
+# A released suite never changes, even in its order, which fixes the seeds. Add a new version.
+SUITES: dict[str, dict[str, Scenario]] = {
+    "1": {
+        "paper": Scenario("DRAM-v0", 500),
+        "random": Scenario("DRAM-Random-v0", 500),
+        "short": Scenario("DRAM-Random-v0", 500, {"horizon": 10**4}),
+        "cat-tiger": Scenario("DRAM-CatTiger-v0", 500),
+        "skewed": Scenario("DRAM-Skewed-v0", 250),
+        "drift": Scenario("DRAM-Drift-v0", 250),
+        "adversary": Scenario("DRAM-Adversary-v0", 250),
+        "delayed": Scenario("DRAM-Delayed-v0", 250),
+        "redrawn": Scenario("DRAM-Random-v0", 100, {"references": "redrawn"}),
+        "quantal": Scenario("DRAM-v0", 100, {"agents": "quantal"}),
+        "learners": Scenario("DRAM-Learners-v0", 250),
+        "crowd": Scenario("DRAM-Crowd-v0", 20),
+        "lower-bound": Scenario("DRAM-LowerBound-v0", 250),
+        "sketch": Scenario("DRAM-Sketch-v0", 20),
+    },
+    "2": {
+        "random": Scenario(_RANDOM, 200),
+        "skewed": Scenario("DRAM-Skewed-v0", 200),
+        "mixed": Scenario(_MIXED, 200),
+        "many-labels": Scenario(_MIXED, 50, {"num_labels": 10}),
+        "crowd": Scenario(_RANDOM, 50, {"num_agents": 30}),
+        "short": Scenario(_RANDOM, 200, {"horizon": 20000}),
+        "judges": Scenario("DRAM-Judges-v0", 200),
+        "drift": Scenario(_RANDOM, 200, {"drift": {"amount": 0.01, "start": 0.8, "drawn": True}}),
+        "adversary": Scenario(
+            _RANDOM, 200, {"adversary": {"share": 0.02, "start": 0.8, "drawn": True}}
+        ),
+        "delay": Scenario(_RANDOM, 200, {"delay": 10000}),
+        "quantal": Scenario(
+            _RANDOM, 200, {"agents": {"model": "quantal", "precision": 100, "drawn": True}}
+        ),
+        "no-fines": Scenario("DRAM-NoFines-v0", 200),
+        "collusion": Scenario("DRAM-Collusion-v0", 200),
+    },
+}

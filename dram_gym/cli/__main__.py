@@ -1,0 +1,3 @@
+from dram_gym.cli import main
+
+main()

@@ -1,0 +1,139 @@
+"""dram-gym benchmark"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import dram_gym
+import dram_gym_baselines
+from dram_gym.benchmark import fingerprints, overspend, ranking
+from dram_gym.benchmark.entries import Skipped, entries_for, plans_for, scores_of
+from dram_gym.benchmark.reports import shared_scenarios
+from dram_gym.benchmark.suites import SUITES
+from dram_gym.cli import options, output
+from dram_gym.cli.catalogue import field_for
+from dram_gym.evaluation.figures import figure_at, set_title
+from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.parallel import count_parts
+from dram_gym.evaluation.plots import plot_profile
+from dram_gym.support import storage
+
+_FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
+_SUPERSEDED = (
+    "Note: most of suite 1's scenarios have one fixed instance, which a principal can memorise. "
+    "Rank learned principals with --suite 2."
+)
+
+
+def benchmark(
+    principals: options.Entrants = None,
+    suite: Annotated[str, typer.Option(help="The suite's version: 2, or the older 1.")] = "1",
+    scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
+    episodes: Annotated[
+        int | None, typer.Option(help="Episodes per scenario, in place of the suite's.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write. The same command resumes there.")
+    ] = Path("results/benchmark"),
+    overwrite: options.Overwrite = False,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rank principals on a fixed suite of scenarios.
+
+    The oracle and fact-checking always play suite 2, and DRAM always plays suite 1.
+    """
+    named = [name.strip() for name in scenarios.split(",") if name.strip()]
+    plans = plans_for(suite, named, episodes)
+    field, stands_for = field_for(suite, principals)
+    code = fingerprints.of_code(dram_gym, dram_gym_baselines)
+    entries, skipped = entries_for(plans, field, out / "parts", code)
+    manifest = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "dram_gym": dram_gym.__version__,
+        "suite": suite,
+        "scenarios": {name: plan.settings() for name, plan in plans.items()},
+        "principals": {name: "+".join(run.digest for run in runs) for name, runs in field.items()},
+    }
+    _claim(out, manifest, overwrite)
+
+    reused, parts = count_parts(entries.values())
+    unknown = [name for name, runs in field.items() if not all(run.fingerprint for run in runs)]
+    if not as_json:
+        output.say(f"Reused {reused} of {parts} parts")
+        for name in unknown:
+            output.say(f"{name} is always played afresh: what its code loads cannot be known")
+        for each in skipped:
+            output.say(f"{each.principal} skips {each.scenario}: {each.reason}")
+
+    scores = scores_of(output.run_with_bar(entries, jobs, scheduler))
+    report = overspend.report(scores, plans) if suite == "1" else ranking.report(scores)
+    board, shared = report.principals, shared_scenarios(scores)
+    complete = episodes is None and len(shared) == len(SUITES[suite])
+    scope = "all its scenarios" if complete else f"only {', '.join(shared)}"
+    length = "" if episodes is None else f", at {episodes} episodes each"
+    caption = f"Suite {suite}, ranked on {scope}{length}"
+    remarks = "" if suite == "1" else _remarks(skipped, stands_for)
+    caption += remarks
+    games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
+
+    table = report.table._replace(caption=caption)
+    rows = ({"principal": name} | each | {"scope": caption} for name, each in board.items())
+    output.write_tables(out / "leaderboard", table, rows)
+    details = [row | {"game": games[row["scenario"]]} for row in report.scenarios]
+    key = f"Suite {suite}{length}. " + "; ".join(f"{name}: {game}" for name, game in games.items())
+    by_scenario = report.scenario_table._replace(caption=key + remarks)
+    output.write_tables(out / "scenarios", by_scenario, details)
+    if suite != "1":
+        with figure_at(out / "profile.png", (8.5, 3 + 0.6 * len(scores))) as figure:
+            ax = plot_profile(scores, figure.subplots())
+            set_title(ax, f"Suite {suite}{length}{remarks}. {ax.get_title()}")
+
+    if as_json:
+        header = {"suite": suite, "complete": complete, "ranked_on": shared}
+        reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
+        left_out = {"skipped": [each._asdict() for each in skipped]}
+        if suite == "1":
+            print(_SUPERSEDED, file=sys.stderr)
+        else:
+            header["stands_for"] = stands_for
+        output.show_json(header | reuse | left_out | {"principals": board, "scenarios": details})
+        return
+    output.show(table)
+    output.say(f"{report.note} Each scenario's table is in {out}")
+    if suite == "1":
+        output.say(_SUPERSEDED)
+
+
+def _remarks(skipped: list[Skipped], stands_for: dict[str, str]) -> str:
+    """What a caption must add for its table to be read rightly away from the command."""
+    missed: dict[str, list[str]] = {}
+    for each in skipped:
+        missed.setdefault(each.principal, []).append(each.scenario)
+    remarks = [f"{name} cannot play {', '.join(names)}" for name, names in missed.items()]
+    if stands_for:
+        remarks.append(f"Played with shrink=true: {', '.join(stands_for)}")
+    return "".join(f". {each}" for each in remarks)
+
+
+def _claim(out: Path, manifest: dict[str, Any], overwrite: bool) -> None:
+    """Resume the same benchmark; refuse to replace another unless told to."""
+    path = out / _MANIFEST
+    if not path.is_file():
+        output.check_folder(out, overwrite)
+    elif not overwrite and not _same(path, manifest):
+        raise FileExistsError(
+            f"{out} holds a benchmark with other principals or settings; choose another --out, or "
+            "pass --overwrite, which reuses every finished part that still applies"
+        )
+    storage.write_json(path, manifest, overwrite=True)
+
+
+def _same(path: Path, manifest: dict[str, Any]) -> bool:
+    stored = storage.read_json(path)
+    with storage.parsing(str(path), stored, _FORMAT, _VERSION):
+        return all(stored[key] == manifest[key] for key in ("suite", "scenarios", "principals"))

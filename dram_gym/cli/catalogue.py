@@ -1,0 +1,223 @@
+"""Principals by name, as the command line gives them."""
+
+import glob
+import hashlib
+import inspect
+import json
+import os
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dram_gym.benchmark import fingerprints
+from dram_gym.benchmark.entries import Entrant
+from dram_gym.benchmark.overspend import REFERENCE
+from dram_gym.cli.importing import imported
+from dram_gym.evaluation.scoring import UNIT, ZERO
+from dram_gym.support.checks import check_choice, unknown
+from dram_gym_baselines import (
+    DRAM,
+    Certified,
+    CorrelatedAgreement,
+    DRAMPlus,
+    FactChecking,
+    Fixed,
+    GoldOnly,
+    Learned,
+    NaiveLP,
+    Oracle,
+    OutputAgreement,
+    PeerTruthSerum,
+    QuadraticScore,
+    SpotChecking,
+    load_run,
+    load_saved,
+)
+from dram_gym_baselines.learned.run import POLICY, SETTINGS
+
+PRINCIPALS: dict[str, Any] = {
+    "dram": DRAM,
+    "dram-plus": DRAMPlus,
+    "certified": Certified,
+    "learned": Learned,
+    "gold-only": GoldOnly,
+    "fact-checking": FactChecking,
+    "fixed": Fixed,
+    "naive-lp": NaiveLP,
+    "oracle": Oracle,
+    "output-agreement": OutputAgreement,
+    "peer-truth-serum": PeerTruthSerum,
+    "correlated-agreement": CorrelatedAgreement,
+    "quadratic-score": QuadraticScore,
+    "spot-checking": SpotChecking,
+}
+_CLASSICAL = (
+    "output-agreement",
+    "peer-truth-serum",
+    "correlated-agreement",
+    "quadratic-score",
+    "spot-checking",
+)
+_FIRST_FIELD = (
+    *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
+    *_CLASSICAL,
+)
+
+
+def entrants(listing: str) -> dict[str, list[Entrant]]:
+    """The runs behind each row of a list such as "dram(widen=2),my_module:Mine,ppo=runs/ppo-*"."""
+    rows: dict[str, list[str]] = {}
+    for item in _split(listing, ","):
+        name, members = _row(item)
+        if name in rows:
+            raise ValueError(f"the principal {name!r} is listed twice")
+        rows[name] = members
+    if not rows:
+        raise ValueError("no principal is named")
+    return {name: [_entrant(member) for member in members] for name, members in rows.items()}
+
+
+def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
+    """Who plays, by default every baseline of the suite; and which names stand for what."""
+    if suite == "1":
+        listed = entrants(",".join(_FIRST_FIELD) if listing is None else listing)
+        return entrants(REFERENCE) | listed, {}
+    listed = entrants(",".join(PRINCIPALS) if listing is None else listing)
+    # With one fixed headroom they would tie, whatever their shapes.
+    stands_for = {name: f"{name}(shrink=true)" for name in listed if name in _CLASSICAL}
+    shrinking = {name: entrants(full)[full] for name, full in stands_for.items()}
+    return entrants(f"{ZERO},{UNIT}") | listed | shrinking, stands_for
+
+
+def assignments(pairs: Iterable[str]) -> dict[str, Any]:
+    """Each "key=value", with the value read as JSON where it is JSON and as text otherwise."""
+    values = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise ValueError(f"{pair!r} is not of the form key=value")
+        if re.fullmatch(r"\d+(_\d+)+", text):
+            text = text.replace("_", "")
+        try:
+            values[key] = json.loads(
+                {"None": "null", "True": "true", "False": "false"}.get(text, text)
+            )
+        except ValueError:
+            values[key] = text
+    return values
+
+
+def _split(listing: str, separator: str) -> list[str]:
+    """At the separators that are not inside brackets."""
+    parts, depth = [""], 0
+    for char in listing:
+        depth += (char in "([{") - (char in ")]}")
+        if char == separator and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += char
+    pieces = []
+    while parts:  # A path that exists may hold the separator itself.
+        counts = range(len(parts), 1, -1)
+        count = next((n for n in counts if os.path.exists(separator.join(parts[:n]).strip())), 1)
+        pieces.append(separator.join(parts[:count]).strip())
+        del parts[:count]
+    return [piece for piece in pieces if piece]
+
+
+def _call(name: str) -> tuple[str, str | None]:
+    """The two halves of "base(arguments)". A path that exists is taken whole."""
+    call = None if os.path.exists(name) else re.fullmatch(r"([^(]+)\((.*)\)", name)
+    return (call[1].strip(), call[2]) if call else (name, None)
+
+
+def _row(item: str) -> tuple[str, list[str]]:
+    """A row's name and its runs: "name=a+b", "name=pattern", or one principal as its own name."""
+    group = re.fullmatch(r"([^=(]+)=(.*)", item)
+    if not group or os.path.exists(_call(item)[0]):
+        return item, [item]
+    name = group[1].strip()
+    if name in PRINCIPALS:
+        raise ValueError(f"{name!r} is the name of a baseline; give your runs another")
+    members = [match for member in _split(group[2], "+") for match in _matches(member)]
+    if not members:
+        raise ValueError(f"{item!r} names no runs; write {name}=runs/a+runs/b")
+    places = [os.path.realpath(member) for member in members]
+    for member, place in zip(members, places, strict=True):
+        if places.count(place) > 1:
+            raise ValueError(f"the run {member!r} is listed twice in {name!r}")
+    return name, members
+
+
+def _matches(member: str) -> list[str]:
+    base, arguments = _call(member)
+    if os.path.exists(base) or not re.search(r"[*?\[]", base):
+        return [member]
+    if arguments is not None:
+        raise ValueError(
+            f"{member!r} would give every model the same arguments; list the models with + between"
+        )
+    if not (found := sorted(glob.glob(base))):
+        raise FileNotFoundError(f"nothing matches {base!r}")
+    return [os.path.join(".", path) if path in PRINCIPALS else path for path in found]
+
+
+def _entrant(name: str) -> Entrant:
+    base, listed = _call(name)
+    arguments = assignments(_split(listed or "", ","))
+    fingerprint: str | None
+    if base in PRINCIPALS:
+        principal, content, fingerprint = PRINCIPALS[base], b"", fingerprints.of_data(name)
+    elif os.path.isdir(name):
+        return _run(name)
+    elif base.endswith(".zip"):
+        return _saved(name, Path(base), arguments)
+    elif re.fullmatch(r"[\w.]+:[\w.]+", base):
+        (principal, content), fingerprint = imported(*base.split(":")), None
+    else:
+        raise ValueError(
+            f"{unknown('principal', name, PRINCIPALS)}; or module:attribute; or a run's folder; "
+            "or a saved model.zip; or name=run+run"
+        )
+    if listed is not None:
+        _check_arguments(base, principal, arguments)
+        principal = partial(principal, **arguments)
+    return Entrant(principal, _digest(name, content), fingerprint)
+
+
+def _run(name: str) -> Entrant:
+    files = [Path(name, SETTINGS), Path(name, POLICY)]
+    principal, fingerprint = _load(partial(load_run, name), files)
+    return Entrant(principal, _digest(name, files[1].read_bytes()), fingerprint)
+
+
+def _saved(name: str, path: Path, arguments: dict[str, Any]) -> Entrant:
+    _check_arguments(str(path), load_saved, arguments)
+    named = [Path(value) for value in arguments.values() if isinstance(value, str)]
+    beside = [path.with_name(SETTINGS), path.with_name(POLICY)]  # Read if it is a run's model.
+    principal, files = _load(partial(load_saved, path, **arguments), [path, *named, *beside])
+    libraries = fingerprints.libraries_behind(principal)
+    known = files is not None and libraries is not None
+    fingerprint = fingerprints.of_data(files, arguments, libraries) if known else None
+    return Entrant(principal, fingerprints.of_data(name, files), fingerprint)
+
+
+def _load(load: Callable[[], Any], files: list[Path]) -> tuple[Any, str | None]:
+    """A principal and its files' digest, or None if a training run rewrote them meanwhile."""
+    before = fingerprints.of_files(filter(os.path.isfile, files))
+    principal = load()
+    after = fingerprints.of_files(filter(os.path.isfile, files))
+    return principal, after if before == after else None
+
+
+def _check_arguments(base: str, function: Any, arguments: Iterable[str]) -> None:
+    accepted = inspect.signature(function).parameters
+    if not any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
+        for argument in arguments:
+            check_choice(f"argument of {base}", argument, list(accepted)[1:])
+
+
+def _digest(name: str, content: bytes) -> str:
+    return hashlib.sha256(name.encode() + content).hexdigest()[:16]

@@ -1,0 +1,100 @@
+"""What the commands print and write."""
+
+import itertools
+import json
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.progress import Progress
+
+from dram_gym import Results
+from dram_gym.cli import terminal
+from dram_gym.evaluation.parallel import Entry, run_entries
+from dram_gym.evaluation.tables import Table, as_csv, printable
+from dram_gym.support.storage import write_text
+
+Key = TypeVar("Key")
+
+
+def say(text: str, *, whole: bool = False) -> None:
+    """Plain text, which a terminal gets broken at spaces unless it must stay `whole`."""
+    text = printable(text)
+    if not whole and len(text) > _width():
+        text = textwrap.fill(text, _width(), break_long_words=False, break_on_hyphens=False)
+    print(text)
+
+
+def show(table: Table) -> None:
+    """A table under its caption, never cut short."""
+    if table.caption:
+        say(table.caption)
+    print("\n".join(terminal.fit(table, _width())))
+
+
+def _width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+
+
+def show_json(data: Any) -> None:
+    """Standard JSON."""
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def progress_bar() -> Progress:
+    """A bar on standard error, drawn only in a terminal."""
+    return Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+
+
+def run_with_bar(
+    entries: Mapping[Key, Entry], jobs: int, scheduler: str | None = None
+) -> dict[Key, Results]:
+    """Each entry's results."""
+    with progress_bar() as bar:
+        total = sum(entry.plan.parts[-1].stop for entry in entries.values())
+        task = bar.add_task("episodes", total=total)
+        results = run_entries(
+            list(entries.values()), jobs, scheduler, lambda n: bar.advance(task, n)
+        )
+    return dict(zip(entries, results, strict=True))
+
+
+def check_folder(out: Path | None, overwrite: bool) -> None:
+    """Refuse, before any work is done, a folder that holds something or cannot be written."""
+    if out is None:
+        return
+    existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    if not existing.is_dir():
+        raise NotADirectoryError(f"{existing} is a file; --out must be a folder")
+    if not os.access(existing, os.W_OK):
+        raise PermissionError(f"{existing} cannot be written to; choose another --out")
+    if existing == out and any(out.iterdir()) and not overwrite:
+        raise FileExistsError(f"{out} is not empty; choose another --out, or pass --overwrite")
+
+
+def make_folder(out: Path | None, command: str, as_json: bool) -> Path | None:
+    """The folder to write to: `out`, or else none for JSON, or else a new one in results/."""
+    if out is not None:
+        out.mkdir(parents=True, exist_ok=True)
+    if out is not None or as_json:
+        return out
+    Path("results").mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        try:
+            (folder := Path("results", f"{command}-{number}")).mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def write_tables(stem: Path, table: Table, records: Iterable[Mapping[str, Any]]) -> None:
+    """The table as Markdown and LaTeX, and its unrounded figures as CSV."""
+    write_text(stem.with_suffix(".md"), table.markdown())
+    write_text(stem.with_suffix(".tex"), table.latex())
+    write_text(stem.with_suffix(".csv"), as_csv(records))

@@ -1,0 +1,153 @@
+"""dram-gym design and pay"""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dram_gym.cli import label_files, options, output
+from dram_gym.cli.label_files import LabelFile
+from dram_gym.evaluation.tables import Table, as_csv, printable
+from dram_gym.support import storage
+
+
+@label_files.reads_labels
+def design(
+    reading: dict[str, Any],
+    labels: LabelFile,
+    cost: Annotated[float, typer.Option(help="What looking at one task costs a worker.")],
+    pooled: Annotated[
+        bool, typer.Option("--pooled", help="One table for the whole crowd.")
+    ] = False,
+    fines: Annotated[bool, typer.Option(help="Whether a payment may be negative.")] = True,
+    epsilon: Annotated[float, typer.Option(help="The chance that any table is wrong.")] = 1e-3,
+    max_payment: Annotated[float | None, typer.Option(help="The largest reward or fine.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the tables, for pay.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Certify a payment table for each worker, or one for the whole crowd."""
+    label_files.check_output(out, overwrite, labels)
+    from dram_gym import crowds  # Loads pandas.
+    from dram_gym.crowds.payments import ASSUMPTION
+
+    limits: dict[str, Any] = {"epsilon": epsilon, "max_payment": max_payment, "fines": fines}
+    with label_files.opened(labels, None, reading) as crowd:
+        found: Any = (crowds.design_pooled if pooled else crowds.design_payments)(
+            crowd, cost, **limits
+        )
+        notes = list(crowd.notes)
+        if not pooled and 2 * sum(bool(each.payments) for each in found) < len(found):
+            notes.append(
+                "most workers get no table of their own; --pooled gives one for the whole crowd"
+            )
+        terms = {"cost": cost, "epsilon": epsilon, "fines": fines, "assumption": ASSUMPTION}
+        if as_json:
+            body = {"pooled": asdict(found)} if pooled else {"tables": list(map(asdict, found))}
+            output.show_json(crowd.counts() | terms | {"notes": notes} | body)
+        else:
+            label_files.say_read(crowd.counts(), crowd.notes)
+            output.say(ASSUMPTION)
+            (_show_pooled if pooled else _show_own)(found, epsilon, fines)
+            for note in notes[len(crowd.notes) :]:
+                output.say(f"Note: {note}")
+        if out is not None:
+            crowds.save_tables(out, found, notes=crowd.counts() | terms, overwrite=overwrite)
+            if not as_json:
+                output.say(f"Wrote {out}. To apply it: dram-gym pay NEW_LABELS --table FILE")
+
+
+@label_files.reads_labels
+def pay(
+    reading: dict[str, Any],
+    labels: LabelFile,
+    table: Annotated[Path, typer.Option(metavar="FILE", help="A file from design --out.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The CSV file to write. Default: print it.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Work out each worker's total for a new batch. It sends nothing to anybody."""
+    label_files.check_output(out, overwrite, labels, table)
+    from dram_gym import crowds  # Loads pandas.
+
+    def aside(text: str) -> None:
+        print(printable(text), file=sys.stderr)
+
+    tables = crowds.load_tables(table)
+    with label_files.opened(labels, False, reading) as crowd:
+        payouts = crowds.pay(crowd, tables)
+    counts = {name: count for name, count in crowd.counts().items() if name != "gold_tasks"}
+    label_files.say_read(counts, crowd.notes, aside)
+    paid = [each for each in payouts if each.total is not None]
+    total = sum(each.total or 0 for each in paid)
+    if unchecked := sum(each.unchecked for each in paid):
+        aside(
+            f"Note: {unchecked:,} of {sum(each.labels for each in paid):,} labels had nobody to be "
+            "checked against, and earn the expected pay. Such tasks give no reason to work."
+        )
+    if len(paid) < len(payouts):
+        aside(
+            f"Note: {len(payouts) - len(paid):,} workers have no table, and their total is empty."
+        )
+    rows = [asdict(each) | {"total": each.total and round(each.total, 10)} for each in payouts]
+    if out is None:
+        print(as_csv(rows), end="")
+    else:
+        storage.write_text(out, as_csv(rows), overwrite=overwrite)
+    aside(f"In all {total:,.10g}, for {len(paid):,} workers. Nothing was sent.")
+
+
+def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
+    if not table.payments:
+        output.say(f"No table for the whole crowd: {table.reason}.")
+        return
+    output.say(
+        f"Then, except with probability {epsilon:g}, this table makes honest work the best choice "
+        "of the average worker, while her co-workers are honest. It does not speak for each worker."
+    )
+    print()
+    output.say(f"Against a random co-worker ({table.tasks:,} tasks): {_terms(table, fines)}")
+    _show_payments(table.payments, "a co-worker's", fines)
+    if table.doubtful:
+        output.show(Table(["it seems to fail for", "because"], list(table.doubtful.items()), 2))
+
+
+def _show_own(tables: Any, epsilon: float, fines: bool) -> None:
+    output.say(
+        f"Then, except with probability {epsilon:g}, every table makes honest work a worker's best "
+        "choice while her reference is honest."
+    )
+    print()
+    paid = {each.worker for each in tables if each.payments}
+    for each in tables:
+        if each.payments:
+            caveat = "" if each.reference in paid else f" {each.reference} has no table."
+            pair = f"{each.worker}, checked against {each.reference}"
+            output.say(
+                f"{pair} ({each.shared_tasks:,} shared tasks): {_terms(each, fines)}{caveat}"
+            )
+            _show_payments(each.payments, "the reference's", fines)
+    if refused := [[each.worker, str(each.reason)] for each in tables if not each.payments]:
+        output.show(Table(["no table for", "because"], refused, 2))
+
+
+def _terms(table: Any, fines: bool) -> str:
+    fine = f"; largest fine {table.largest_fine:.12g}" if fines else ""
+    return f"expected pay {table.expected_pay:.4g}, {table.pay_over_cost:.3g} over cost{fine}."
+
+
+def _show_payments(payments: dict[str, dict[str, float]], whose: str, fines: bool) -> None:
+    from dram_gym.crowds import money
+
+    base = 0.0 if fines else min(min(row.values()) for row in payments.values())
+    if not fines:
+        output.say(f"Base pay {money.text(base)} a task, plus this bonus:")
+    rows = [
+        [name, *(money.text(pay - base) for pay in row.values())] for name, row in payments.items()
+    ]
+    output.show(Table([f"her label \\ {whose}", *payments], rows))

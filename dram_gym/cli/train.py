@@ -1,0 +1,115 @@
+"""dram-gym train"""
+
+import shlex
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dram_gym.cli import options, output
+from dram_gym.cli.catalogue import PRINCIPALS
+from dram_gym.evaluation.naming import game_name, is_test_only
+from dram_gym.evaluation.plan import Plan
+from dram_gym_baselines.learned.checkpoints import best_row
+from dram_gym_baselines.learned.run import (
+    ACTIONS,
+    ALGORITHMS,
+    DEFAULT_VIOLATIONS,
+    LAST_MODEL,
+    LAST_STATE,
+    MIXTURE,
+    Run,
+)
+
+
+def train(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The run's folder. The same command resumes there.")
+    ],
+    env: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="An id or a scenario. Default: DRAM-Random-v0, or for --algo gradient a "
+            "mixture of simulated games.",
+        ),
+    ] = None,
+    algo: Annotated[str, typer.Option(metavar="|".join(ALGORITHMS), help="The algorithm.")] = "ppo",
+    action: Annotated[
+        str | None,
+        typer.Option(
+            metavar="|".join(ACTIONS),
+            help="What the policy chooses. Default: margin, or shape for gradient.",
+        ),
+    ] = None,
+    steps: Annotated[
+        int | None,
+        typer.Option(
+            help="Environment steps, or gradient steps; 0 keeps the untrained policy. The default "
+            "suits the algorithm."
+        ),
+    ] = None,
+    violations: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE",
+            help="The tolerated share of violating episodes. Default for gradient: 0.01.",
+        ),
+    ] = None,
+    seed: options.Seed = 0,
+    settings: options.Set = None,
+    instance: options.InstanceFile = None,
+) -> None:
+    """Train a principal, with stable-baselines3 or by gradients through known laws."""
+    by_gradient = algo == "gradient"
+    action = action or ("shape" if by_gradient else "margin")
+    violations = DEFAULT_VIOLATIONS if violations is None and by_gradient else violations
+    if by_gradient and env in (None, MIXTURE) and not (settings or instance):
+        env, keywords = "DRAM-Mixed-v0", {"instance": "mixed"}  # Only to suggest where to score it.
+        run = Run(MIXTURE, algo, action, seed, violations=violations)
+    else:
+        env, keywords = options.game_from(env or "DRAM-Random-v0", settings, instance)
+        plain = Plan.of(env, 1, seed, keywords).settings()["keywords"]
+        run = Run(env, algo, action, seed, plain, violations)
+    output.check_folder(out, overwrite=True)
+    if is_test_only(keywords):
+        warnings.warn(
+            f"{game_name(env, keywords)} is for testing only, and every table will mark this run "
+            "as trained on test data; --env mixed is the broad family to train on",
+            stacklevel=1,
+        )
+    from dram_gym_baselines.learned import gradient, training  # Loads torch.
+
+    resuming = (out / (LAST_STATE if by_gradient else LAST_MODEL)).exists()
+    with output.progress_bar() as bar:
+        task = bar.add_task("resuming" if resuming else "training")
+
+        def report(done: int, total: int, log: list[dict[str, Any]]) -> None:
+            bar.update(task, completed=done, total=total)
+            if log:
+                latest = log[-1]["validation_penalized_regret"]
+                bar.update(task, description=f"validation regret {latest:,.0f}")
+
+        try:
+            log = (gradient if by_gradient else training).train(run, out, steps, report)
+        except KeyboardInterrupt:
+            output.say("Interrupted. The same command resumes from the last checkpoint.")
+            raise
+    best = best_row(run, log)
+    if violations is not None and best["validation_violation_rate"] > violations:
+        warnings.warn(
+            f"no checkpoint had violations in at most {violations:.1%} of the validation episodes, "
+            "so the one with the fewest is kept; train for more --steps",
+            stacklevel=1,
+        )
+    output.say(
+        f"{'Resumed; finished' if resuming else 'Finished'} at {log[-1]['steps']:,} steps. "
+        f"The best checkpoint, at {best['steps']:,}, has penalized regret "
+        f"{best['validation_penalized_regret']:,.0f} and violations in "
+        f"{best['validation_violation_rate']:.1%} of the validation episodes."
+    )
+    folder = f"./{out}" if str(out) in PRINCIPALS else out
+    principals = shlex.quote(f"dram,certified,{folder}")
+    command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
+    output.say(f"Score it with: {command}", whole=True)
