@@ -5,6 +5,7 @@ use_directory_urls: false # So that site/index.html works without a server.
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
+  remake/
   __pycache__/
 watch: [README.md, dram_gym, baselines, examples]
 
@@ -18,6 +19,8 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
+
+extra_css: [style.css]
 
 markdown_extensions:
   - pymdownx.highlight

@@ -1,0 +1,73 @@
+"""Figures about the game and the paper's principals."""
+
+from itertools import takewhile
+
+from baselines.experiments.scaling import SWEEPS
+from docs.remake.pages import Output
+from docs.remake.sections import both, compare, regret, section, table, violations
+from docs.remake.shell import Shell
+
+
+@section()
+def paper(shell: Shell) -> Output:
+    shell.run("dram-gym reproduce --out paper")
+    out = shell.folder / "paper"
+    images = {f"paper_{name}.png": out / f"{name}.png" for name in ("ic_gap", "regret")}
+    return {"table": (out / "table.md").read_text(encoding="utf-8"), **images}
+
+
+@section()
+def dram(shell: Shell) -> Output:
+    names = ["dram", "dram(widen=0.15)"]
+    names += [f"dram-plus(estimator={name})" for name in ("symmetric", "empirical", "dirichlet")]
+    played = {name: compare(shell, "--env DRAM-v0", name) for name in names}
+    rows = [
+        [f"`{name}`", regret(each), violations(each), f"{each['audits']:,.0f}"]
+        for name, each in played.items()
+    ]
+    return {"table": table(["principal", "penalized regret", "violations", "audits"], rows)}
+
+
+@section()
+def scaling(shell: Shell) -> Output:
+    points = shell.json("dram-gym scaling --out scaling")["points"]
+    rows = []
+    for name in SWEEPS["drift"].principals:
+        sweeps = [
+            [each for each in points if (each["keyword"], each["principal"]) == (keyword, name)]
+            for keyword in ("drift", "adversary")
+        ]
+        safe = [list(takewhile(lambda each: not each["violation_rate"], one)) for one in sweeps]
+        largest = [f"{one[-1]['value']:g}" if one else "none" for one in safe]
+        rows.append([f"`{name}`", f"{sweeps[0][0]['penalized_regret']:,.0f}", *largest])
+    header = ["principal", "regret when undisturbed", "drift survived", "share of lies survived"]
+    images = {name: shell.folder / "scaling" / name for name in ("scaling.png", "robustness.png")}
+    return {"table": table(header, rows), **images}
+
+
+@section()
+def known_law(shell: Shell) -> Output:
+    printed = shell.run("python -m baselines.experiments.known_law").printed
+    floors, escapes = printed.strip().split("\n\n")
+    noisy = {
+        model: compare(shell, f"--set agents={model} --episodes 2", "oracle")["penalized_regret"]
+        for model in ("quantal", "learners")
+    }
+    return {"floors": floors, "escapes": escapes} | {k: f"{v:,.0f}" for k, v in noisy.items()}
+
+
+@section()
+def platforms(shell: Shell) -> Output:
+    ids = "DRAM-NoFines-v0", "DRAM-Collusion-v0"
+    names = "oracle", "certified", "gold-only", "dram", "quadratic-score", "fact-checking"
+    rows = [
+        [f"`{name}`", *(both(compare(shell, f"--env {env} --episodes 100", name)) for env in ids)]
+        for name in names
+    ]
+    return {"table": table(["principal", *(f"`{env}`" for env in ids)], rows)}
+
+
+@section()
+def bandits(shell: Shell) -> Output:
+    printed = shell.run("python examples/learning_agents.py 20").printed
+    return {"table": f"```text\n{printed}```"}
