@@ -22,6 +22,8 @@ from .naive_lp import NaiveLP
 from .oracle import Oracle
 from .output_agreement import OutputAgreement
 from .peer_truth_serum import PeerTruthSerum
+from .plug_in import PlugIn
+from .prober import Prober
 from .quadratic_score import QuadraticScore
 from .spot_checking import SpotChecking
 
@@ -38,6 +40,8 @@ __all__ = [
     "Oracle",
     "OutputAgreement",
     "PeerTruthSerum",
+    "PlugIn",
+    "Prober",
     "QuadraticScore",
     "SpotChecking",
     "load_run",

@@ -35,6 +35,7 @@ class Fixed(Principal):
 
     It minimises mean penalized regret, so it accepts violations where they are the cheaper evil.
     It never sees the episodes that it plays, but a game with one instance has no other to fit to.
+    Where costs are hidden, it is fitted to agents who have the public bound.
     """
 
     told = "fitted on training episodes"
@@ -42,7 +43,8 @@ class Fixed(Principal):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._definition = definition_of(core_of(env))
+        public = replace(self.rules, min_cost=self.rules.cost, grudge=0.0)
+        self._definition = replace(definition_of(core_of(env)), rules=public, hides_costs=False)
         self._mechanism: Mechanism | None = None
 
     def bound_to(self, env: Any) -> Self:
@@ -102,9 +104,7 @@ def _candidates(game: Definition, peer: Floats, audit: Floats) -> Iterator[Mecha
         yield rules.fact_checking()
     yield Mechanism(np.zeros((d, d)))
     if isinstance(game.instance, Instance):
-        solution = for_rational(
-            PaymentRules.of(rules), Laws(peer[:1], audit[:1], np.ones((1, len(peer[0]))))
-        )
+        solution = for_rational(PaymentRules.of(rules), Laws.plain(peer[:1], audit[:1]))
         second = solution.audit_rewards[0] if rules.audit_matrix else None
         yield Mechanism(solution.rewards[0], solution.rate[0], second)
     if type(game.agents) not in _FORGETFUL:  # Learners start at random, so audits must teach them.

@@ -10,6 +10,7 @@ from dram_gym.evaluation.evaluate import evaluate
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.game.agents import Agents, Offer, Play
+from dram_gym.game.costs import HiddenCosts
 from dram_gym.game.disturbances import Adversary, Drift
 from dram_gym.game.history import History
 from dram_gym.game.instance import Instance
@@ -26,6 +27,7 @@ __all__ = [
     "DRAMVectorEnv",
     "Drift",
     "Estimate",
+    "HiddenCosts",
     "History",
     "Instance",
     "LearningAgents",

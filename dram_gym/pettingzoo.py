@@ -2,7 +2,7 @@
 
 The principal is built in, and each agent picks a pure strategy for a step. She earns
 
-    utility = what her reports were paid  -  c x the rounds in which she observed
+    utility = what her reports were paid  -  her cost x the rounds in which she observed
 """
 
 from collections.abc import Mapping
@@ -97,7 +97,7 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         self._player = players.build(self._principal, self._env)
         self.rules, self.render_mode = self._env.rules, render_mode
         d = self.rules.num_labels
-        size = (1 + self.rules.audit_matrix) * d * d + 3
+        size = (1 + self.rules.audit_matrix) * d * d + 3 + self._env.hides_costs
         self.possible_agents = [f"agent_{i}" for i in range(self.rules.num_agents)]
         self.agents: list[str] = []
         self.observation_spaces = {
@@ -108,7 +108,7 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         }
 
     def observation_space(self, agent: str) -> spaces.Space[Vector]:
-        """Her matrix or matrices over `max_payment`, the audit rate, and the clock."""
+        """Her matrix or matrices over `max_payment`, any hidden cost, the audit rate, the clock."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Ints]:
@@ -134,6 +134,7 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         if not self.agents:
             raise ResetNeeded("step() was called outside an episode; call reset()")
         play, agents = _play_of(self._checked(actions)), self.agents
+        costs = self._env.costs
         history, pay, figures = self._env.play(self._action, play)
         rounds = int(figures["rounds"][0])
         self._round += rounds
@@ -141,7 +142,7 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
             self.agents = []
         else:
             self._announce(history)
-        utility = pay - self.rules.cost * rounds * play.effort[0]
+        utility = pay - costs * rounds * play.effort[0]
         shared = {"rounds": rounds, "penalized_regret": float(figures["penalized_regret"][0])}
         infos = {
             agent: shared | {"pay": float(pay[i]), "truthful": bool(figures["truthful"][0, i])}
@@ -167,10 +168,13 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         # Decoding clips the action as the game will, so an agent sees what she is really paid.
         mechanism = rules.decode_action(self._action)
         matrices = [mechanism.rewards, mechanism.audit_rewards][: 1 + rules.audit_matrix]
-        own = [np.reshape(np.asarray(each), (n, -1)) / rules.max_payment for each in matrices]
+        own: list[Any] = [
+            np.reshape(np.asarray(each), (n, -1)) / rules.max_payment for each in matrices
+        ]
         coming = rules.schedule.end_after(self._round) - self._round
         rate = np.asarray(mechanism.audit_rate).item()
         public = np.tile([rate, self._round / rules.horizon, coming / rules.horizon], (n, 1))
+        own += [self._env.costs[:, None] / rules.cost] * self._env.hides_costs
         rows = np.hstack([*own, public]).astype(np.float32)
         return dict(zip(self.possible_agents, rows, strict=True))
 
@@ -216,6 +220,15 @@ class _Steered(DRAMVectorEnv):
         super().__init__(*arguments, **keywords)
         # Swapped in afterwards, so that the rules still say whether agents may collude.
         self._definition, self._watch_pay = replace(self._definition, agents=_Chosen()), False
+
+    @property
+    def hides_costs(self) -> bool:
+        return self._definition.hides_costs
+
+    @property
+    def costs(self) -> Floats:
+        """[N] the costs in force, which each agent knows of herself."""
+        return self._started("step").costs[0]
 
     def play(self, action: Any, play: Play) -> tuple[Floats, Floats, dict[str, Any]]:
         """One step: the principal's observation, [N] each agent's realised pay, and the info."""

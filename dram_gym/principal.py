@@ -30,8 +30,7 @@ class Principal(ABC):
     Attributes:
         rules: the game's public rules.
         told: what the principal knows of the hidden instance, for tables; None if nothing. Only a
-            principal that sets it may call `reveal` and `reveal_agents`, and tables then add "the
-            true law".
+            principal that sets it may call the `reveal` methods, and tables add what they gave.
         batched: set it to True if `design` and `epoch` take a batch of episodes at once.
             Otherwise each episode of a batch is played by its own deep copy of the principal.
 
@@ -83,6 +82,10 @@ class Principal(ABC):
         """The agents' hidden model, for the same episodes."""
         return self._revealed("reveal_agents")
 
+    def reveal_costs(self) -> Floats:
+        """[N] the agents' costs in force, or [E, N] if `batched`, for the same episodes."""
+        return self._revealed("reveal_costs")
+
     def _revealed(self, route: str) -> Any:
         if self._reveal is None or self._planning is None:
             raise RuntimeError(
@@ -91,6 +94,9 @@ class Principal(ABC):
             )
         rounds, chosen = self._planning
         hidden = self._reveal(route)
+        if isinstance(hidden, np.ndarray):
+            episodes = np.flatnonzero(chosen) % len(hidden)
+            return hidden[episodes if self.batched else episodes[0]]
         if (hidden.round >= 0).any() and not np.array_equal(hidden.round, rounds):
             raise RuntimeError(
                 f"{type(self).__name__} is privileged, so it must play the very environment that "
@@ -236,4 +242,6 @@ def _ask(core: Any, route: str) -> Any:
 
 def _gather(call_each: Callable[[str], list[Any]], route: str) -> Any:
     answers = call_each(route)
+    if isinstance(answers[0], np.ndarray):
+        return np.concatenate(answers)
     return answers[0]._make(map(np.concatenate, zip(*answers, strict=True)))

@@ -8,20 +8,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from dram_gym import History, Mechanism, Principal
-from dram_gym.design.absences import absence_level
+from dram_gym import History, Mechanism
 from dram_gym.neural import policy
-from dram_gym.neural.memory import Memory
 from dram_gym.neural.network import initial_weights
 from dram_gym.support import storage
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_number
 
+from ..common.forgetting import Forgetting
 from .run import POLICY_FORMAT, POLICY_VERSION
 
 KIND = "equivariant"
 USED_LAWS = "trained through the known laws of"
-_LOOK_GROWTH = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,31 +57,16 @@ class Equivariant:
         return cls(weights, data["tolerance"], data["score"], data["violation_rate"])
 
 
-class NetworkPrincipal(Principal):
-    """Redesigns whenever the data that it remembers has grown by a tenth."""
-
-    batched = True
+class NetworkPrincipal(Forgetting):
+    """Plays a trained network through the normalising layer."""
 
     def __init__(self, env: Any, network: Equivariant, tolerance: float | None = None) -> None:
         super().__init__(env)
-        self.rules.fact_checking()
         self._weights = network.weights
         self.violations = network.tolerance if tolerance is None else tolerance
 
-    def epoch(self, history: History) -> Any:
-        rounds = history.pair_counts.sum((-1, -2)).min(-1)
-        look = np.floor(np.log1p(rounds) / np.log(_LOOK_GROWTH))
-        return 3 * look + absence_level(self.rules, history)
-
     def design(self, history: History) -> Mechanism:
         return policy.design(self._weights, self.rules, history, self.violations)
-
-    def _blank_memory(self, episodes: int) -> tuple[Floats, ...]:
-        return Memory.blank(self.rules, episodes)
-
-    def _remember(self, history: History, memory: Any) -> tuple[History, tuple[Floats, ...]]:
-        memory = Memory(*memory).after(self.rules, history)
-        return memory.recalled(self.rules, history), memory
 
 
 class Learned(NetworkPrincipal):

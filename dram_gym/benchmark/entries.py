@@ -12,7 +12,9 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.replay.chain import IncompatibleError
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs
-from dram_gym.support.checks import check_choice
+from dram_gym.support.checks import as_count, check_choice
+
+_SEEDS_APART, _LAST_SEED = 10_000, 400_000  # So that every plan's seed fits in 32 bits.
 
 Scores = dict[str, dict[str, Runs]]
 """Results by scenario, then by principal."""
@@ -35,9 +37,11 @@ class Entrant(NamedTuple):
     fingerprint: str | None
 
 
-def plans_for(suite: str, names: Sequence[str], episodes: int | None) -> dict[str, Plan]:
+def plans_for(
+    suite: str, names: Sequence[str], episodes: int | None, seed: int = 0
+) -> dict[str, Plan]:
     """The suite's plans: all of them unless some are named, each of its own length by default."""
-    check_choice("suite", suite, SUITES)
+    first = _SEEDS_APART * as_count("seed", seed, 0, _LAST_SEED) + 1000 * int(suite)
     for name in names:
         check_choice("scenario", name, SUITES[suite])
     # Each scenario has a seed of its own, so that their scores are independent.
@@ -45,7 +49,7 @@ def plans_for(suite: str, names: Sequence[str], episodes: int | None) -> dict[st
         name: Plan.of(
             each.env,
             each.episodes if episodes is None else episodes,
-            1000 * int(suite) + index,
+            first + index,
             each.keywords,
             "benchmark",
         )

@@ -1,12 +1,18 @@
 """Suite 1's leaderboard: by overspend, beside DRAM."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dram_gym.benchmark.entries import Scores
-from dram_gym.benchmark.reports import Report, shared_scenarios, standing_record
+from dram_gym.benchmark.reports import (
+    Report,
+    overlap_mark,
+    overlapping,
+    shared_scenarios,
+    standing_record,
+)
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.runs import all_told
@@ -37,6 +43,7 @@ class OverspendRow(NamedTuple):
     violation_rate: Estimate
     median_overspend: float
     runs: int
+    overlaps: Sequence[str] = ()
 
 
 def leaderboard(scores: Scores, plans: Mapping[str, Plan]) -> dict[str, OverspendRow]:
@@ -63,7 +70,8 @@ def leaderboard(scores: Scores, plans: Mapping[str, Plan]) -> dict[str, Overspen
             float(np.mean([np.median(each) for each in overspend(name)])),
             len(first),
         )
-    return dict(sorted(standings.items(), key=lambda item: item[1].overspend.mean))
+    ranked = overlapping({name: each.overspend for name, each in standings.items()})
+    return {name: standings[name]._replace(overlaps=others) for name, others in ranked.items()}
 
 
 def leaderboard_table(standings: Mapping[str, OverspendRow]) -> Table:
@@ -72,7 +80,7 @@ def leaderboard_table(standings: Mapping[str, OverspendRow]) -> Table:
         [
             tables.row_name(name, each.runs, each.told),
             each.told,
-            tables.amount(each.overspend),
+            tables.amount(each.overspend) + overlap_mark(each.overlaps),
             tables.number(each.median_overspend),
             tables.amount(each.versus_dram),
             tables.rate(each.violation_rate),

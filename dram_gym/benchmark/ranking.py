@@ -1,26 +1,46 @@
-"""Suite 2's leaderboard: by `score`, with the principals that often violate ranked apart."""
+"""The leaderboard of suites 2 and 3: by `score`, in two tiers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dram_gym.benchmark.entries import Scores
-from dram_gym.benchmark.reports import Report, shared_scenarios, standing_record
+from dram_gym.benchmark.reports import (
+    Report,
+    overlap_mark,
+    overlapping,
+    shared_scenarios,
+    standing_record,
+)
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.runs import all_told
-from dram_gym.evaluation.scoring import MOST_VIOLATIONS, ZERO, Share, score_of, shares_in
+from dram_gym.evaluation.scoring import TIER_LIMIT, ZERO, Share, score_of, shares_in
 from dram_gym.evaluation.statistics import Estimate, rate_estimate
 from dram_gym.evaluation.tables import Table
 
 Shares = Mapping[str, Mapping[str, Share]]
 """By scenario, then by principal."""
-_TIERS = ("truthful", "violating")
+
+
+class Tiers(NamedTuple):
+    """The figure of `Results` whose mean must not pass 1%, and the two tiers' names."""
+
+    figure: str
+    names: tuple[str, str]
+    note: str
+
+
+BY_VIOLATIONS = Tiers(
+    "violated", ("truthful", "violating"), "has a violation in over 1% of its episodes"
+)
+BY_LOST_REPORTS = Tiers(
+    "untruthful_share", ("truthful", "untruthful"), "loses over 1% of its reports"
+)
 _NOTE = (
     "The score is the geometric mean, over scenarios, of the excess over the oracle as a share of "
-    "fact-checking's; lower is better. The violating tier has a violation in over "
-    f"{MOST_VIOLATIONS:.0%} of its episodes."
+    "fact-checking's; lower is better."
 )
 
 
@@ -34,53 +54,70 @@ class ScoreRow(NamedTuple):
     worst_scenario: str | None
     worst_violation_rate: float
     runs: int
+    untruthful_share: float
+    overlaps: Sequence[str] = ()
 
 
-def report(scores: Scores) -> Report:
+def report(scores: Scores, tiers: Tiers = BY_VIOLATIONS) -> Report:
     """The leaderboard, and every principal on every scenario."""
     shares = {scenario: shares_in(scenario, rows) for scenario, rows in scores.items()}
-    standings = leaderboard(scores, shares)
+    standings = leaderboard(scores, shares, tiers)
     board = {name: standing_record(each) for name, each in standings.items()}
-    return Report(_table(standings), board, *_by_scenario(scores, shares), _NOTE)
+    note = f"{_NOTE} The {tiers.names[1]} tier {tiers.note}."
+    return Report(_table(standings, tiers), board, *_by_scenario(scores, shares), note)
 
 
-def leaderboard(scores: Scores, shares: Shares) -> dict[str, ScoreRow]:
+def leaderboard(scores: Scores, shares: Shares, tiers: Tiers) -> dict[str, ScoreRow]:
     """Over the scenarios that everybody played: the truthful tier first, each tier best first."""
     shared, standings = shared_scenarios(scores), {}
+
+    def pooled(name: str, figure: str) -> Any:
+        return np.hstack([scores[s][name].stack(figure) for s in shared])
+
     for name in shares[shared[0]]:
-        violated = {s: scores[s][name].stack("violated") for s in shared}
-        pooled = rate_estimate(np.hstack(list(violated.values())))
-        rates = {s: float(each.mean()) for s, each in violated.items()}
+        rates = {s: float(scores[s][name].stack("violated").mean()) for s in shared}
         worst = max(rates, key=rates.__getitem__)
         standings[name] = ScoreRow(
-            _TIERS[pooled.mean > MOST_VIOLATIONS],
+            tiers.names[int(pooled(name, tiers.figure).mean() > TIER_LIMIT)],
             all_told(scores[s][name].told for s in shared) or "nothing",
             score_of([shares[s][name] for s in shared]),
-            pooled,
+            rate_estimate(pooled(name, "violated")),
             worst if rates[worst] else None,
             rates[worst],
             len(scores[worst][name]),
+            float(pooled(name, "untruthful_share").mean()),
         )
-    return dict(
-        sorted(standings.items(), key=lambda row: (_TIERS.index(row[1].tier), row[1].score.mean))
-    )
+    ranked = {}
+    for tier in tiers.names:
+        own = {name: each.score for name, each in standings.items() if each.tier == tier}
+        for name, others in overlapping(own).items():
+            ranked[name] = standings[name]._replace(overlaps=others)
+    return ranked
 
 
-def _table(standings: Mapping[str, ScoreRow]) -> Table:
+def _table(standings: Mapping[str, ScoreRow], tiers: Tiers) -> Table:
+    def last(row: ScoreRow) -> str:
+        if tiers is BY_LOST_REPORTS:
+            return f"{row.untruthful_share:.2%}"
+        return (
+            f"{row.worst_violation_rate:.1%} in {row.worst_scenario}"
+            if row.worst_scenario
+            else "none"
+        )
+
     rows = [
         [
             tables.row_name(name, each.runs, each.told),
             each.tier,
             each.told,
-            _ratio(each.score),
+            _ratio(each.score) + overlap_mark(each.overlaps),
             tables.rate(each.violation_rate),
-            f"{each.worst_violation_rate:.1%} in {each.worst_scenario}"
-            if each.worst_scenario
-            else "none",
+            last(each),
         ]
         for name, each in standings.items()
     ]
-    return Table(["principal", "tier", "told", "score", "violations", "most violations"], rows, 3)
+    title = "reports lost" if tiers is BY_LOST_REPORTS else "most violations"
+    return Table(["principal", "tier", "told", "score", "violations", title], rows, 3)
 
 
 def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, Any]]]:

@@ -1,11 +1,14 @@
 """What every leaderboard has."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dram_gym.benchmark.entries import Scores
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.evaluation.tables import Table
+
+OVERLAP_NOTE = "A rank marked ≈ is uncertain: its interval overlaps a rival's."
 
 
 class Report(NamedTuple):
@@ -22,6 +25,24 @@ def shared_scenarios(scores: Scores) -> list[str]:
     """The scenarios that every principal played."""
     everybody = {name for results in scores.values() for name in results}
     return [scenario for scenario, results in scores.items() if results.keys() == everybody]
+
+
+def overlapping(figures: Mapping[str, Estimate]) -> dict[str, list[str]]:
+    """The names, best first, each with the others whose intervals overlap its own."""
+    ranked = sorted(figures, key=lambda name: figures[name].mean)
+
+    def apart(one: Estimate, other: Estimate) -> bool:
+        return one.high < other.low or other.high < one.low  # Never, if an interval is unknown.
+
+    return {
+        name: [each for each in ranked if each != name and not apart(figures[name], figures[each])]
+        for name in ranked
+    }
+
+
+def overlap_mark(others: Sequence[str]) -> str:
+    """What follows a figure whose interval overlaps those of `others`."""
+    return " ≈" if others else ""
 
 
 def standing_record(standing: NamedTuple) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from dram_gym.support.checks import check_choice
+
 
 class Scenario(NamedTuple):
     """A game, and how many episodes of it count."""
@@ -13,6 +15,7 @@ class Scenario(NamedTuple):
 
 
 _RANDOM, _MIXED = "DRAM-Random-v0", "DRAM-Mixed-v0"
+_HIDDEN = "DRAM-HiddenCost-v0"
 
 # A released suite never changes, even in its order, which fixes the seeds. Add a new version.
 SUITES: dict[str, dict[str, Scenario]] = {
@@ -51,4 +54,26 @@ SUITES: dict[str, dict[str, Scenario]] = {
         "no-fines": Scenario("DRAM-NoFines-v0", 200),
         "collusion": Scenario("DRAM-Collusion-v0", 200),
     },
+    "3": {
+        "random": Scenario(_HIDDEN, 200),
+        "mixed": Scenario(_HIDDEN, 200, {"instance": "mixed"}),
+        "judges": Scenario(_HIDDEN, 200, {"instance": "resampled-judges"}),
+        "crowd": Scenario(_HIDDEN, 100, {"num_agents": 8}),
+        "grudge": Scenario(_HIDDEN, 200, {"hidden_costs": {"least": 0.25, "grudge": 0.1}}),
+        "no-fines": Scenario(_HIDDEN, 200, {"fines": False, "audit_matrix": True}),
+        "quantal": Scenario(
+            _HIDDEN, 200, {"agents": {"model": "quantal", "precision": 100, "drawn": True}}
+        ),
+        "delay": Scenario(_HIDDEN, 200, {"delay": 50}),
+    },
 }
+_NAMES = {"estimation": "2", "exploration": "3"}
+
+BY_NAME = SUITES["2"] | {f"exploration/{name}": each for name, each in SUITES["3"].items()}
+"""The scenarios that --env takes."""
+
+
+def version_of(suite: str) -> str:
+    """A suite's key in `SUITES`, given that or its name."""
+    check_choice("suite", suite, [*SUITES, *_NAMES])
+    return _NAMES.get(suite, suite)

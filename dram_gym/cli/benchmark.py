@@ -10,8 +10,8 @@ import dram_gym
 import dram_gym_baselines
 from dram_gym.benchmark import fingerprints, overspend, ranking
 from dram_gym.benchmark.entries import Skipped, entries_for, plans_for, scores_of
-from dram_gym.benchmark.reports import shared_scenarios
-from dram_gym.benchmark.suites import SUITES
+from dram_gym.benchmark.reports import OVERLAP_NOTE, shared_scenarios
+from dram_gym.benchmark.suites import SUITES, version_of
 from dram_gym.cli import options, output
 from dram_gym.cli.catalogue import field_for
 from dram_gym.evaluation.figures import figure_at, set_title
@@ -29,11 +29,16 @@ _SUPERSEDED = (
 
 def benchmark(
     principals: options.Entrants = None,
-    suite: Annotated[str, typer.Option(help="The suite's version: 2, or the older 1.")] = "1",
+    suite: Annotated[
+        str, typer.Option(help="3 or exploration, 2 or estimation, or the older 1.")
+    ] = "1",
     scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
     episodes: Annotated[
         int | None, typer.Option(help="Episodes per scenario, in place of the suite's.")
     ] = None,
+    seed: Annotated[
+        int, typer.Option(help="0 for the suite's published episodes, or another for fresh ones.")
+    ] = 0,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where to write. The same command resumes there.")
     ] = Path("results/benchmark"),
@@ -44,10 +49,11 @@ def benchmark(
 ) -> None:
     """Rank principals on a fixed suite of scenarios.
 
-    The oracle and fact-checking always play suite 2, and DRAM always plays suite 1.
+    The oracle and fact-checking always play suites 2 and 3, and DRAM always plays suite 1.
     """
+    suite = version_of(suite)
     named = [name.strip() for name in scenarios.split(",") if name.strip()]
-    plans = plans_for(suite, named, episodes)
+    plans = plans_for(suite, named, episodes, seed)
     field, stands_for = field_for(suite, principals)
     code = fingerprints.of_code(dram_gym, dram_gym_baselines)
     entries, skipped = entries_for(plans, field, out / "parts", code)
@@ -71,17 +77,20 @@ def benchmark(
             output.say(f"{each.principal} skips {each.scenario}: {each.reason}")
 
     scores = scores_of(output.run_with_bar(entries, jobs, scheduler))
-    report = overspend.report(scores, plans) if suite == "1" else ranking.report(scores)
+    tiers = ranking.BY_LOST_REPORTS if suite == "3" else ranking.BY_VIOLATIONS
+    report = overspend.report(scores, plans) if suite == "1" else ranking.report(scores, tiers)
     board, shared = report.principals, shared_scenarios(scores)
     complete = episodes is None and len(shared) == len(SUITES[suite])
     scope = "all its scenarios" if complete else f"only {', '.join(shared)}"
     length = "" if episodes is None else f", at {episodes} episodes each"
+    length += f", seed {seed}"
     caption = f"Suite {suite}, ranked on {scope}{length}"
     remarks = "" if suite == "1" else _remarks(skipped, stands_for)
     caption += remarks
     games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
 
-    table = report.table._replace(caption=caption)
+    uncertain = any(each["overlaps"] for each in board.values())
+    table = report.table._replace(caption=caption + f". {OVERLAP_NOTE}" * uncertain)
     rows = ({"principal": name} | each | {"scope": caption} for name, each in board.items())
     output.write_tables(out / "leaderboard", table, rows)
     details = [row | {"game": games[row["scenario"]]} for row in report.scenarios]
@@ -90,11 +99,11 @@ def benchmark(
     output.write_tables(out / "scenarios", by_scenario, details)
     if suite != "1":
         with figure_at(out / "profile.png", (8.5, 3 + 0.6 * len(scores))) as figure:
-            ax = plot_profile(scores, figure.subplots())
+            ax = plot_profile(scores, figure.subplots(), faint_by=tiers.figure)
             set_title(ax, f"Suite {suite}{length}{remarks}. {ax.get_title()}")
 
     if as_json:
-        header = {"suite": suite, "complete": complete, "ranked_on": shared}
+        header = {"suite": suite, "seed": seed, "complete": complete, "ranked_on": shared}
         reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
         left_out = {"skipped": [each._asdict() for each in skipped]}
         if suite == "1":

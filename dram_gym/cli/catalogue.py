@@ -30,6 +30,8 @@ from dram_gym_baselines import (
     Oracle,
     OutputAgreement,
     PeerTruthSerum,
+    PlugIn,
+    Prober,
     QuadraticScore,
     SpotChecking,
     load_run,
@@ -52,6 +54,8 @@ PRINCIPALS: dict[str, Any] = {
     "correlated-agreement": CorrelatedAgreement,
     "quadratic-score": QuadraticScore,
     "spot-checking": SpotChecking,
+    "plug-in": PlugIn,
+    "prober": Prober,
 }
 _CLASSICAL = (
     "output-agreement",
@@ -60,6 +64,7 @@ _CLASSICAL = (
     "quadratic-score",
     "spot-checking",
 )
+_THIRD_FIELD_ONLY = ("plug-in", "prober")  # A released suite keeps its default list.
 _FIRST_FIELD = (
     *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
     *_CLASSICAL,
@@ -84,7 +89,8 @@ def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]]
     if suite == "1":
         listed = entrants(",".join(_FIRST_FIELD) if listing is None else listing)
         return entrants(REFERENCE) | listed, {}
-    listed = entrants(",".join(PRINCIPALS) if listing is None else listing)
+    everybody = [name for name in PRINCIPALS if suite != "2" or name not in _THIRD_FIELD_ONLY]
+    listed = entrants(",".join(everybody) if listing is None else listing)
     # With one fixed headroom they would tie, whatever their shapes.
     stands_for = {name: f"{name}(shrink=true)" for name in listed if name in _CLASSICAL}
     shrinking = {name: entrants(full)[full] for name, full in stands_for.items()}

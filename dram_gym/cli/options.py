@@ -8,14 +8,17 @@ from typing import Annotated, Any
 import gymnasium as gym
 import typer
 
-from dram_gym.benchmark.suites import SUITES
+from dram_gym.benchmark.suites import BY_NAME
 from dram_gym.cli.catalogue import assignments
 from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import changed
 from dram_gym.support.checks import unknown
 
 Env = Annotated[
-    str, typer.Option(metavar="ID", help="An environment's id, or a scenario of suite 2 by name.")
+    str,
+    typer.Option(
+        metavar="ID", help="An id, a scenario of suite 2, or exploration/NAME for one of suite 3."
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="Selects the episodes.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
@@ -74,8 +77,8 @@ def game_from(
 
 
 def _named(env: str) -> tuple[str, dict[str, Any]]:
-    """A registered id, which comes first, or else a scenario of suite 2."""
-    scenarios = SUITES["2"]
+    """A registered id, which comes first, or else a scenario."""
+    scenarios = BY_NAME
     if env in scenarios and env not in gym.registry:
         return scenarios[env].env, keywords_of(scenarios[env].env, scenarios[env].keywords)
     try:
@@ -89,7 +92,7 @@ def _named(env: str) -> tuple[str, dict[str, Any]]:
 def flags_for(env: str, keywords: dict[str, Any]) -> str:
     """The options, quoted for a shell, from which `game_from` builds the same game."""
     words, changes = ["--env", env], changed(env, keywords)
-    for name, each in SUITES["2"].items():
+    for name, each in BY_NAME.items():
         if changes and (each.env, each.keywords) == (env, changes) and name not in gym.registry:
             return f"--env {name}"
     for key, value in changes.items():

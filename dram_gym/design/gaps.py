@@ -100,5 +100,5 @@ def _incentives(joint: ArrayLike, rewards: ArrayLike, cost: float) -> Gaps:
     pairs, shape = (values, np.broadcast_to(laws, values.shape)), values.shape
     values, laws = (each.reshape(1, -1, *each.shape[-2:]).copy() for each in pairs)
     gaps = Gaps.blank(values.shape[:2])
-    fill_gaps(values, laws, cost, *gaps)
+    fill_gaps(values, laws, np.full(values.shape[:2], cost), *gaps)
     return Gaps._make(part.reshape(shape[:-2])[()] for part in gaps)

@@ -18,7 +18,7 @@ from dram_gym.game.definition import Definition
 from dram_gym.game.game import Game
 from dram_gym.game.history import History
 from dram_gym.game.regret import FIGURES
-from dram_gym.game.revealing import Revealed, RevealedAgents, reveal, reveal_agents
+from dram_gym.game.revealing import Revealed, RevealedAgents, reveal, reveal_agents, reveal_costs
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import check_choice
@@ -60,6 +60,10 @@ class BaseEnv:
     def reveal_agents(self) -> RevealedAgents:
         """The agents' hidden model. A principal that calls this is privileged."""
         return reveal_agents(self._definition, self._game)
+
+    def reveal_costs(self) -> Floats:
+        """[E, N] the agents' costs in force. A principal that calls this is privileged."""
+        return reveal_costs(self._definition, self._game)
 
     def _spaces(self) -> tuple[spaces.Box, spaces.Box]:
         """One episode's observation space and action space."""

@@ -10,7 +10,7 @@ from dram_gym.game.history import History
 from dram_gym.game.revealing import Revealed, RevealedAgents
 from dram_gym.game.rules import Rules
 
-QUERIES = ("reveal", "reveal_agents", "collusion_gain", "render")
+QUERIES = ("reveal", "reveal_agents", "reveal_costs", "collusion_gain", "render")
 """The methods that change no episode, so that a batch may answer them for only some."""
 
 
@@ -49,6 +49,8 @@ def by_episode(method: str, result: Any, episodes: int) -> tuple[Any, ...]:
     if isinstance(result, Revealed | RevealedAgents):
         kind: Any = type(result)
         return tuple(kind(*(part[[k % len(part)]] for part in result)) for k in range(episodes))
+    if method == "reveal_costs":
+        return tuple(result[[k % len(result)]] for k in range(episodes))
     if method == "render" and result is not None:
         return tuple(result)
     if method == "reset":

@@ -38,6 +38,7 @@ class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
         adversary: an `Adversary`, a dict of its arguments, or its share.
         fines: whether a payment may be negative (True).
         audit_matrix: whether audited rounds pay from a matrix of their own (False).
+        hidden_costs: a `HiddenCosts`, a dict of its arguments, or its least share of `cost`.
         render_mode: "ansi", "rgb_array" or None.
 
     Attributes:

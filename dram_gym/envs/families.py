@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dram_gym.envs.judges import shipped_triples
 from dram_gym.envs.mixed import draw_mixed
 from dram_gym.game.instance import Instance, trusted
 from dram_gym.support import checks
-from dram_gym.support.arrays import Floats, normalized, off_diagonal
+from dram_gym.support.arrays import Floats, Ints, normalized, off_diagonal
 
 
 def symmetric_skills(accuracies: Floats, num_labels: int) -> Floats:
@@ -136,7 +137,21 @@ class Judges(Family):
         triple, order = rng.integers(len(counts)), rng.permutation(3)
         table = counts[triple].transpose(order)
         agents = [names[judge] for judge in members[triple, order]]
-        return Instance.from_joint(table / table.sum(), agents=agents)
+        return Instance.from_joint(self._law(table, rng), agents=agents)
+
+    def _law(self, counts: Any, rng: np.random.Generator) -> Floats:
+        return counts / counts.sum()
+
+
+@dataclass(frozen=True)
+class ResampledJudges(Judges):
+    """The same, with the law drawn from a Dirichlet whose parameters are the triple's counts.
+
+    A principal that knows the shipped tables then knows as much as 4,420 rounds would tell it.
+    """
+
+    def _law(self, counts: Ints, rng: np.random.Generator) -> Floats:
+        return super()._law(rng.gamma(counts), rng)  # A cell with no count stays empty.
 
 
 def hard_pair(delta: float, variant: int) -> Floats:
@@ -179,8 +194,9 @@ BUILT_IN: dict[str, Callable[..., Instance | Family]] = {
     "hard-pairs": HardPairs,
     "sketch": sketch,
     "judges": Judges,
+    "resampled-judges": ResampledJudges,
 }
-TEST_ONLY = ("judges",)
+TEST_ONLY = ("judges", "resampled-judges")
 """The built-in instances that are held out, to test principals that were trained on others."""
 
 

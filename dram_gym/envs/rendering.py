@@ -75,6 +75,7 @@ def _headline(game: Game, episode: int) -> str:
         parts.append(f"first {_MOST_AGENTS} of {rules.num_agents} agents")
     special = {"no fines": not rules.fines, "audit matrix": rules.audit_matrix}
     special["agents may collude"] = rules.collusion
+    special |= {"hidden costs": game.definition.hides_costs, "grudges": rules.grudge > 0}
     in_force = ", ".join(rule for rule, holds in special.items() if holds)
     return " | ".join(parts) + f"\nrules: {in_force}" * bool(in_force)
 
@@ -95,4 +96,6 @@ def _caption(game: Game, episode: int, agent: int) -> str:
         conduct += f" ({chances[conduct]:.0%})"
     if forced := offer.law.forced[episode, agent]:
         conduct += f", bound to lie in {forced:.0%}"
+    if game.definition.hides_costs:
+        conduct += f", cost {offer.costs[episode, agent]:.3f}"
     return f"agent {agent} against {offer.law.pairing.references[episode, agent]}: {conduct}"

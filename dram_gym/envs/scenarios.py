@@ -23,6 +23,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "DRAM-Judges-v0": {"instance": "judges"},
     "DRAM-NoFines-v0": {"instance": "random", "fines": False, "audit_matrix": True},
     "DRAM-Collusion-v0": {"instance": "random", "audit_matrix": True, "agents": "colluding"},
+    "DRAM-HiddenCost-v0": {"instance": "random", "hidden_costs": 0.25},
 }
 
 

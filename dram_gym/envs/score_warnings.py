@@ -6,8 +6,6 @@ The oracle's is a margin for rounding, plus any audits, and the pay above c that
 
 import warnings
 
-import numpy as np
-
 from dram_gym.design.known_law.program import Laws, PaymentRules
 from dram_gym.design.known_law.rational import for_rational, without_audits
 from dram_gym.game.rules import Rules
@@ -21,7 +19,7 @@ _MOST_LABELS = 16
 
 def warn_if_paying_nothing_wins(rules: Rules, peer_joint: Floats, audit_joint: Floats) -> None:
     """Warn if paying nothing ties or beats the oracle on one episode's [1, N, d, d] laws."""
-    laws = Laws(peer_joint, audit_joint, np.ones(peer_joint.shape[:2]))
+    laws = Laws.plain(peer_joint, audit_joint)
     tie = rules.cost * (1 + _ORACLE_OVERPAY)
     if rules.lost_report_cost <= tie:
         cause = f"losing a report costs no more than buying it at cost = {rules.cost:g}"

@@ -18,6 +18,7 @@ from dram_gym.envs.score_warnings import warn_if_paying_nothing_wins
 from dram_gym.game.agents import Agents, TruthfulAgents
 from dram_gym.game.best_response import RationalAgents
 from dram_gym.game.collusion import ColludingAgents
+from dram_gym.game.costs import HiddenCosts
 from dram_gym.game.definition import Definition
 from dram_gym.game.disturbances import Adversary, Disturbance, Drift, Redraw
 from dram_gym.game.game import Game
@@ -60,6 +61,7 @@ class Settings:
     adversary: Any = None
     fines: bool = True
     audit_matrix: bool = False
+    hidden_costs: Any = None
 
 
 def make_definition(keywords: Mapping[str, Any]) -> Definition:
@@ -92,6 +94,8 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
     agents = _agents(given.agents)
     drift = None if given.drift is None else _part("drift", Drift, given.drift)
     liars = None if given.adversary is None else _part("adversary", Adversary, given.adversary)
+    hidden = given.hidden_costs
+    hidden = None if hidden is None else _part("hidden_costs", HiddenCosts, hidden)
     rules = Rules(
         num_agents=example.num_agents,
         num_labels=example.num_labels,
@@ -112,11 +116,15 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
         min_precision=agents.precision
         if isinstance(agents, QuantalAgents) and agents.drawn
         else None,
+        min_cost=cost * hidden.least if hidden else cost,
+        grudge=hidden.grudge if hidden else 0.0,
     )
 
     disturbances: list[Disturbance] = [Redraw()] if drawn == "redrawn" else []
     disturbances += filter(None, (drift, liars))
-    definition = Definition(rules, instance, agents, Pairing.of(references), tuple(disturbances))
+    definition = Definition(
+        rules, instance, agents, Pairing.of(references), tuple(disturbances), bool(hidden)
+    )
 
     # Parts that do not fit this instance fail now, not in the middle of an episode.
     mixes = given.adversary is not None or isinstance(agents, QuantalAgents | LearningAgents)

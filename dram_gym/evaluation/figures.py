@@ -44,6 +44,8 @@ _RESERVED = {
     "goldonly": ("#8c510a", "-.", "h"),
     "fixed": ("#b2182b", "--", "d"),
     "learned": ("#6a3d9a", "-", "H"),
+    "plugin": ("#a07cc5", "--", "8"),
+    "prober": ("#e7298a", "-.", "X"),
 }
 _COLOURS = ("#aa3377", "#117733", "#6a3d9a", "#b2182b", "#8c510a", "#01665e", "#4455bb", "#e7298a")
 _MARKERS = "osD^v<>pPXd*+x12"
@@ -77,6 +79,16 @@ def figure_at(path: Path, size: tuple[float, float] = (7.5, 4.6)) -> Iterator["F
         for target in (path, path.with_suffix(".pdf")):
             with storage.atomic(target, overwrite=True) as scratch:
                 figure.savefig(scratch, bbox_inches="tight")
+
+
+def titled_axes(ax: "Axes | None", title: str) -> "Axes":
+    """The user's axes, or else those of a new pyplot figure, with a title."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    set_title(ax, title)
+    return ax
 
 
 def set_title(axes: "Axes", text: str) -> None:

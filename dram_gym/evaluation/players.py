@@ -87,7 +87,7 @@ def told_of(player: Any, seen: Iterable[str]) -> str | None:
         games = dict.fromkeys(training_game_name(*each) for each in settings)
         declared = f"trained on {' and '.join(games)}"
     claims = [] if declared in (None, "") else [declared]
-    for each in seen:
+    for each in (claim for told in seen for claim in told.split("; ")):
         if each != "nothing" and not any(each in claim for claim in claims):
             claims = [*(claim for claim in claims if claim != "nothing"), each]
     return "; ".join(claims) or None

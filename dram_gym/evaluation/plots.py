@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dram_gym.evaluation.figures import root_percent_axis, set_title, style_of, thousands
+from dram_gym.evaluation.figures import root_percent_axis, style_of, thousands, titled_axes
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
-from dram_gym.evaluation.scoring import FLOOR, MOST_VIOLATIONS, shares_in
+from dram_gym.evaluation.scoring import FLOOR, TIER_LIMIT, shares_in
 from dram_gym.evaluation.statistics import crossed_half_width
 from dram_gym.evaluation.tables import number, printable, ranked, row_name
+from dram_gym.support.checks import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 Styles = Mapping[str, Mapping[str, Any]]
 # The oracle's curve is only its rounding margin, and would squeeze the others into a corner.
 _NEGLIGIBLE = 1e-4
+_FAINT = {
+    "violated": f"violations in over {TIER_LIMIT:.0%} of episodes",
+    "untruthful_share": f"over {TIER_LIMIT:.0%} of reports lost",
+}
 _LINE_HEIGHT = 0.06  # As a share of the axes' height.
 
 
@@ -34,7 +39,7 @@ def plot_curves(
         styles: by name, keywords of Matplotlib's `plot` that replace those of `style_of`.
     """
     rows = ranked(results)
-    ax = _prepare(ax, describe(rows))
+    ax = titled_axes(ax, describe(rows))
     curves = {name: each.stack("penalized_curve") for name, each in rows.items()}
     means = {name: curve.mean((0, 1)) for name, curve in curves.items()}
     highest = max(mean.max() for mean in means.values())
@@ -67,7 +72,7 @@ def plot_tradeoff(
     A mean under a ten-thousandth of the highest is drawn on the bottom edge, with its value.
     """
     rows = ranked(results)
-    ax = _prepare(ax, describe(rows))
+    ax = titled_axes(ax, describe(rows))
     summaries = {name: each.summary() for name, each in rows.items()}
     highest = max(summary["regret"].mean for summary in summaries.values())
     log = highest > 0
@@ -102,6 +107,7 @@ def plot_profile(
     ax: "Axes | None" = None,
     *,
     styles: Styles | None = None,
+    faint_by: str = "violated",
 ) -> "Axes":
     """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
 
@@ -112,13 +118,15 @@ def plot_profile(
         results: by scenario, what `plot_curves` takes, with rows "oracle" and "fact-checking".
         ax: where to draw; by default, a new pyplot figure.
         styles: as in `plot_curves`.
+        faint_by: "untruthful_share" makes it faint where over 1% of reports are lost instead.
     """
     if not results or not all(isinstance(rows, Mapping) for rows in results.values()):
         raise TypeError("plot_profile takes {scenario: {principal: results}}, with one at least")
+    check_choice("faint_by", faint_by, _FAINT)
     scores = {s: {n: as_runs(each) for n, each in rows.items()} for s, rows in results.items()}
     shares = {scenario: shares_in(scenario, rows) for scenario, rows in scores.items()}
     field = {name: scores[s][name] for s, rows in shares.items() for name in rows}
-    ax, handles = _prepare(ax, f"Faint: violations in over {MOST_VIOLATIONS:.0%} of episodes"), []
+    ax, handles = titled_axes(ax, f"Faint: {_FAINT[faint_by]}"), []
     for index, name in enumerate(field):
         look = _style(name, styles, markersize=5.5)
         look["linestyle"] = ""
@@ -128,7 +136,7 @@ def plot_profile(
                 share, low, high = shares[scenario][name].estimate()
                 # Staggered, so that principals which tie can still be told apart.
                 height = row + 0.8 * ((index + 0.5) / len(field) - 0.5)
-                faint = scores[scenario][name].stack("violated").mean() > MOST_VIOLATIONS
+                faint = scores[scenario][name].stack(faint_by).mean() > TIER_LIMIT
                 alpha = 0.3 if faint else 1
                 ax.plot([low, high], [height] * 2, color=look["color"], alpha=alpha, linewidth=1)
                 ax.plot(share, height, **look)[0].set_alpha(alpha)
@@ -163,15 +171,6 @@ def _name_points(ax: "Axes", points: Mapping[str, tuple[float, float]]) -> None:
             parse_math=False,
             arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.6, "shrinkB": 5},
         )
-
-
-def _prepare(ax: "Axes | None", title: str) -> "Axes":
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(layout="constrained")
-    set_title(ax, title)
-    return ax
 
 
 def _style(name: str, styles: Styles | None, **defaults: Any) -> dict[str, Any]:

@@ -20,8 +20,8 @@ from dram_gym.support.arrays import Floats
 ZERO, UNIT = "oracle", "fact-checking"
 # One share of 0 would make the score 0. This is a few times below Certified's best shares.
 FLOOR = 1e-3
-MOST_VIOLATIONS = 0.01
-"""The share of episodes with a violation above which a principal is ranked apart."""
+TIER_LIMIT = 0.01
+"""The share of episodes with a violation, or of reports lost, past which a rank is in tier two."""
 _RESAMPLES = 2000
 
 

@@ -23,6 +23,7 @@ _LATEX = {
     "[": "{[}",  # After \\ or \midrule, a bare [ or * would be read as an argument.
     "*": "{*}",
     "±": r"$\pm$",
+    "≈": r"$\approx$",
 } | {special: "\\" + special for special in "&%$#_{}"}
 
 
@@ -148,6 +149,8 @@ def rate(estimate: Estimate) -> str:
 
 
 def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = "; ".join(value)
     if not isinstance(value, str):
         return value
     text = printable(value)

@@ -19,7 +19,9 @@ that it spends above N x c per round.
     history       the observation
 
 **A game is defined** by `definition`: the public `rules` and `schedule`, the hidden `instance` (a
-batch of them is a `population`), the `references`, and any `disturbances`.
+batch of them is a `population`), the `references`, any `disturbances`, and any hidden `costs`.
+With those, agent i's own cost takes the place of c, and c is only their public bound. A privileged
+principal reaches what is hidden through `revealing`.
 
 **Shapes.** The game is written once, for a batch of E episodes; a single environment has E = 1.
 Loops name their indices e (episode), i (agent), j (her reference), y, x, z and r, as above.

@@ -16,7 +16,7 @@ class Play(NamedTuple):
     Attributes:
         reports: [E, N, d, d] P(report | observation). What a row lacks of 1 is the chance of
             abstaining, which is the same for every observation. A shirker's rows are all alike.
-        effort: [E, N] the chance of observing, at cost c.
+        effort: [E, N] the chance of observing, at her cost.
         truthful: [E, N] the chance of the truthful strategy.
     """
 
@@ -37,11 +37,12 @@ class Offer:
     Attributes:
         rewards: [E, N, d, d] the announced matrices.
         audit_rate: [E] the announced audit rates.
-        cost: the observation cost c.
+        cost: the observation cost c; with hidden costs, only their public bound.
         rounds: the step's length.
         tempted: [E, N] whose IC or IR gap is negative against truthful peers; None if nobody's.
         law: the law in force. Its fields are internal; `values` is the way to use it.
         audit_rewards: [E, N, d, d] the pay in audited rounds; `rewards` unless the rules allow two.
+        costs: [E, N] what observing costs each agent in this step.
     """
 
     rewards: Floats
@@ -51,6 +52,7 @@ class Offer:
     tempted: Bools | None
     law: Law
     audit_rewards: Floats
+    costs: Floats
 
     def values(self, reports: Floats) -> Floats:
         """[E, N, d, d] P(observation) x expected pay, by (observation, report).

@@ -30,7 +30,7 @@ class RationalAgents(Agents):
         _dynamics(
             (law.audit_joint, law.observed_joint, law.forced),
             (law.pairing.references, law.pairing.order),
-            (offer.rewards, offer.audit_rewards, offer.audit_rate, offer.cost),
+            (offer.rewards, offer.audit_rewards, offer.audit_rate, offer.costs),
             offer.tempted,
             self._play[:],
         )
@@ -70,12 +70,12 @@ def best_response(values: Floats, cost: float, choice: Ints) -> bool:
 def _dynamics(
     law: tuple[Floats, Floats, Floats],
     graph: tuple[Ints, Ints],
-    offer: tuple[Floats, Floats, Floats, float],
+    offer: tuple[Floats, Floats, Floats, Floats],
     tempted: Bools,
     play: tuple[Floats, Floats, Floats],
 ) -> None:
     (audit_joint, observed, forced), (references, order) = law, graph
-    (rewards, audit_rewards, p, cost), (reports, effort, truthful) = offer, play
+    (rewards, audit_rewards, p, costs), (reports, effort, truthful) = offer, play
     episodes, agents, d, _ = rewards.shape
     sent, values, choice = np.empty((d, d)), np.empty((d, d)), np.empty(d, np.int64)
     # Each agent's map; how often she has switched; how often her reference had at her last move.
@@ -101,7 +101,7 @@ def _dynamics(
                         sent[x, z] = free * (z == maps[j, x]) + lie * (z != x)
                 pay = rewards[e, i], audit_rewards[e, i]
                 agent_values(audit_joint[e, i], observed[e, i], sent, pay, p[e], values)
-                effort[e, i] = best_response(values, cost, choice)
+                effort[e, i] = best_response(values, costs[e, i], choice)
                 switched = False
                 for x in range(d):
                     switched |= choice[x] != maps[i, x]

@@ -48,24 +48,25 @@ def collusion_gain(offer: Offer) -> Floats:
 def _best_profiles(offer: Offer) -> list[tuple[Floats, Ints]]:
     """The [E] gain over all-truthful and [E, N] choices of the best equilibrium, then cartel."""
     _, agents, d, _ = offer.rewards.shape
-    truthful = np.einsum("enxx->e", offer.values(np.eye(d))) - agents * offer.cost
+    truthful = np.einsum("enxx->e", offer.values(np.eye(d))) - offer.costs.sum(-1)
     # values[e, i, r, x, z], where the reference's choice r is a label or, last, no report.
     values = np.stack([offer.values(constant) for constant in np.eye(d + 1, d)], axis=2)
     pairing, found = offer.law.pairing, []
     for is_cartel in (False, True):
-        payoffs = _blind_payoffs(values, offer.cost, is_cartel)
+        payoffs = _blind_payoffs(values, offer.costs, is_cartel)
         total, choices = _best_total(payoffs, pairing.references, pairing.order, pairing.cycles)
         found.append(((total - truthful) / agents, choices))
     return found
 
 
 @kernel
-def _blind_payoffs(values: Floats, cost: float, is_cartel: bool) -> Floats:
+def _blind_payoffs(values: Floats, costs: Floats, is_cartel: bool) -> Floats:
     """[E, N, her reference's choice, hers] her pay, or -inf where she would not keep to it."""
     episodes, agents, _, d, _ = values.shape
-    payoffs, tie = np.zeros((episodes, agents, d + 1, d + 1)), TIE * cost
+    payoffs = np.zeros((episodes, agents, d + 1, d + 1))
     for e in range(episodes):
         for i in range(agents):
+            cost, tie = costs[e, i], TIE * costs[e, i]
             for r in range(d + 1):
                 looking, blind = -cost, 0.0
                 for x in range(d):

@@ -26,6 +26,7 @@ class Definition:
         agents: how the agents answer a mechanism.
         pairing: the reference graph; its agents are placed at random if the rules fix none.
         disturbances: what changes the law in force from step to step.
+        hides_costs: whether each episode draws the agents' costs, as the rules say.
     """
 
     rules: Rules
@@ -33,6 +34,7 @@ class Definition:
     agents: Agents
     pairing: Pairing
     disturbances: tuple[Disturbance, ...] = ()
+    hides_costs: bool = False
 
     @cached_property
     def every_pair(self) -> bool:
@@ -59,9 +61,9 @@ class Definition:
 
     @cached_property
     def draws_parts(self) -> bool:
-        """Whether each episode draws its disturbances, or its agents' precision."""
+        """Whether each episode draws its disturbances, or its agents' precision or costs."""
         parts = (*self.disturbances, self.agents)
-        return any(
+        return self.hides_costs or any(
             isinstance(each, Drift | Adversary | QuantalAgents) and each.drawn for each in parts
         )
 

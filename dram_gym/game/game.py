@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from dram_gym.game.agents import Offer, Play, TruthfulAgents, checked_play
 from dram_gym.game.best_response import RationalAgents
 from dram_gym.game.collusion import ColludingAgents
+from dram_gym.game.costs import draw_costs, with_grudges
 from dram_gym.game.definition import Definition
 from dram_gym.game.feedback import Feedback
 from dram_gym.game.history import write_observation
@@ -35,6 +36,7 @@ class Game:
         round: the rounds played so far.
         law: the law in force in the coming step.
         first_law: the law that was in force in the first step.
+        costs: [E, N] the agents' costs in the coming step.
         figures: [E] records of `regret.FIGURES`. Each step overwrites them, and the next three.
         gaps: the step's `Gaps`.
         truthful: [E, N] who was truthful.
@@ -77,7 +79,10 @@ class Game:
             self.agents.begin(own)
         self._floor = not isinstance(self.agents, TruthfulAgents)
         budget = rules.num_agents * rules.cost * rules.horizon
-        self._prices = rules.cost, rules.audit_cost, rules.lost_report_cost, budget
+        self.costs: Floats = np.full((len(seeds), rules.num_agents), rules.cost)
+        if definition.hides_costs:
+            self.costs = draw_costs(rules.min_cost, rules.cost, rules.num_agents, own)
+        self._prices = self.costs, rules.audit_cost, rules.lost_report_cost, budget
         self.feedback = Feedback(self.sampler.shape, rules.schedule, rules.delay)
         shape = self.honest.reports.shape
         self._matrices, self._values = np.empty((1 + rules.audit_matrix, *shape)), np.empty(shape)
@@ -115,13 +120,13 @@ class Game:
         """Play one step, under one action or under a `batch` of shape (E,)."""
         rules, law, gaps, figures = self.rules, self.law, self.gaps, self.figures
         rewards, p, values = self._rewards, self._audit_rate, self._values
-        began, end, prices = self.round, self._end, self._prices
+        began, end, costs, prices = self.round, self._end, self.costs, self._prices
         rules.read_action(action, batch, self._matrices, p)
 
         law.fill_values(self._honestly_sent, rewards, p, values)
-        tempted = gaps.tempted if fill_gaps(values, law.audit_joint, rules.cost, *gaps) else None
+        tempted = gaps.tempted if fill_gaps(values, law.audit_joint, costs, *gaps) else None
 
-        offer = Offer(rewards[0], p, rules.cost, end - began, tempted, law, rewards[1])
+        offer = Offer(rewards[0], p, rules.cost, end - began, tempted, law, rewards[1], costs)
         play, pure = self._play(offer)
         sent, partner = self._honestly_sent, self.sampler.reference_partner
         if play is not self.honest:
@@ -129,10 +134,12 @@ class Game:
 
         counts = self.feedback.record(began, end, self.sampler.draw, (self._stream, p, sent, pure))
 
-        terms = law.forced, p, prices, self._floor
+        terms = law.forced, p, costs, prices, self._floor
         add_expected(figures, (began, end), values, play[:], terms, self.reward, self.truthful)
         add_realised(figures, began, counts, partner, rewards, gaps.ic_gap, gaps.ir_gap, prices)
 
+        if rules.grudge:
+            self.costs = with_grudges(costs, gaps.tempted, rules.grudge, rules.cost)
         self._began, self.round, self.last, self.counts = began, end, (offer, play), counts
         self._prepare()
 

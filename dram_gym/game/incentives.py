@@ -50,7 +50,7 @@ class Gaps(NamedTuple):
 def fill_gaps(
     values: Floats,
     joint: Floats,
-    cost: float,
+    costs: Floats,
     ic_gap: Floats,
     ir_gap: Floats,
     feasible: Bools,
@@ -58,9 +58,10 @@ def fill_gaps(
 ) -> bool:
     """Fill the `Gaps`, and say whether anybody is tempted. `joint`'s rows are her observations."""
     episodes, agents, d, _ = values.shape
-    anybody, tie = False, TIE * cost
+    anybody = False
     for e in range(episodes):
         for i in range(agents):
+            cost, tie = costs[e, i], TIE * costs[e, i]
             truthful, shirking, cheapest_lie, paying_lies, fits = -cost, -np.inf, np.inf, 0.0, True
             for x in range(d):
                 honest, lie, effort, constant = values[e, i, x, x], -np.inf, 0.0, 0.0

@@ -28,7 +28,7 @@ def logit_play(values: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
 
     Args:
         values: [E, N, d, d] from `Offer.values`, times the agents' precision.
-        cost: [E] the observation cost, times the same.
+        cost: [E, N] the observation costs, times the same.
     """
     episodes, agents, d, _ = values.shape
     reports, chances = np.empty(values.shape), np.empty(d + 2)
@@ -36,7 +36,7 @@ def logit_play(values: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
     for e in range(episodes):
         for i in range(agents):
             # The options are the d constants, then observing, then abstaining.
-            chances[d], chances[d + 1], identity = -cost[e], 0.0, 1.0
+            chances[d], chances[d + 1], identity = -cost[e, i], 0.0, 1.0
             for x in range(d):
                 chances[x] = 0.0
                 for z in range(d):
@@ -94,9 +94,10 @@ class QuantalAgents(Agents):
             Play.honest(offer.rewards.shape),
             np.zeros(len(offer.rewards)) + self.precision,
         )
+        costs = precision[:, None] * (offer.costs / offer.cost)
         for _ in range(QUANTAL_ITERATIONS):
             values = offer.values(play.reports) * (precision / offer.cost)[:, None, None, None]
-            play = Play(*logit_play(values, precision))
+            play = Play(*logit_play(values, costs))
         return play
 
 
@@ -112,15 +113,15 @@ class LearningAgents(Agents):
 
     learning_rate: float = 0.2
     earned: Floats | None = field(default=None, init=False, repr=False)
-    _rounds: int = field(default=0, init=False, repr=False)
+    _spent: Any = field(default=0.0, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.learning_rate = as_number("learning_rate", self.learning_rate, 0, 100, strict=True)
 
     def respond(self, offer: Offer) -> Play:
         earned = np.zeros_like(offer.rewards) if self.earned is None else self.earned
-        spent = np.full(len(earned), self.learning_rate * self._rounds)
+        spent = np.zeros_like(offer.costs) + self.learning_rate * self._spent
         play = Play(*logit_play(self.learning_rate * earned, spent))
         self.earned = earned + offer.rounds * offer.values(play.reports) / offer.cost
-        self._rounds += offer.rounds
+        self._spent = self._spent + offer.rounds * (offer.costs / offer.cost)
         return play

@@ -1,6 +1,6 @@
 """What a step cost the principal, and the episode's running figures.
 
-    regret    = payments + audit costs - N x c, per round
+    regret    = payments + audit costs - the agents' costs as they were drawn, per round
     penalized = expected regret + lost_report_cost for each agent who chose not to be truthful
     reward    = -penalized / (N x c x T)
 
@@ -27,8 +27,8 @@ FIGURES = np.dtype(
 )
 """The keys of a step's info that have one value per episode; docs/metrics.md defines them."""
 Figures = NDArray[Any]
-Prices = tuple[float, float, float, float]
-"""c, `audit_cost`, `lost_report_cost`, and the first-best budget N x c x T."""
+Prices = tuple[Floats, float, float, float]
+"""The [E, N] costs as drawn, `audit_cost`, `lost_report_cost`, and the budget N x c x T."""
 
 
 @inner_kernel
@@ -37,7 +37,7 @@ def add_expected(
     step: tuple[int, int],
     values: Floats,
     play: tuple[Floats, Floats, Floats],
-    terms: tuple[Floats, Floats, Prices, bool],
+    terms: tuple[Floats, Floats, Floats, Prices, bool],
     reward: Floats,
     was_truthful: Bools,
 ) -> None:
@@ -48,10 +48,11 @@ def add_expected(
         step: the rounds played before and after it.
         values: [E, N, d, d] from `Law.fill_values`, under the play.
         play: the fields of the `Play`.
-        terms: `Law.forced`; [E] audit rates; the prices; and whether underpaying earns no credit.
+        terms: `Law.forced`; [E] audit rates; [E, N] the costs in force; the prices; and whether
+            underpaying earns no credit.
     """
-    (reports, effort, truthful), (forced, p, prices, floor) = play, terms
-    cost, audit_cost, lost_report_cost, budget = prices
+    (reports, effort, truthful), (forced, p, costs, prices, floor) = play, terms
+    drawn, audit_cost, lost_report_cost, budget = prices
     played, rounds = step[0], step[1] - step[0]
     episodes, agents, d, _ = values.shape
     for e in range(episodes):
@@ -59,12 +60,13 @@ def add_expected(
         untruthful = adversary = 0.0
         for i in range(agents):
             pay = lie_pay = 0.0
+            cost = drawn[e, i]
             for x in range(d):
                 for z in range(d):
                     pay += values[e, i, x, z] * reports[e, i, x, z]
                     lie_pay += values[e, i, x, z] * (z != x)
             lie_pay, free = lie_pay / (d - 1), 1 - forced[e, i]
-            credited = max(pay, cost * effort[e, i]) if floor else pay
+            credited = max(pay, costs[e, i] * effort[e, i]) if floor else pay
             regret += free * pay + forced[e, i] * lie_pay - cost
             penalized += free * (credited - cost + lost_report_cost * (1 - truthful[e, i]))
             adversary += forced[e, i] * (lie_pay - cost + lost_report_cost)
@@ -91,11 +93,11 @@ def add_realised(
     prices: Prices,
 ) -> None:
     """Enter what the step's [E, N, slots, d + 1, d + 1] counts were paid, and its violations."""
-    cost, audit_cost, _, _ = prices
+    drawn, audit_cost, _, _ = prices
     from_peers, from_audits = rewards
     episodes, agents, d, _ = from_peers.shape
     for e in range(episodes):
-        row, paid, audits, violators = figures[e], 0.0, 0.0, 0
+        row, paid, audits, violators, owed = figures[e], 0.0, 0.0, 0, 0.0
         least = row["min_ic_gap"] if played else np.inf
         for i in range(agents):
             unaudited = peer_slot(reference_partner[e, i], 0)
@@ -103,12 +105,13 @@ def add_realised(
                 for r in range(d):
                     paid += counts[e, i, unaudited, z, r] * from_peers[e, i, z, r]
                     paid += counts[e, i, AUDIT, z, r] * from_audits[e, i, z, r]
+            owed += drawn[e, i] - drawn[e, 0]  # Equal costs then add up without rounding.
             violators += min(ic_gap[e, i], ir_gap[e, i]) < 0
             least = min(least, ic_gap[e, i])
         for z in range(d + 1):
             for y in range(d):
                 audits += counts[e, 0, AUDIT, z, y]
-        row["regret"] = paid + audit_cost * audits - agents * cost * row["rounds"]
+        row["regret"] = paid + audit_cost * audits - (agents * drawn[e, 0] + owed) * row["rounds"]
         row["total_regret"] += row["regret"]
         row["audits"] += int(audits)
         row["cost"], row["min_ic_gap"] = violators / agents, least

@@ -60,7 +60,7 @@ class Watch:
     told: dict[str, None] = field(default_factory=dict)
 
 
-WHOLE_LAW = "the true law"
+WHOLE_LAW, COSTS = "the true law", "the true costs"
 _use: ContextVar[str] = ContextVar("use", default=WHOLE_LAW)
 _everywhere: set[Watch] = set()
 _here: ContextVar[tuple[Watch, ...]] = ContextVar("watches", default=())
@@ -118,11 +118,19 @@ def reveal_agents(definition: Definition, game: Game | None) -> RevealedAgents:
     return RevealedAgents._make([*laws, *numbers, earned, rounds])
 
 
-def _opened(definition: Definition, game: Game | None, constant: bool) -> tuple[Game, Ints]:
+def reveal_costs(definition: Definition, game: Game | None) -> Floats:
+    """[E, N] the costs in force. Before the first reset E is 1, if they are known by then."""
+    game, _ = _opened(definition, game, False, COSTS)
+    return game.costs.copy()
+
+
+def _opened(
+    definition: Definition, game: Game | None, constant: bool, told: str | None = None
+) -> tuple[Game, Ints]:
     """Record a reveal, and give the game to read with its `round` field."""
     if game is None:
         if not definition.is_constant:
             raise RuntimeError("this environment draws its hidden law at reset; call reset() first")
         game = Game.trial(definition)
-    record(_use.get())
+    record(told or _use.get())
     return game, np.array([-1]) if constant else np.full(len(game.figures), game.round)

@@ -23,7 +23,7 @@ class Rules:
         num_agents: N.
         num_labels: d.
         horizon: T, the number of rounds.
-        cost: c, what observing a task costs an agent.
+        cost: c, what observing a task costs an agent; with hidden costs, the most that it can.
         audit_cost: what a true label costs the principal.
         lost_report_cost: what replacing an untruthful or missing report costs.
         max_payment: the largest reward or fine in a round.
@@ -37,6 +37,8 @@ class Rules:
         max_drift: the most that a drawn drift moves a row of a skill; 0 if none is announced.
         max_lies: the largest share of a pair's rounds with a forced lie; 0 if none is announced.
         min_precision: the least precision of drawn quantal agents; None if none is announced.
+        min_cost: the least that observing can cost an agent; `cost` unless costs are hidden.
+        grudge: the share by which an agent's cost grows when she is offered too little.
     """
 
     num_agents: int
@@ -56,6 +58,11 @@ class Rules:
     max_drift: float = 0.0
     max_lies: float = 0.0
     min_precision: float | None = None
+    min_cost: float = math.inf
+    grudge: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "min_cost", min(self.min_cost, self.cost))
 
     @property
     def max_shift(self) -> float:

@@ -59,6 +59,13 @@ class Margins(NamedTuple):
         return cls(pay, shirking, lying, audits, drift, quantal)
 
 
+def errors_logit(errors: Any) -> Any:
+    """The logit that asks for a margin of that many standard errors, or for the nearest one."""
+    return 2 * np.arctanh(
+        ((errors - _STANDARD_ERRORS[0]) / _STANDARD_ERRORS[1]).clip(-0.999, 0.999)
+    )
+
+
 def audit_logit(rate: Any) -> Any:
     """The logit that asks for an audit rate, in a game with one matrix."""
     return (np.arctanh(2 * rate.clip(1e-9, 1 - 1e-9) - 1) + _RARELY) / 2

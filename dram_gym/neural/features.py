@@ -7,7 +7,7 @@ import numpy as np
 
 from dram_gym.design import shapes
 from dram_gym.game.rules import Rules
-from dram_gym.support.arrays import Floats
+from dram_gym.support.arrays import Floats, normalized
 
 BASES = 8
 """Each table's first features are ready-made shapes, which the network may weigh and add."""
@@ -89,6 +89,12 @@ def scoring_rules(belief: Floats, marginal: Floats) -> list[Floats]:
     d = belief.shape[-1]
     found = shapes.scores(belief.reshape(-1, d, d), marginal.reshape(-1, d), 1e-6)
     return list(found.reshape(-1, *belief.shape))
+
+
+def smoothed_beliefs(counts: Floats) -> tuple[Floats, Floats]:
+    """The [..., d, d] belief after each observation, and the [..., 1, d] one before any."""
+    smoothed = counts + 1 / counts.shape[-1]
+    return normalized(smoothed), normalized(smoothed.sum(-2, keepdims=True))
 
 
 def _expected(values: Floats, weights: Floats) -> Floats:

@@ -50,7 +50,7 @@ def test_its_model_of_quantal_agents_gives_the_games_regret():
     env = DRAMEnv(instance="random", audit_matrix=True, schedule=10**6, **keywords)
     env.reset(seed=0)
     hidden, matrices = env.reveal_agents(), 3 * np.eye(3) + rng.uniform(-1, 0, (2, 1, 3, 3, 3))
-    crowd = AgentLaws(*hidden[:3], np.array([env.rules.references]))
+    crowd = AgentLaws(*hidden[:3], np.array([env.rules.references]), 1 + 0 * hidden.forced)
     solution = Solution(*matrices, np.array([0.25]), np.zeros(1))
     info = env.step(env.rules.encode(Mechanism(matrices[0, 0], 0.25, matrices[1, 0])))[4]
     modelled = quantal_regret(env.rules, crowd, solution, hidden.precision)

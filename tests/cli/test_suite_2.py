@@ -44,7 +44,8 @@ def test_each_suite_has_its_own_default_list():
     first, stands_for = field_for("1", None)
     assert (len(first), stands_for) == (11, {})
     assert not {"gold-only", "fixed"} & first.keys()
-    assert field_for("2", None)[0].keys() == PRINCIPALS.keys()
+    assert field_for("3", None)[0].keys() == PRINCIPALS.keys()
+    assert len(field_for("2", None)[0]) == 14
 
 
 def test_suite_1_is_the_default_and_points_to_suite_2(command):

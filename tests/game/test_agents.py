@@ -131,7 +131,7 @@ def test_logit_play_equals_a_softmax_over_every_strategy(rng, d):
     total = sum(weights.values())
     reports = sum(w * np.eye(d)[list(g)] for (g, _), w in weights.items() if g is not None)
     values = precision * report_values(joint, rewards)[None, None]
-    play = Play(*(part[0, 0] for part in logit_play(values, np.array([precision * COST]))))
+    play = Play(*(part[0, 0] for part in logit_play(values, np.array([[precision * COST]]))))
     assert play.reports == pytest.approx(reports / total)
     assert play.effort == pytest.approx(sum(w for key, w in weights.items() if key[1]) / total)
     assert play.truthful == pytest.approx(weights[tuple(range(d)), True] / total)

@@ -32,12 +32,13 @@ _OVERTEACHING = np.exp(3)
 
 
 class AgentLaws(NamedTuple):
-    """[E, N, d, d] laws of observations, as in `Law`; [E, N] forced shares and references."""
+    """[E, N, d, d] laws of observations, as in `Law`, and three [E, N] facts about each agent."""
 
     observed: Floats
     audit: Floats
     forced: Floats
     references: Ints
+    cost_share: Floats
 
     def heard(self, reports: Floats) -> Floats:
         """[E, N, d, d] the law of an agent's observation and what her reference sends."""
@@ -47,7 +48,9 @@ class AgentLaws(NamedTuple):
 
     def laws(self) -> Laws:
         """The laws when everybody means to be truthful."""
-        return Laws(self.heard(np.eye(self.audit.shape[-1])), self.audit, 1 - self.forced)
+        return Laws(
+            self.heard(np.eye(self.audit.shape[-1])), self.audit, 1 - self.forced, self.cost_share
+        )
 
 
 def for_quantal(rules: Rules, crowd: AgentLaws, precision: Floats) -> Solution:
@@ -70,7 +73,9 @@ def for_quantal(rules: Rules, crowd: AgentLaws, precision: Floats) -> Solution:
         else:
             solution = solve(terms, laws, solution.rate, errors)
         best.improve(episodes, scored(*solution[:3]))
-        heard = crowd.heard(_respond(rules, _values(crowd, solution, heard), precision).reports)
+        heard = crowd.heard(
+            _respond(rules, crowd, _values(crowd, solution, heard), precision).reports
+        )
     for step in _SHIFTS:
         for sign in (1, -1):
             shift = (sign * step * rules.cost / np.maximum(sharp, 1))[:, None, None, None]
@@ -85,20 +90,21 @@ def quantal_regret(rules: Rules, crowd: AgentLaws, solution: Solution, precision
     play = Play.honest(crowd.audit.shape)
     for _ in range(QUANTAL_ITERATIONS):
         before = play.reports
-        play = _respond(rules, _values(crowd, solution, crowd.heard(before)), precision)
+        play = _respond(rules, crowd, _values(crowd, solution, crowd.heard(before)), precision)
         if np.abs(play.reports - before).max() < 1e-10:
             break
     pay = (_values(crowd, solution, crowd.heard(play.reports)) * play.reports).sum((-1, -2))
-    spent = np.maximum(pay, rules.cost * play.effort) + rules.lost_report_cost * (1 - play.truthful)
-    return ((1 - crowd.forced) * (spent - rules.cost)).sum(-1) + rules.audit_cost * solution.rate
+    costs = rules.cost * crowd.cost_share
+    spent = np.maximum(pay, costs * play.effort) + rules.lost_report_cost * (1 - play.truthful)
+    return ((1 - crowd.forced) * (spent - costs)).sum(-1) + rules.audit_cost * solution.rate
 
 
 def untaught(
-    rules: Rules, audit: Floats, learning_rate: Floats, earned: Floats, played: Ints
+    rules: Rules, crowd: AgentLaws, learning_rate: Floats, earned: Floats, played: Ints
 ) -> Bools:
     """[E] whether some learner's lead for truth is so short that lengthening it repays the cost."""
-    d, lead = rules.num_labels, _leads(learning_rate, earned, played)
-    lead[..., : d * (d - 1)][np.repeat(audit.sum(-1), d - 1, axis=-1) == 0] = np.inf
+    d, lead = rules.num_labels, _leads(crowd, learning_rate, earned, played)
+    lead[..., : d * (d - 1)][np.repeat(crowd.audit.sum(-1), d - 1, axis=-1) == 0] = np.inf
     at_stake = rules.lost_report_cost / rules.cost * (rules.horizon - played)
     return lead.min((1, 2)) < np.log1p(learning_rate * at_stake)
 
@@ -116,17 +122,19 @@ def for_learners(
         step: [E] the rounds played, and [E] the coming step's length.
     """
     played, rounds = step
-    play = _logit(learning_rate[:, None, None, None] * earned, learning_rate * played)
+    spent = (learning_rate * played)[:, None] * crowd.cost_share
+    play = _logit(learning_rate[:, None, None, None] * earned, spent)
     loss = _OVERTEACHING * rules.lost_report_cost * (rules.horizon - played - rounds) / rounds
-    lead = _leads(learning_rate, earned, played)
+    lead = _leads(crowd, learning_rate, earned, played)
     errors = Errors(crowd.heard(play.reports), lead, learning_rate * rounds, loss)
     # A lesson is short, so its audit rate hardly matters.
     return at_best_rate(PaymentRules.of(rules), crowd.laws(), errors, tolerance=np.inf)
 
 
-def _leads(learning_rate: Floats, earned: Floats, played: Ints) -> Floats:
+def _leads(crowd: AgentLaws, learning_rate: Floats, earned: Floats, played: Ints) -> Floats:
     weights, effort = deviations(earned.shape[-1])
-    ahead = np.einsum("kxz,enxz->enk", weights, earned) - played[:, None, None] * effort
+    spent = (played[:, None] * crowd.cost_share)[..., None] * effort
+    ahead = np.einsum("kxz,enxz->enk", weights, earned) - spent
     return learning_rate[:, None, None] * ahead
 
 
@@ -136,14 +144,15 @@ def _values(crowd: AgentLaws, solution: Solution, heard: Floats) -> Floats:
     return (1 - p) * report_values(heard, solution.rewards) + p * audited
 
 
-def _respond(rules: Rules, values: Floats, precision: Floats) -> Play:
-    return _logit(precision[:, None, None, None] * values / rules.cost, precision)
+def _respond(rules: Rules, crowd: AgentLaws, values: Floats, precision: Floats) -> Play:
+    costs = precision[:, None] * crowd.cost_share
+    return _logit(precision[:, None, None, None] * values / rules.cost, costs)
 
 
 def _logit(scores: Floats, cost: Floats) -> Play:
-    """`quantal_response.logit_play`, with [E] costs: each episode has its own precision."""
+    """`quantal_response.logit_play` in NumPy, with [E, N] costs."""
     totals = np.logaddexp.reduce(scores, axis=-1, keepdims=True)
-    maps, observing = np.exp(scores - totals), totals.sum(-2) - cost[:, None, None]
+    maps, observing = np.exp(scores - totals), totals.sum(-2) - cost[..., None]
     options = np.concatenate([scores.sum(-2), observing, 0 * observing], axis=-1)
     chances = np.exp(options - np.logaddexp.reduce(options, axis=-1, keepdims=True))
     effort = chances[..., -2]

@@ -58,11 +58,24 @@ class PaymentRules:
 
 
 class Laws(NamedTuple):
-    """[E, N, d, d] P and A, and [E, N] the share of each agent's pay that counts as regret."""
+    """What is known of the agents.
+
+    Attributes:
+        peer: [E, N, d, d] P.
+        audit: [E, N, d, d] A.
+        weight: [E, N] the share of each agent's pay that counts as regret.
+        cost_share: [E, N] her own cost, as a share of c.
+    """
 
     peer: Floats
     audit: Floats
     weight: Floats
+    cost_share: Floats
+
+    @classmethod
+    def plain(cls, peer: Floats, audit: Floats) -> "Laws":
+        """For agents who have the cost c, and are never forced to lie."""
+        return cls(peer, audit, np.ones(peer.shape[:2]), np.ones(peer.shape[:2]))
 
 
 class Errors(NamedTuple):
@@ -134,7 +147,7 @@ def _gap_rows(joint: Floats) -> Floats:
 
 
 def _constraints(terms: PaymentRules, laws: Laws) -> tuple[Floats, Floats, Floats]:
-    """The rows for U, those for V, and the least that their sum may be, in units of c."""
+    """The rows for U, those for V, and the least that their sum may be, in units of her cost."""
     d = laws.peer.shape[-1]
     peer, audit, least = _gap_rows(laws.peer), _gap_rows(laws.audit), deviations(d)[1]
     chance = np.repeat(laws.audit.sum(-1), d - 1, axis=-1)[..., None]
@@ -168,6 +181,7 @@ def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors 
         return np.concatenate([rows, -(rows @ owner) * terms.fines, 0 * rows[..., :1]], axis=-1)
 
     peer, audit, least = _constraints(terms, laws)
+    least = laws.cost_share.reshape(count, 1) * least
     gaps = columns(peer, audit)
     gaps[..., n:-1] -= ORACLE_SLACK * gaps.any(-1, keepdims=True)
     gaps[..., -1] = 1
@@ -177,7 +191,7 @@ def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors 
     blocks = [np.broadcast_to(caps, (count, *caps.shape)), -gaps, *[-priced] * bool(errors)]
     block = np.concatenate(blocks, axis=1)
     most, by_rate = np.zeros(block.shape[:2]), np.zeros((block.shape[1], 1))
-    most[:, n], most[:, n + m : n + m + len(least)] = limit, -least
+    most[:, n], most[:, n + m : n + m + least.shape[1]] = limit, -least
     if terms.audit_matrix:
         by_rate[n : n + 2, 0] = limit, -limit
 
@@ -190,11 +204,14 @@ def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors 
     prices = [pay.reshape(episodes, -1), np.full((episodes, 1), terms.audit_cost / terms.cost)]
     lower = [np.zeros(pay.size), np.zeros(episodes) if rate is None else rate]
     upper = [np.full(pay.size, np.inf), np.ones(episodes) if rate is None else rate]
-    regret = -laws.weight.sum(-1)
+    regret = -(laws.weight * laws.cost_share).sum(-1)
     if errors:
         kinds = priced.shape[1]
         slopes, widths = _segments(errors, terms.cost)
-        ahead = errors.lead / errors.precision[:, None, None] - deviations(d)[1]
+        ahead = (
+            errors.lead / errors.precision[:, None, None]
+            - laws.cost_share[..., None] * deviations(d)[1]
+        )
         most[:, -kinds:] = ahead.reshape(count, kinds)
         sums = np.repeat(np.eye(block.shape[1], kinds, kinds - block.shape[1]), len(_KNOTS), axis=1)
         matrix.append(sparse.kron(sparse.eye_array(count), sparse.csr_array(sums), format="csr"))

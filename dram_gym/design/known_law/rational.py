@@ -92,7 +92,7 @@ def least_regret(
     if flat_pay and not audit_matrix:
         raise ValueError("flat pay leaves audits no matrix to pay from; pass audit_matrix=True")
     shape = (1, -1, *peer.shape[-2:])
-    laws = Laws(peer.reshape(shape), audit.reshape(shape), np.ones(peer.reshape(shape).shape[:2]))
+    laws = Laws.plain(peer.reshape(shape), audit.reshape(shape))
     if audit_rate is None:
         solution = at_best_rate(terms, laws)
     else:
@@ -122,6 +122,7 @@ def without_audits(terms: PaymentRules, laws: Laws) -> Solution:
         beliefs = conditionals(laws.peer)
         largest = np.nan_to_num(np.abs(solve_min_kappa(beliefs, terms.cost, 0.0)).max((-1, -2)))
         rewards = solve_min_kappa(beliefs, terms.cost, ORACLE_SLACK * largest)
+        rewards *= laws.cost_share[..., None, None]
     fits = (np.abs(rewards) <= terms.max_payment).all((1, 2, 3))
     rewards[~fits] = 0
     return Solution(rewards, rewards.copy(), np.zeros(len(fits)), np.where(fits, 0, np.inf))

@@ -1,0 +1,76 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from baselines import Prober
+from dram_gym import Estimate, evaluate, plots
+from dram_gym.benchmark import ranking
+from dram_gym.benchmark.entries import plans_for
+from dram_gym.benchmark.reports import overlapping
+from dram_gym.benchmark.suites import SUITES
+from dram_gym.evaluation.runs import Runs
+
+QUICK = ("benchmark", "--episodes", 3, "--overwrite", "--scenarios", "random", "--principals")
+
+
+def test_the_tier_is_by_reports_lost_and_violations_are_still_shown(command):
+    result = command.json(*QUICK, "prober,plug-in,naive-lp", "--suite", "exploration")
+    prober = result["principals"]["prober"]
+    assert (result["suite"], next(iter(result["principals"]))) == ("3", "prober")
+    assert (prober["tier"], prober["violation_rate"]) == ("truthful", 1)
+    assert 0 < prober["untruthful_share"] < 0.01
+    assert "reports lost" in Path("results/benchmark/leaderboard.md").read_text()
+
+
+def test_a_principal_that_loses_over_a_hundredth_is_ranked_below_a_dearer_one():
+    base = evaluate(Prober, episodes=2, horizon=50)
+    figures = {"oracle": (0, 0), "fact-checking": (9, 0), "cheap": (1, 0.011), "dear": (2, 0.009)}
+    rows = {
+        name: Runs([replace(base, penalized_regret=np.full(2, a), untruthful_share=np.full(2, b))])
+        for name, (a, b) in figures.items()
+    }
+    board = ranking.report({"one": rows}, ranking.BY_LOST_REPORTS).principals
+    assert list(board) == ["dear", "fact-checking", "cheap"]
+
+
+def test_another_seed_plays_other_episodes_and_is_in_the_caption(command):
+    results = [
+        command.json(*QUICK, "plug-in", "--suite", "estimation", "--seed", s) for s in (0, 7)
+    ]
+    assert len({each["principals"]["plug-in"]["score"] for each in results}) == 2
+    assert (results[1]["seed"], results[1]["reused_parts"]) == (7, 0)
+    assert "seed 7" in Path("results/benchmark/leaderboard.tex").read_text()
+    assert "seed must be" in command.error(*QUICK, "plug-in", "--seed", -1)
+    assert "did you mean 'exploration'" in command.error(*QUICK, "plug-in", "--suite", "explore")
+
+
+def test_no_two_scenarios_share_a_seed():
+    seeds = [
+        p.seed for suite in SUITES for s in (0, 1) for p in plans_for(suite, [], 1, s).values()
+    ]
+    assert len(set(seeds)) == len(seeds)
+    assert plans_for("2", ["skewed"], 1)["skewed"].seed == 2001
+
+
+def test_ranks_whose_intervals_overlap_are_marked(command):
+    figures = {"c": Estimate(9, 8, 10), "a": Estimate(1, 0, 2), "b": Estimate(3, 1.5, 4)}
+    assert list(overlapping(figures).items()) == [("a", ["b"]), ("b", ["a"]), ("c", [])]
+    printed = command.text(*QUICK, "plug-in,twin=plug-in", "--suite", 3)
+    assert printed.count("≈") == 3  # Two rows, and the caption.
+
+
+def test_a_scenario_of_suite_3_is_a_game_for_compare(command):
+    arguments = ("--env", "exploration/delay", "--episodes", 1, "--principals", "prober")
+    assert command.json("compare", *arguments)["game"] == "DRAM-HiddenCost-v0 (delay=50)"
+
+
+def test_an_episodes_plot_marks_each_offer_below_a_cost():
+    ax = plots.plot_episode(Prober, ax=Figure().subplots())
+    lines = [patch.get_data().values for patch in ax.patches]
+    for pay, cost, marks in zip(lines[::2], lines[1::2], ax.lines, strict=False):
+        np.testing.assert_array_equal(marks.get_ydata(), pay[pay < cost])
+        assert pay[-1] == pytest.approx(cost[-1], abs=0.02)
+    assert sum(len(line.get_ydata()) for line in ax.lines[:3]) > 3
