@@ -16,11 +16,18 @@ import numpy as np
 import dram_gym
 from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
+from dram_gym.neural.network import LOGITS
 from dram_gym.support.arrays import Floats
+from dram_gym.wrappers import vector
 
 from . import paper
 
 _KINDS = ("truthful", "audited", "random")
+_BATCH = 128
+_WRAPPERS: dict[str, tuple[str, Any, Any]] = {
+    "shape": ("DRAM-Random-v0", vector.ShapeAction, vector.CellObservation),
+    "probe": ("DRAM-HiddenCost-v0", vector.ProbeAction, vector.ProbeObservation),
+}
 _FIRST_STEP = "env = gymnasium.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
 
 
@@ -43,6 +50,7 @@ def measure(with_training: bool) -> Iterator[Ratio]:
     yield from map(_single_step, _KINDS)
     yield from map(_vector_step, _KINDS)
     yield from map(_drawn_reset, ("DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-LowerBound-v0"))
+    yield from map(_wrapped_step, _WRAPPERS)
     yield _long_step()
     yield _paper_experiment()
     yield from _crowd(cascade=False)
@@ -107,6 +115,24 @@ def _vector_step(kind: str) -> Ratio:
     rng, table = np.random.default_rng(0), np.full((1024, 27), 1 / 27)
     seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58), repeats=8)
     return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s")
+
+
+def _wrapped_step(name: str) -> Ratio:
+    """With actions like an untrained policy's: about agreement, or about no cut, with its noise."""
+    env_id, action, observation = _WRAPPERS[name]
+    bare: Any = gym.make_vec(env_id, num_envs=_BATCH)
+    env = observation(action(gym.make_vec(env_id, num_envs=_BATCH)))
+    actions = np.random.default_rng(0).normal(0, 0.2, (7, *env.action_space.shape))
+    if action is vector.ShapeAction:
+        actions += np.tile([*np.eye(3).ravel(), *[0] * LOGITS], 3)
+    yardstick = _stepper(bare, _actions(bare.unwrapped.rules, "truthful", (_BATCH,)))
+    seconds = _race((_stepper(env, list(actions.astype(np.float32))), 58), (yardstick, 58))
+    return Ratio(
+        f"{_BATCH} steps of {env_id} through the {name} wrappers / bare",
+        seconds[0],
+        seconds[1],
+        "s",
+    )
 
 
 def _drawn_reset(env_id: str) -> Ratio:

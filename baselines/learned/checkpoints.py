@@ -18,7 +18,7 @@ from dram_gym.support import storage
 from . import run as files
 from .curve import plot_learning
 from .policy import Policy, Trained, load_policy
-from .run import MIXTURE, Run
+from .run import MIXTURE, PROBING_MIXTURE, Run
 
 _EPISODES = 500
 _MIXTURE_EPISODES = {
@@ -104,17 +104,20 @@ class Checkpoints:
             else game_name(run.env, run.keywords)
         )
         levels = level if rules.fact_check_scale <= rules.max_payment else None
-        plot_learning(log, title, levels, self._folder / files.CURVE)
+        plot_learning(log, title, levels, rules.min_cost < rules.cost, self._folder / files.CURVE)
         return log
 
     def _validation(self, share: float) -> list[Plan]:
         games = [(self._run.env, _EPISODES, self._run.keywords)]
         if self._run.env == MIXTURE:
-            suite = SUITES["2"]
-            games = [
-                (suite[name].env, n, dict(suite[name].keywords))
-                for name, n in _MIXTURE_EPISODES.items()
-            ]
+            probing = self._run.action == "probe"
+            suite = SUITES["3" if probing else "2"]
+            sizes = (
+                {name: 2 * n for name, n in PROBING_MIXTURE.items()}
+                if probing
+                else _MIXTURE_EPISODES
+            )
+            games = [(suite[name].env, n, dict(suite[name].keywords)) for name, n in sizes.items()]
         return [
             Plan.of(env, round(share * n), 0, keywords, "validation") for env, n, keywords in games
         ]

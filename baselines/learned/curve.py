@@ -11,8 +11,11 @@ from dram_gym.evaluation.figures import figure_at, set_title, style_of, thousand
 from ..certified import Certified
 from ..dram import DRAM
 from ..fact_checking import FactChecking
+from ..plug_in import PlugIn
+from ..prober import Prober
 
 _BASELINES = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
+_EXPLORING = {"plug-in": PlugIn, "prober": Prober}
 _KINDS: dict[str, dict[str, Any]] = {
     "validation": {"color": "#b2182b", "marker": "o", "markerfacecolor": "white"},
     "training": {"color": "0.55", "marker": ".", "linewidth": 1},
@@ -20,7 +23,11 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 
 def plot_learning(
-    log: list[dict[str, Any]], title: str, level: Callable[[Any], float] | None, path: Path
+    log: list[dict[str, Any]],
+    title: str,
+    level: Callable[[Any], float] | None,
+    hidden_costs: bool,
+    path: Path,
 ) -> None:
     """Regret and violations at each checkpoint. `level` gives a baseline's regret, if any."""
     steps = [row["steps"] for row in log]
@@ -33,7 +40,9 @@ def plot_learning(
             if not np.isnan(regrets).all():  # Training by gradients plays no episodes.
                 lines.append((kind, steps, regrets, look))
                 violations.plot(steps, 100 * rates, **look)
-        for name, principal in _BASELINES.items() if level else ():
+        for name, principal in (
+            (_EXPLORING if hidden_costs else _BASELINES).items() if level else ()
+        ):
             assert level is not None
             lines.append((name, [0, steps[-1]], np.full(2, level(principal)), style_of(name)))
         for name, at, values, look in lines:

@@ -9,14 +9,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dram_gym import Rules
+from dram_gym import History, Rules
 from dram_gym.envs.base import core_of
 from dram_gym.evaluation.naming import training_game_name
 from dram_gym.evaluation.replay.chain import IncompatibleError
+from dram_gym.probing import features
+from dram_gym.probing.books import Books
 from dram_gym.support import storage
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import MarginPolicy
 
+from ..common.bookkeeping import Bookkeeping
 from .equivariant import KIND, USED_LAWS, Equivariant, NetworkPrincipal
 from .run import MIXTURE, POLICY, POLICY_FORMAT, POLICY_VERSION, Run
 
@@ -94,6 +97,17 @@ def needs(rules: Rules, action: str) -> dict[str, float]:
     return {name: getattr(rules, name) for name in names}
 
 
+class Cutting(Bookkeeping):
+    """Cuts each agent's pay by what a network makes of her features."""
+
+    def __init__(self, env: Any, network: Network) -> None:
+        super().__init__(env)
+        self._network = network
+
+    def _cuts(self, books: Books, history: History) -> Floats:
+        return self._network.predict(features.describe(books, history))[0][..., 0].clip(0, 1)
+
+
 class Trained:
     """A trained principal. It plays the unwrapped game, and applies its run's wrappers itself."""
 
@@ -110,6 +124,9 @@ class Trained:
         other = copy.copy(self)
         if isinstance(self._network, Equivariant):
             other._player = NetworkPrincipal(env, self._network)
+            return other
+        if self._action == "probe":
+            other._player = Cutting(env, self._network)
             return other
         rules = core_of(env).rules
         game = self._network.game

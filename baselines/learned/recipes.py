@@ -1,19 +1,23 @@
 """The tuned defaults, and the SB3 model that they build."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from dram_gym import DRAMVectorEnv, Rules
-from dram_gym.sb3 import EquivariantPolicy, SB3VecEnv  # First: it explains a missing extra.
+from dram_gym.benchmark.suites import SUITES
+from dram_gym.envs.scenarios import keywords_of
+from dram_gym.probing.features import FEATURES
+from dram_gym.sb3 import EquivariantPolicy, SB3VecEnv, SharedPolicy  # First, for its message.
 from dram_gym.wrappers import vector as wrappers
 from dram_gym.wrappers.shapes import TOLERANCE
 
 from .equivariant import Equivariant
 from .policy import OBSERVATION_CLIP, Network, Policy, needs
-from .run import Run
+from .probing import SideBySide, probing_env
+from .run import MIXTURE, PROBING_MIXTURE, Run
 
 # isort: split
 import stable_baselines3 as sb3
@@ -51,7 +55,32 @@ class Recipe:
 
 
 def recipe_for(run: Run) -> Recipe:
-    """The defaults. A step's mechanism barely affects later ones, so discounts are low."""
+    """The defaults, with the run's own discount if it has one."""
+    recipe = _probe_recipe(run) if run.action == "probe" else _known_cost_recipe(run)
+    own = {} if run.gamma is None else {"gamma": run.gamma}
+    return replace(recipe, arguments=recipe.arguments | own)
+
+
+def _probe_recipe(run: Run) -> Recipe:
+    """What a probe teaches pays until the episode's end, so there is no discount."""
+    import os
+
+    episodes = sum(PROBING_MIXTURE.values()) if run.env == MIXTURE else 128
+    ppo = {"n_steps": 58, "batch_size": 58 * 32, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.8}
+    ppo |= eval(os.environ.get("PPO", "{}"))
+    return Recipe(
+        58 * episodes * 150,
+        episodes,
+        0.0,
+        float(os.environ.get("LR", 2e-3)),
+        ppo,
+        checkpoints=10,
+        standardise=False,
+    )
+
+
+def _known_cost_recipe(run: Run) -> Recipe:
+    """A step's mechanism barely affects later ones, so discounts are low."""
     penalty = _PENALTIES[run.action] * _USUAL_VIOLATIONS / (run.violations or _USUAL_VIOLATIONS)
     if run.action == "shape":
         return _shape_recipe(run, penalty)
@@ -121,8 +150,14 @@ class _FinalInfoOnly(VectorWrapper):
         return observations, rewards, terminated, truncated, info if terminated[0] else {}
 
 
-def make_env(run: Run, recipe: Recipe) -> SB3VecEnv:
+def make_env(run: Run, recipe: Recipe) -> VecEnv:
     """The game, wrapped for training."""
+    if run.env == MIXTURE:
+        games = {name: SUITES["3"][name] for name in PROBING_MIXTURE}
+        keywords = {name: keywords_of(game.env, game.keywords) for name, game in games.items()}
+        return SideBySide([probing_env(PROBING_MIXTURE[name], keywords[name]) for name in games])
+    if run.action == "probe":
+        return probing_env(recipe.num_envs, run.keywords)
     env: Any = DRAMVectorEnv(recipe.num_envs, **run.keywords)
     if run.action == "shape":
         if (cells := env.rules.num_agents * env.rules.num_labels**2) > _MOST_CELLS:
@@ -145,6 +180,7 @@ def normalize(env: VecEnv, recipe: Recipe) -> VecNormalize:
         env,
         norm_obs=recipe.standardise,
         clip_obs=OBSERVATION_CLIP,
+        norm_reward=recipe.penalty > 0,  # Probing has no penalty, and scales its own reward.
         clip_reward=100,
         gamma=recipe.arguments["gamma"],
         epsilon=1e-4,
@@ -164,17 +200,19 @@ def make_model(run: Run, recipe: Recipe, env: VecNormalize) -> Any:
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
     rate = LinearSchedule(recipe.learning_rate, recipe.learning_rate / 20, 1.0)
-    policy = EquivariantPolicy if run.action == "shape" else "MlpPolicy"
+    policy = {"shape": EquivariantPolicy, "probe": SharedPolicy}.get(run.action, "MlpPolicy")
     return algorithm(run)(policy, env, rate, seed=run.seed, device="cpu", **arguments)
 
 
-def export(run: Run, model: Any, rules: Rules) -> Policy:
+def export(run: Run, model: Any, rules: Rules | None = None) -> Policy:
     """The model's deterministic policy, with any observation statistics."""
     if run.action == "shape":
         actor = model.policy.actor.items()
         return Equivariant({name: each.numpy(force=True).copy() for name, each in actor}, TOLERANCE)
     modules: list[Any]
-    if run.algo == "sac":
+    if run.action == "probe":
+        modules = [*model.policy.actor, torch.nn.Identity()]
+    elif run.algo == "sac":
         modules = [*model.actor.latent_pi, model.actor.mu, torch.nn.Tanh()]
     elif run.algo == "td3":
         modules = list(model.actor.mu)
@@ -192,6 +230,9 @@ def export(run: Run, model: Any, rules: Rules) -> Policy:
         )
         for linear, activation in zip(modules[::2], modules[1::2], strict=True)
     ]
+    if run.action == "probe":  # It takes one agent's features as they are, in any game.
+        return Network(np.zeros(FEATURES), np.ones(FEATURES), layers, {})
+    assert rules is not None
     env = model.get_vec_normalize_env()
     scale = np.sqrt(env.obs_rms.var + env.epsilon)
     return Network(env.obs_rms.mean.copy(), scale, layers, needs(rules, run.action))

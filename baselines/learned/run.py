@@ -9,16 +9,26 @@ from dram_gym.support import checks, storage
 
 SB3_ALGORITHMS = ("ppo", "a2c", "sac", "td3")
 ALGORITHMS = (*SB3_ALGORITHMS, "gradient")
-ACTIONS = ("margin", "matrix", "shape")
+ACTIONS = ("margin", "matrix", "shape", "probe")
 MIXTURE = "mixture"
-"""In place of an id: every simulated family, size and rule. Only `gradient` trains on it."""
+"""In place of an id: many simulated games. `gradient` and "probe" each have their own."""
+PROBING_MIXTURE = {
+    "random": 96,
+    "mixed": 48,
+    "crowd": 32,
+    "grudge": 48,
+    "no-fines": 24,
+    "quantal": 24,
+    "delay": 48,
+}
+"""The episodes in a batch of each simulated scenario of suite 3. The judges are left out."""
 DEFAULT_VIOLATIONS = 0.01
 
 SETTINGS, POLICY = "run.json", "policy.npz"
 BEST_MODEL, LAST_MODEL, LAST_STATE = "best.zip", "last.zip", "last.npz"
 PROGRESS, CURVE, TENSORBOARD = "progress.csv", "learning_curve.png", "tensorboard"
 
-_FORMAT, _VERSION = "dram-gym-run", 2
+_FORMAT, _VERSION = "dram-gym-run", 3
 POLICY_FORMAT, POLICY_VERSION = "dram-gym-policy", 2
 
 
@@ -30,10 +40,11 @@ class Run:
         env: the environment's id.
         keywords: its keywords, as plain data.
         algo: one of `ALGORITHMS`.
-        action: "margin" for the small action and observation, "matrix" for the game's own, or
-            "shape" for the equivariant network's.
+        action: "margin" for the small action and observation, "matrix" for the game's own,
+            "shape" for the equivariant network's, or "probe" for cuts in each agent's pay.
         seed: selects the training episodes and the initial policy.
         violations: the tolerated share of violating episodes, if one was set.
+        gamma: the discount, if one was set.
     """
 
     env: str
@@ -42,12 +53,21 @@ class Run:
     seed: int
     keywords: dict[str, Any] = field(default_factory=dict)
     violations: float | None = None
+    gamma: float | None = None
 
     def __post_init__(self) -> None:
         checks.check_choice("algorithm", self.algo, ALGORITHMS)
         checks.check_choice("action", self.action, ACTIONS)
         if self.violations is not None:
             checks.as_number("violations", self.violations, 0.001, 0.5)
+        if self.gamma is not None:
+            checks.as_number("gamma", self.gamma, 0, 1)
+            if self.algo == "gradient":
+                raise ValueError("--algo gradient plays no episodes, so it takes no --gamma")
+        if self.action == "probe" and self.algo != "ppo":
+            raise ValueError(f"--action probe is trained by --algo ppo, not {self.algo}")
+        if self.action == "probe" and self.violations is not None:
+            raise ValueError("a refused probe is a violation by design, so drop --violations")
         if self.algo == "gradient" and self.action != "shape":
             raise ValueError(f"--algo gradient trains --action shape only, not {self.action}")
 
@@ -65,4 +85,4 @@ class Run:
         data = storage.read_json(folder / SETTINGS)
         with storage.parsing(str(folder / SETTINGS), data, _FORMAT, _VERSION):
             given = {name: data[name] for name in ("env", "algo", "action", "seed", "keywords")}
-            return cls(**given, violations=data.get("violations"))
+            return cls(**given, violations=data.get("violations"), gamma=data.get("gamma"))

@@ -8,13 +8,13 @@ from typing import Any, Self
 
 from dram_gym import Rules
 from dram_gym.evaluation.naming import training_game_name
-from dram_gym.evaluation.replay.chain import IncompatibleError, Transforms
+from dram_gym.evaluation.replay.chain import IncompatibleError, Transforms, spaces_of
 from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
-from dram_gym.wrappers.transforms import SMALL_ACTIONS, VIEWS
+from dram_gym.wrappers.transforms import BRACKETS, SMALL_ACTIONS, VIEWS, WithLastAction
 
-from .policy import Network, load_policy
-from .run import POLICY, SETTINGS, Run
+from .policy import Network, Trained, load_policy
+from .run import MIXTURE, POLICY, SETTINGS, Run
 
 # A2C's networks and prediction are PPO's, and DDPG's are TD3's; each is known by one attribute.
 _ALGORITHMS = {
@@ -58,18 +58,25 @@ class Saved(ModelPolicy):
             raise IncompatibleError(
                 f"its actions do not have the length of a {self._action} action here"
             )
+        seen = self._seen_through(rules)
+        if BRACKETS in seen and "probe" in fitting:  # It goes with no other action.
+            fitting = ["probe"]
         if len(fitting) > 1:
             raise IncompatibleError(
                 f"its actions could be {' or '.join(fitting)}; say which, as action="
             )
-        self._declared = tuple(SMALL_ACTIONS[name] for name in fitting)
-        self._declared += tuple(
-            view
-            for view in VIEWS
-            if self._model.observation_space.shape
-            == (view.space_of(rules).shape[0] * self._frames,)
-        )
+        self._declared = (*(SMALL_ACTIONS[name] for name in fitting), *seen)
         return super()._transforms(rules, around)
+
+    def _seen_through(self, rules: Rules) -> Transforms:
+        """Our wrappers of observations that give the model's length; none if nothing does."""
+        last = WithLastAction.of(self._model.action_space)
+        chains: list[Transforms] = [(), *((view,) for view in VIEWS)]
+        for chain in chains + [(*chain, last) for chain in chains]:
+            (size,) = spaces_of(rules, chain, "observation")[-1].shape
+            if self._model.observation_space.shape == (size * self._frames,):
+                return chain
+        return ()
 
 
 def load_saved(
@@ -79,14 +86,14 @@ def load_saved(
     frames: int = 1,
     action: str | None = None,
     max_payment: float | None = None,
-) -> Saved:
+) -> Saved | Trained:
     """A file from `model.save`, as a principal. It is a pickle: load only files that you trust.
 
     Args:
-        path: the .zip of a PPO, A2C, SAC, TD3 or DDPG model.
+        path: the .zip of a PPO, A2C, SAC, TD3 or DDPG model, or of sb3-contrib's RecurrentPPO.
         statistics: the file from `VecNormalize.save`, also a pickle, if it was trained under one.
         frames: the `n_stack` of its `VecFrameStack`, if it had one.
-        action: "margin", "shape" or "matrix"; by default, whichever has the actions' length.
+        action: "margin", "shape", "probe", "pay" or "matrix"; by default, whichever fits.
         max_payment: that of the game it was trained on, to have any other refused.
     """
     path = Path(path)
@@ -104,13 +111,18 @@ def load_saved(
     )
     # Scoring needs no replay buffer, and a seed would reset the process's random generators.
     unused = {"buffer_size": 1, "seed": None}
-    model = getattr(sb3, algorithm).load(path, device="cpu", custom_objects=unused)
+    library = _contrib(path) if algorithm == "RecurrentPPO" else sb3
+    model = getattr(library, algorithm).load(path, device="cpu", custom_objects=unused)
     saved = Saved(model, path, action, statistics=statistics, frames=frames)
     folder = path.parent
     if hasattr(model, "running_statistics") and all(
         (folder / name).is_file() for name in (SETTINGS, POLICY)
     ):
         run = Run.load(folder)
+        if run.env == MIXTURE:  # Its spaces are padded to the largest of several games.
+            from .recipes import export
+
+            return Trained(run, export(run, model), str(path))
         saved._trained_on, saved._action = (
             training_game_name(run.env, run.keywords),
             action or run.action,
@@ -120,6 +132,16 @@ def load_saved(
     if max_payment is not None:
         saved._needs["max_payment"] = as_number("max_payment", max_payment, strict=True)
     return saved
+
+
+def _contrib(path: Path) -> Any:
+    try:
+        import sb3_contrib
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(
+            f'{path} is a RecurrentPPO, which needs sb3-contrib: pip install ".[recurrent]"'
+        ) from None
+    return sb3_contrib
 
 
 def _algorithm_of(path: Path) -> str:
@@ -134,10 +156,12 @@ def _algorithm_of(path: Path) -> str:
         raise ValueError(
             f"{path} is damaged, or is not a file from an SB3 model's save()"
         ) from None
+    if module.startswith("sb3_contrib.common.recurrent"):
+        return "RecurrentPPO"
     found = next((name for key, name in _ALGORITHMS.items() if key in data), None)
     if found is None or module.startswith("sb3_contrib"):
         raise ValueError(
-            f"{path} is not a model of PPO, A2C, SAC, TD3 or DDPG; load it in a module of your own "
-            "and name it as module:attribute"
+            f"{path} is not a model of PPO, A2C, SAC, TD3, DDPG or RecurrentPPO; load it in a "
+            "module of your own and name it as module:attribute"
         )
     return found

@@ -22,6 +22,8 @@ from dram_gym_baselines.learned.run import (
     Run,
 )
 
+_HIDDEN = "DRAM-HiddenCost-v0"
+
 
 def train(
     out: Annotated[
@@ -31,8 +33,8 @@ def train(
         str | None,
         typer.Option(
             metavar="ID",
-            help="An id or a scenario. Default: DRAM-Random-v0, or for --algo gradient a "
-            "mixture of simulated games.",
+            help="An id or a scenario. Default: DRAM-Random-v0, or for --algo gradient and "
+            "--action probe a mixture of simulated games.",
         ),
     ] = None,
     algo: Annotated[str, typer.Option(metavar="|".join(ALGORITHMS), help="The algorithm.")] = "ppo",
@@ -57,6 +59,9 @@ def train(
             help="The tolerated share of violating episodes. Default for gradient: 0.01.",
         ),
     ] = None,
+    gamma: Annotated[
+        float | None, typer.Option(help="The discount. The default suits the action.")
+    ] = None,
     seed: options.Seed = 0,
     settings: options.Set = None,
     instance: options.InstanceFile = None,
@@ -65,13 +70,16 @@ def train(
     by_gradient = algo == "gradient"
     action = action or ("shape" if by_gradient else "margin")
     violations = DEFAULT_VIOLATIONS if violations is None and by_gradient else violations
-    if by_gradient and env in (None, MIXTURE) and not (settings or instance):
-        env, keywords = "DRAM-Mixed-v0", {"instance": "mixed"}  # Only to suggest where to score it.
-        run = Run(MIXTURE, algo, action, seed, violations=violations)
+    probing = action == "probe"
+    if (by_gradient or probing) and env in (None, MIXTURE) and not (settings or instance):
+        run = Run(MIXTURE, algo, action, seed, violations=violations, gamma=gamma)
+        # Only to suggest where to score it.
+        env, keywords = options.game_from(_HIDDEN if probing else "DRAM-Mixed-v0", None, None)
     else:
-        env, keywords = options.game_from(env or "DRAM-Random-v0", settings, instance)
+        env = env or (_HIDDEN if probing else "DRAM-Random-v0")
+        env, keywords = options.game_from(env, settings, instance)
         plain = Plan.of(env, 1, seed, keywords).settings()["keywords"]
-        run = Run(env, algo, action, seed, plain, violations)
+        run = Run(env, algo, action, seed, plain, violations, gamma)
     output.check_folder(out, overwrite=True)
     if is_test_only(keywords):
         warnings.warn(
@@ -110,6 +118,6 @@ def train(
         f"{best['validation_violation_rate']:.1%} of the validation episodes."
     )
     folder = f"./{out}" if str(out) in PRINCIPALS else out
-    principals = shlex.quote(f"dram,certified,{folder}")
+    principals = shlex.quote(f"{'plug-in,prober' if probing else 'dram,certified'},{folder}")
     command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
     output.say(f"Score it with: {command}", whole=True)

@@ -35,7 +35,7 @@ def candidates(joint: Floats) -> Floats:
             belief[r] = joint[x, r] / max(seen[x], 1e-300)
         for kind in range(FITTED - FIRST_SCORE):
             power, by_rarity = 1 + kind // 2 / 2, kind % 2 == 1
-            _score(belief, marginal, power, by_rarity, 1e-18, shapes[FIRST_SCORE + kind, x])
+            fill_score(belief, marginal, power, by_rarity, 1e-18, shapes[FIRST_SCORE + kind, x])
         for r in range(d):
             shapes[FITTED, x, r] = shapes[FIRST_SCORE + 1, x, r]
     return shapes
@@ -56,12 +56,14 @@ def scores(beliefs: Floats, marginals: Floats, smoothing: float) -> Floats:
         power, by_rarity = 1.0 + kind % 2, kind >= 2
         for m in range(pairs):
             for x in range(d):
-                _score(beliefs[m, x], marginals[m], power, by_rarity, smoothing, shapes[kind, m, x])
+                fill_score(
+                    beliefs[m, x], marginals[m], power, by_rarity, smoothing, shapes[kind, m, x]
+                )
     return shapes
 
 
 @inner_kernel
-def _score(
+def fill_score(
     belief: Floats, marginal: Floats, power: float, by_rarity: bool, smoothing: float, row: Floats
 ) -> None:
     """Fill `row` with what a proper scoring rule pays this belief, for each signal.

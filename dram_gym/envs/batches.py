@@ -41,7 +41,13 @@ class VectorGames:
         """The public history, whatever wrappers have made of the observation."""
         if isinstance(self.core, BaseEnv):
             return self.core.public_history()
-        return self.rules.decode(np.concatenate(self.core.call("public_observation")))
+        return self.rules.decode(self.observations())
+
+    def observations(self) -> Any:
+        """The game's own."""
+        if isinstance(self.core, BaseEnv):
+            return self.core.public_observation()
+        return np.concatenate(self.core.call("public_observation"))
 
 
 def by_episode(method: str, result: Any, episodes: int) -> tuple[Any, ...]:

@@ -26,7 +26,7 @@ from dram_gym.evaluation.replay.unknown import Unknown
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
-from dram_gym.wrappers.transforms import SmallAction, View
+from dram_gym.wrappers.transforms import SmallAction, View, WithLastAction
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,11 @@ def _model_of(principal: Any) -> Any:
 
 def _check_needless(principal: Any, transforms: Transforms) -> None:
     """A principal that is built for the game speaks its terms, which others would garble."""
-    garbling = [each for each in transforms if not isinstance(each, View | SmallAction | Clip)]
+    garbling = [
+        each
+        for each in transforms
+        if not isinstance(each, View | SmallAction | WithLastAction | Clip)
+    ]
     if garbling:
         raise IncompatibleError(
             f"{name_of(principal)} uses the game's own observations and actions, which "

@@ -52,6 +52,13 @@ class History:
         return History(*(part if part.ndim else part.item() for part in parts))
 
 
+def as_batch(history: History) -> History:
+    """One episode's history as a batch of one; a batch as it is."""
+    if np.ndim(history.round):
+        return history
+    return History(*(np.asarray(part)[None] for part in vars(history).values()))
+
+
 @inner_kernel
 def write_observation(
     overall: Floats,

@@ -6,19 +6,23 @@ counts has no such error. And audits stop a lie only under a shape that favours 
 proposal is also tried with some pay for agreement added.
 """
 
-from collections.abc import Iterator
+import math
 
 import numpy as np
 
+from dram_gym.design.shapes import fill_score
+from dram_gym.neural import screening
 from dram_gym.neural.evidence import Margins
-from dram_gym.neural.features import ScaledRules, scoring_rules
+from dram_gym.neural.features import SCORE_SMOOTHING, ScaledRules
 from dram_gym.neural.network import Proposal
-from dram_gym.neural.normalising import normalise
-from dram_gym.support.arrays import Floats, normalized
+from dram_gym.neural.normalising import margins_of
+from dram_gym.support.arrays import Bools, Floats
+from dram_gym.support.compiling import inner_kernel, kernel
 
 _AGREEMENT = (0.15, 0.5, 100.0)
 _RATES = (0.0, 3.0, 10.0, 30.0)  # Each is over the root of the rounds.
-_FEW_ROUNDS = 200
+_UNSEEN = 1e-3  # Added to every count.
+_SCORES, _FEW_ROUNDS = 4, 200
 # Picking the best of many shapes flatters it, so a backup's three margins are wider.
 _CAUTION = np.array(Margins(pay=0.35, shirking=0.35, lying=0.5, audits=0, drift=0, quantal=0))
 
@@ -27,47 +31,110 @@ def with_backups(
     proposal: Proposal, counts: tuple[Floats, Floats], terms: ScaledRules, missing: Floats
 ) -> Proposal:
     """The proposal, with the cheapest backup in place of each such agent's shapes."""
-    episodes, agents = proposal.logits.shape[:2]
+    agents, d = proposal.logits.shape[1], counts[0].shape[-1]
+    logits = proposal.logits, proposal.logits + _CAUTION
+    margins = [np.stack(margins_of(np, each, counts[1], terms, missing), -1) for each in logits]
+    shapes = np.stack(proposal[:2], axis=2)
     # Each agent is priced as a game of her own, in which she bears the whole cost of the audits.
-    best = Proposal._make(part.reshape(-1, 1, *part.shape[2:]).copy() for part in proposal)
-    peer, audit = (part.reshape(best.peer_shape.shape) for part in counts)
-    alone = terms._replace(audit_cost=terms.audit_cost * agents).with_numbers(
-        lambda each: each.repeat(agents)
+    numbers = np.stack([terms.audit_cost * agents, terms.limit], axis=-1).repeat(agents, axis=0)
+    replaced = _choose(
+        shapes.reshape(-1, 2, d, d),
+        np.stack(counts, axis=2).reshape(-1, 2, d, d),
+        np.stack(margins, axis=2).reshape(len(numbers), 2, -1),
+        numbers,
+        (terms.fines, terms.audit_matrix, terms.collusion),
     )
-    missing, rounds = missing.repeat(agents), peer.sum((1, 2, 3))
+    chosen = np.where(replaced.reshape(-1, agents, 1), logits[1], logits[0])
+    return Proposal(shapes[:, :, 0], shapes[:, :, 1], chosen)
 
-    own = normalise(np, best, (peer, audit), alone, missing)
-    (hard,) = np.nonzero((rounds > _FEW_ROUNDS) & (own.rate * np.sqrt(rounds) > 1))
-    if hard.size:
-        least = np.where(own.shortfall == 0, own.regret, np.inf)[hard]
-        given = (
-            (peer[hard], audit[hard]),
-            alone.with_numbers(lambda each: each[hard]),
-            missing[hard],
+
+@kernel
+def _choose(
+    shapes: Floats, counts: Floats, margins: Floats, numbers: Floats, flags: tuple[bool, bool, bool]
+) -> Bools:
+    """Put the cheapest of each agent's [2, d, d] shapes in place, and say where that is a backup.
+
+    `margins` is [M, 2, 6], for the proposal and for a backup. `numbers` and `flags` are the fields
+    of `screening.OneAgent`.
+    """
+    agents, _, d, _ = shapes.shape
+    own, trial, tidied = np.empty((2, d, d)), np.empty((2, d, d)), np.empty((2, d, d))
+    tables, floors = np.empty((2, screening.TABLES, d, d)), np.zeros((2, d + 2, d))
+    beliefs, replaced = np.empty((d + 1, d)), np.zeros(agents, np.bool_)
+    for m in range(agents):
+        terms = screening.OneAgent(numbers[m, 0], numbers[m, 1], *flags)
+        rounds = (
+            screening.tabulate(counts[m, 0], tables[0]),
+            screening.tabulate(counts[m, 1], tables[1]),
         )
-        for backup in _backups(Proposal._make(part[hard] for part in best), *given[0]):
-            found = normalise(np, backup, *given)
-            better = (found.shortfall == 0) & (found.regret < least)
-            least[better] = found.regret[better]
-            for kept, part in zip(best, backup, strict=True):
-                kept[hard[better]] = part[better]
-    return Proposal._make(part.reshape(episodes, agents, *part.shape[2:]) for part in best)
+        if rounds[0] <= _FEW_ROUNDS:
+            continue
+        _copy(shapes[m], own)
+        least = np.inf
+        for k in range(-1, len(_AGREEMENT) + _SCORES * len(_RATES)):  # First the proposal itself.
+            _copy(own, trial)
+            if k >= len(_AGREEMENT):
+                rate, kind = divmod(k - len(_AGREEMENT), _SCORES)
+                if kind == 0:
+                    _fill_beliefs(counts[m], min(_RATES[rate] / math.sqrt(rounds[0]), 0.5), beliefs)
+                for x in range(d):
+                    power, row = 1.0 + kind % 2, trial[0, x]
+                    fill_score(beliefs[x], beliefs[d], power, kind >= 2, SCORE_SMOOTHING, row)
+            elif k >= 0:
+                _add_agreement(trial, _AGREEMENT[k])
+
+            given = margins[m, int(k >= 0)]
+            wanted = Margins(given[0], given[1], given[2], given[3], given[4], given[5])
+            _copy(trial, tidied)
+            for signal in range(2):
+                if signal and not terms.audit_matrix:
+                    _copy(tidied[:1], tidied[1:])
+                else:
+                    screening.tidy(tidied[signal], tables[signal], terms.fines, signal == 0)
+                screening.weigh(
+                    tidied[signal], tables[signal], rounds[signal], wanted, floors[signal]
+                )
+            regret, p = screening.price(tidied, floors, wanted, terms)
+            if k < 0 and p * math.sqrt(rounds[0]) <= 1:
+                break
+            if regret < least:
+                least, replaced[m] = regret, k >= 0
+                _copy(trial, shapes[m])
+    return replaced
 
 
-def _backups(proposal: Proposal, peer: Floats, audit: Floats) -> Iterator[Proposal]:
-    d = peer.shape[-1]
-    proposal = proposal._replace(logits=proposal.logits + _CAUTION)
-    for share in _AGREEMENT:
-        peers, audits = (
-            shape
-            + share * np.sqrt((shape**2).mean((-1, -2), keepdims=True) * d + 1e-18) * np.eye(d)
-            for shape in proposal[:2]
-        )
-        yield Proposal(peers, audits, proposal.logits)
-    laws = [normalized(counts + 1e-3, (-1, -2)) for counts in (peer, audit)]
-    for rate in _RATES:
-        p = np.minimum(rate / np.sqrt(peer.sum((-1, -2), keepdims=True)), 0.5)
-        beliefs = (1 - p) * normalized(laws[0]) + p * normalized(laws[1])
-        marginal = (laws[0].sum(-1, keepdims=True) * beliefs).sum(-2, keepdims=True)
-        for shape in scoring_rules(beliefs, marginal):
-            yield proposal._replace(peer_shape=shape)
+@inner_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for cell in range(source.size):
+        target.flat[cell] = source.flat[cell]
+
+
+@inner_kernel
+def _add_agreement(shapes: Floats, share: float) -> None:
+    d = shapes.shape[1]
+    for signal in range(2):
+        square = 0.0
+        for x in range(d):
+            for r in range(d):
+                square += shapes[signal, x, r] ** 2
+        for x in range(d):
+            shapes[signal, x, x] += share * math.sqrt(square / d + 1e-18)
+
+
+@inner_kernel
+def _fill_beliefs(counts: Floats, p: float, beliefs: Floats) -> None:
+    """The belief after each observation at audit rate p, and last the one before any."""
+    d, everything = counts.shape[1], 0.0
+    for r in range(d):
+        beliefs[d, r] = 0.0
+    for x in range(d):
+        peers = audits = d * _UNSEEN
+        for r in range(d):
+            peers, audits = peers + counts[0, x, r], audits + counts[1, x, r]
+        everything += peers
+        for r in range(d):
+            by_peers, by_audits = counts[0, x, r] + _UNSEEN, counts[1, x, r] + _UNSEEN
+            beliefs[x, r] = (1 - p) * by_peers / peers + p * by_audits / audits
+            beliefs[d, r] += peers * beliefs[x, r]
+    for r in range(d):
+        beliefs[d, r] /= everything

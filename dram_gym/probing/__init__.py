@@ -5,6 +5,7 @@
     replies     who accepted and who refused, from the reports alone
     knowledge   what has been learnt, and the bracket around each agent's cost
     books       all those through an episode
+    features    what the books know, as a policy's input
 
 Nothing here chooses whom to probe, when or how far. That is the principal's part.
 """

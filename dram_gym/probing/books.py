@@ -102,6 +102,7 @@ class Books:
         self._replies: Replies = part(Replies)
         self.position: Position = part(Position)
         self.bracket: Bracket
+        self._observed: History | None = None
         self._appraiser: Appraiser
 
     @property
@@ -116,7 +117,9 @@ class Books:
 
     def observe(self, history: History) -> None:
         """Enter a step's reports, and update `bracket`. Doing so twice changes nothing."""
-        rules, position = self.rules, self.position
+        if history is self._observed:
+            return
+        self._observed, rules, position = history, self.rules, self.position
         began = rules.schedule.played(rules.schedule.nearest_step(history.round) - 1)
         lost = (position.round != history.round) & (position.round != began)
         lost |= (position.references != history.references).any(-1)
@@ -145,6 +148,12 @@ class Books:
         position.offer[new], position.rate[new] = offer[new], now.rate[new]
         position.cuts[new], self._replies.since[new] = cuts[new], position.round[new]
         return announced(rules, position.offer, position.rate)
+
+    def offer_below_bound(self, cuts: Floats) -> Mechanism:
+        """As `offer`, but the cuts are shares of the whole public range: no bracket is used."""
+        self.now.has_accepted[...] = self.now.has_refused[...] = False
+        self.bracket = self.now.bracket(self._appraiser, self.now.base)
+        return self.offer(cuts)
 
     def _open(self, episodes: Bools, history: History) -> None:
         """Start afresh: at an episode's start, after a step that was missed, or for new pairs."""

@@ -1,4 +1,4 @@
-"""For stable-baselines3: a `VecEnv` and a policy. Needs the `train` extra."""
+"""For stable-baselines3: a `VecEnv` and two policies. Needs the `train` extra."""
 
 try:
     import stable_baselines3  # noqa: F401
@@ -8,6 +8,7 @@ except ModuleNotFoundError as error:
     ) from None
 
 from dram_gym.sb3.equivariant import EquivariantPolicy
+from dram_gym.sb3.shared import SharedPolicy
 from dram_gym.sb3.vec_env import SB3VecEnv
 
-__all__ = ["EquivariantPolicy", "SB3VecEnv"]
+__all__ = ["EquivariantPolicy", "SB3VecEnv", "SharedPolicy"]

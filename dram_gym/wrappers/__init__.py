@@ -3,13 +3,17 @@
 They change what a learner sees, never the game: scores always come from the unwrapped one.
 """
 
-from dram_gym.evaluation.replay.policy import MarginPolicy, ModelPolicy, ShapePolicy
+from dram_gym.evaluation.replay.policy import MarginPolicy, ModelPolicy, ProbePolicy, ShapePolicy
 from dram_gym.wrappers import vector
 from dram_gym.wrappers.single import (
     CellObservation,
     DenseReward,
     LagrangianPenalty,
+    LastAction,
     MarginAction,
+    PayAction,
+    ProbeAction,
+    ProbeObservation,
     ShapeAction,
     SummaryObservation,
 )
@@ -18,9 +22,14 @@ __all__ = [
     "CellObservation",
     "DenseReward",
     "LagrangianPenalty",
+    "LastAction",
     "MarginAction",
     "MarginPolicy",
     "ModelPolicy",
+    "PayAction",
+    "ProbeAction",
+    "ProbeObservation",
+    "ProbePolicy",
     "ShapeAction",
     "ShapePolicy",
     "SummaryObservation",

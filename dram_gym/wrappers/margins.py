@@ -3,6 +3,8 @@
 Trained runs depend on these maps, so a change to either needs a new run format version.
 """
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +24,9 @@ def margin_space(rules: Rules) -> spaces.Box:
     return spaces.Box(-1, 1, (rules.num_agents + 1,), np.float32)
 
 
-def expand_margins(rules: Rules, history: History, action: ArrayLike) -> NDArray[np.float32]:
+def expand_margins(
+    rules: Rules, history: History, action: ArrayLike, _: Any
+) -> NDArray[np.float32]:
     """The game's action for a margin action."""
     choice = as_floats("action", action).clip(-1, 1)
     expected = (*np.shape(history.round), rules.num_agents + 1)
@@ -41,7 +45,7 @@ def summary_space(rules: Rules) -> spaces.Box:
     return spaces.Box(0, 1, (2 + 6 * rules.num_agents,), np.float32)
 
 
-def summarize(rules: Rules, history: History) -> NDArray[np.float32]:
+def summarize(rules: Rules, history: History, _: Any) -> NDArray[np.float32]:
     """The few features of a history that bear on how large a margin to pay."""
     counts, log_horizon = history.pair_counts + _SMOOTHING, np.log1p(rules.horizon)
     by_report, rounds = _totals(counts)

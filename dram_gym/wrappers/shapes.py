@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from dram_gym.game.history import History
+from dram_gym.game.history import History, as_batch
 from dram_gym.game.rules import Rules
 from dram_gym.neural import policy
 from dram_gym.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES
@@ -91,13 +91,13 @@ def shape_space(rules: Rules) -> spaces.Box:
     return spaces.Box(-1, 1, (ShapeLayout.of(rules).action_size,), np.float32)
 
 
-def expand_shapes(rules: Rules, history: History, action: ArrayLike) -> NDArray[np.float32]:
+def expand_shapes(rules: Rules, history: History, action: ArrayLike, _: Any) -> NDArray[np.float32]:
     """The game's action for a shape action."""
     layout, choice = ShapeLayout.of(rules), as_floats("action", action).clip(-1, 1)
     expected = (*np.shape(history.round), layout.action_size)
     if choice.shape != expected:
         raise ValueError(f"a shape action has shape {expected}, not {choice.shape}")
-    mechanism = policy.mechanism_of(layout.proposal(choice), rules, _as_batch(history))
+    mechanism = policy.mechanism_of(layout.proposal(choice), rules, as_batch(history))
     return rules.encode(mechanism).reshape(*expected[:-1], -1)
 
 
@@ -110,14 +110,8 @@ def cell_space(rules: Rules) -> spaces.Box:
     return spaces.Box(low.ravel().astype(np.float32), _LARGEST_FEATURE, dtype=np.float32)
 
 
-def describe_cells(rules: Rules, history: History) -> NDArray[np.float32]:
+def describe_cells(rules: Rules, history: History, _: Any) -> NDArray[np.float32]:
     """The network's inputs for a history."""
-    cells, context = policy.inputs(rules, _as_batch(history), TOLERANCE)
+    cells, context = policy.inputs(rules, as_batch(history), TOLERANCE)
     rows = np.concatenate([cells.reshape(*context.shape[:2], -1), context], axis=-1)
     return rows.reshape(*np.shape(history.round), -1)
-
-
-def _as_batch(history: History) -> History:
-    if np.ndim(history.round):
-        return history
-    return History(*(np.asarray(part)[None] for part in vars(history).values()))

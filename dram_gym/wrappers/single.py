@@ -3,11 +3,21 @@
 from typing import Any, ClassVar
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
 from dram_gym.wrappers import shaping
-from dram_gym.wrappers.transforms import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
+from dram_gym.wrappers.probes import ledger_of
+from dram_gym.wrappers.transforms import (
+    BRACKETS,
+    CELLS,
+    SMALL_ACTIONS,
+    SUMMARY,
+    SmallAction,
+    View,
+    WithLastAction,
+)
 
 
 class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -23,7 +33,7 @@ class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
 
     def action(self, action: Any) -> Any:
         core = core_of(self.env)
-        return self._transform.expand(core.rules, core.public_history()[0], action)
+        return self._transform.expand(core.rules, core.public_history()[0], action, ledger_of(core))
 
 
 class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -38,7 +48,7 @@ class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
 
     def observation(self, observation: Any) -> Any:
         core = core_of(self.env)
-        return self._transform.describe(core.rules, core.public_history()[0])
+        return self._transform.describe(core.rules, core.public_history()[0], ledger_of(core))
 
 
 class MarginAction(_Acting):
@@ -84,6 +94,58 @@ class CellObservation(_Viewing):
     """
 
     _transform = CELLS
+
+
+class ProbeAction(_Acting):
+    """An action of N numbers, which cut the agents' pay to find their hidden costs.
+
+    The wrapper keeps a bracket around each agent's cost, from an offer that she refused to one that
+    she took. Her number, if positive, is the share of that bracket to take off her pay.
+    At 0 or less she gets the bracket's high end. docs/exploration.md describes the books.
+    """
+
+    _transform = SMALL_ACTIONS["probe"]
+
+
+class ProbeObservation(_Viewing):
+    """What `ProbeAction`'s books know: 22 features for each agent, which are scaled already.
+
+    They give her bracket, its rank and worth, her last cut, the price of a refusal, and the rules.
+    """
+
+    _transform = BRACKETS
+
+
+class PayAction(_Acting):
+    """As `ProbeAction`, for a policy that must remember by itself what was taken and refused.
+
+    An agent's number is a share of the whole range that the rules allow her cost, with its margins.
+    The wrapper still prices the matrix, and leaves refused steps out of its counts.
+    """
+
+    _transform = SMALL_ACTIONS["pay"]
+
+
+class LastAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Adds the last action to the end of the observation, or zeros at an episode's start.
+
+    Put it outside every wrapper of actions or observations.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._transform = WithLastAction.of(env.action_space)
+        self.observation_space = self._transform.space(None, env.observation_space)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._transform.append(observation, 0.0, np.False_), info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation = self._transform.append(observation, action, np.True_)
+        return observation, reward, terminated, truncated, info
 
 
 class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

@@ -9,13 +9,26 @@ from gymnasium.vector.utils import batch_space
 from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
 from dram_gym.wrappers import shaping
-from dram_gym.wrappers.transforms import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
+from dram_gym.wrappers.probes import ledger_of
+from dram_gym.wrappers.transforms import (
+    BRACKETS,
+    CELLS,
+    SMALL_ACTIONS,
+    SUMMARY,
+    SmallAction,
+    View,
+    WithLastAction,
+)
 
 __all__ = [
     "CellObservation",
     "DenseReward",
     "LagrangianPenalty",
+    "LastAction",
     "MarginAction",
+    "PayAction",
+    "ProbeAction",
+    "ProbeObservation",
     "ShapeAction",
     "SummaryObservation",
 ]
@@ -38,7 +51,8 @@ class _Acting(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        return self._transform.expand(self._batch.rules, self._batch.history(), actions)
+        games = self._batch
+        return self._transform.expand(games.rules, games.history(), actions, ledger_of(games.core))
 
 
 class MarginAction(_Acting):
@@ -51,6 +65,18 @@ class ShapeAction(_Acting):
     """As `dram_gym.wrappers.ShapeAction`."""
 
     _transform = SMALL_ACTIONS["shape"]
+
+
+class ProbeAction(_Acting):
+    """As `dram_gym.wrappers.ProbeAction`."""
+
+    _transform = SMALL_ACTIONS["probe"]
+
+
+class PayAction(_Acting):
+    """As `dram_gym.wrappers.PayAction`."""
+
+    _transform = SMALL_ACTIONS["pay"]
 
 
 class _Viewing(VectorWrapper):
@@ -72,13 +98,15 @@ class _Viewing(VectorWrapper):
     def step(self, actions: Any) -> _Step:
         _, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
-            ended = np.flatnonzero(info["_final_obs"])
-            final = self._rules.decode(np.stack(info["final_obs"][ended]))
-            info["final_obs"][ended] = np.fromiter(self._view(final), object)
+            ended, final = np.flatnonzero(info["_final_obs"]), self._batch.observations()
+            final[ended] = np.stack(info["final_obs"][ended])
+            info["final_obs"][ended] = np.fromiter(
+                self._view(self._rules.decode(final))[ended], object
+            )
         return self._view(self._batch.history()), rewards, terminated, truncated, info
 
     def _view(self, history: History) -> Any:
-        return self._transform.describe(self._rules, history)
+        return self._transform.describe(self._rules, history, ledger_of(self._batch.core))
 
 
 class SummaryObservation(_Viewing):
@@ -91,6 +119,39 @@ class CellObservation(_Viewing):
     """As `dram_gym.wrappers.CellObservation`."""
 
     _transform = CELLS
+
+
+class ProbeObservation(_Viewing):
+    """As `dram_gym.wrappers.ProbeObservation`."""
+
+    _transform = BRACKETS
+
+
+class LastAction(VectorWrapper):
+    """As `dram_gym.wrappers.LastAction`, in any autoreset mode."""
+
+    def __init__(self, env: _Env) -> None:
+        super().__init__(env)
+        self._transform = WithLastAction.of(env.single_action_space)
+        self._batch, self._actions = VectorGames(env), np.zeros(env.action_space.shape or ())
+        self.single_observation_space = self._transform.space(None, env.single_observation_space)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self._extended(observations), info
+
+    def step(self, actions: Any) -> _Step:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        self._actions = np.array(actions)
+        for k in np.flatnonzero(info.get("_final_obs", ())):
+            info["final_obs"][k] = self._transform.append(
+                info["final_obs"][k], actions[k], np.True_
+            )
+        return self._extended(observations), rewards, terminated, truncated, info
+
+    def _extended(self, observations: Any) -> Any:
+        return self._transform.append(observations, self._actions, self._batch.history().round > 0)
 
 
 class _Reshaped(VectorWrapper):

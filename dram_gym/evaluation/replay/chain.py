@@ -13,9 +13,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers.transforms import Transform
+from dram_gym.wrappers.transforms import Moment, Transform
 
 Transforms = tuple[Transform, ...]
 Levels = dict[Transform | None, Any]
@@ -39,10 +38,8 @@ class Rescale(Transform):
             raise IncompatibleError(f"{self.name} was built for actions of length {len(self.low)}")
         return spaces.Box(np.array(self.low, np.float32), np.array(self.high, np.float32))
 
-    def apply(
-        self, rules: Rules, history: History, inner: spaces.Box, value: Any, kept: Any
-    ) -> Any:
-        outer = self.space(rules, inner)
+    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
+        outer = self.space(moment.rules, inner)
         holder: Any = gym.Env()
         holder.action_space = inner
         return gym.wrappers.RescaleAction(holder, outer.low, outer.high).action(value)
@@ -57,9 +54,7 @@ class Clip(Transform):
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         return spaces.Box(-np.inf, np.inf, inner.shape, np.float32)
 
-    def apply(
-        self, rules: Rules, history: History, inner: spaces.Box, value: Any, kept: Any
-    ) -> Any:
+    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
         return np.clip(value, inner.low, inner.high)
 
 
@@ -88,9 +83,7 @@ class Normalize(Transform):
             )
         return inner
 
-    def apply(
-        self, rules: Rules, history: History, inner: spaces.Box, value: Any, kept: Any
-    ) -> Any:
+    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
         standard = (value - np.array(self.mean)) / np.array(self.scale)
         return standard.clip(-self.clip, self.clip).astype(np.float32)
 
@@ -102,12 +95,14 @@ class Stack(Transform):
     frames: int
     side = "observation"
 
+    @property
+    def remembers(self) -> bool:
+        return True
+
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         return spaces.Box(inner.low.repeat(self.frames), inner.high.repeat(self.frames))
 
-    def apply(
-        self, rules: Rules, history: History, inner: spaces.Box, value: Any, kept: Any
-    ) -> Any:
+    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
         *batch, size = value.shape
         older = np.broadcast_to(kept, (*batch, size * self.frames))[..., size:]
         return np.concatenate([older, value], axis=-1, dtype=np.float32)

@@ -23,7 +23,15 @@ from dram_gym.evaluation.replay.translation import Translated, check_spaces
 from dram_gym.evaluation.replay.unknown import Unknown, warn_unchecked
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count
-from dram_gym.wrappers.transforms import CELLS, SMALL_ACTIONS, SUMMARY, SmallAction, View
+from dram_gym.wrappers.transforms import (
+    BRACKETS,
+    CELLS,
+    SMALL_ACTIONS,
+    SUMMARY,
+    SmallAction,
+    View,
+    WithLastAction,
+)
 
 
 class ModelPolicy:
@@ -131,7 +139,7 @@ class ModelPolicy:
         if self._frames == 1:
             return statistics
         stack = (Stack("VecFrameStack", self._frames),)
-        base = [each for each in self._declared + others if isinstance(each, View)]
+        base = [each for each in self._declared + others if isinstance(each, View | WithLastAction)]
         size = spaces_of(rules, base, "observation")[-1].shape[0]
         stacked = statistics and len(statistics[0].mean) == size * self._frames
         return stack + statistics if stacked else statistics + stack
@@ -147,6 +155,12 @@ class ShapePolicy(ModelPolicy):
     """As `ModelPolicy`, for a model that was trained on `ShapeAction` and `CellObservation`."""
 
     _declared = (SMALL_ACTIONS["shape"], CELLS)
+
+
+class ProbePolicy(ModelPolicy):
+    """As `ModelPolicy`, for a model that was trained on `ProbeAction` and `ProbeObservation`."""
+
+    _declared = (SMALL_ACTIONS["probe"], BRACKETS)
 
 
 def training_settings(policy: ModelPolicy) -> Any:

@@ -23,7 +23,7 @@ from dram_gym.evaluation.replay.chain import (
 )
 from dram_gym.evaluation.replay.unknown import Unknown, classify, refusal
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers.transforms import SMALL_ACTIONS, VIEWS, Transform
+from dram_gym.wrappers.transforms import SMALL_ACTIONS, VIEWS, Transform, View, WithLastAction
 
 _SB3 = "stable_baselines3"
 _NOT_OF_THE_GAME = {
@@ -104,7 +104,11 @@ def read(env: Any) -> Wrapped:
     if isinstance(env, gym.wrappers.TimeLimit) and env.spec and env.spec.max_episode_steps:
         return replace(inner, step_limit=min(inner.step_limit, env.spec.max_episode_steps))
     if maker := _KNOWN.get(_origin(type(env))):
-        return replace(inner, transforms=inner.transforms + maker(env))
+        added = maker(env)
+        changes_view = any(each.side == "action" or isinstance(each, View) for each in added)
+        if changes_view and any(isinstance(each, WithLastAction) for each in inner.transforms):
+            raise IncompatibleError(f"put LastAction outside {type(env).__name__}, not inside it")
+        return replace(inner, transforms=inner.transforms + added)
     if _is_harmless(type(env)):
         return inner
     return replace(inner, unknown=inner.unknown + classify(env, link, inner.transforms))
@@ -138,6 +142,7 @@ _KNOWN: dict[tuple[str, str], Callable[[Any], Transforms]] = {
         ("dram_gym", transform.name): _always(transform)
         for transform in (*VIEWS, *SMALL_ACTIONS.values())
     },
+    ("dram_gym", "LastAction"): lambda env: (env._transform,),
     ("gymnasium", "RescaleAction"): _rescaling,
     ("gymnasium", "ClipAction"): _always(Clip("ClipAction")),
     (_SB3, "VecNormalize"): normalization,

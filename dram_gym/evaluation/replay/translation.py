@@ -9,7 +9,6 @@ from dram_gym.evaluation.replay.chain import (
     IncompatibleError,
     Levels,
     Normalize,
-    Stack,
     Transforms,
     names,
     on_side,
@@ -17,21 +16,26 @@ from dram_gym.evaluation.replay.chain import (
 )
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
+from dram_gym.probing.books import Books
+from dram_gym.wrappers.probes import NEEDS_PROBES, Ledger
+from dram_gym.wrappers.transforms import BRACKETS, SMALL_ACTIONS, Moment
 
 _WAY_OUT = {
     "observation": "it was trained on another size of game, or on other wrappers: pass "
     "summary=True if, and only if, it was trained on SummaryObservation, and frames=n for a "
     "VecFrameStack, to dram_gym.wrappers.ModelPolicy or MarginPolicy",
-    "action": "it was trained on another size of game, or needs dram_gym.wrappers.MarginPolicy or "
-    "ShapePolicy, or an environment with the wrappers that it was trained on",
+    "action": "it was trained on another size of game, or needs dram_gym.wrappers.MarginPolicy, "
+    "ShapePolicy or ProbePolicy, or an environment with the wrappers that it was trained on",
 }
 
 
 class _Memory(NamedTuple):
-    """The model's own state, and what each observation transform last returned."""
+    """The model's own state, each observation transform's last result, the books and its action."""
 
     state: Any
     kept: list[Any]
+    books: tuple[Any, ...]
+    action: Any
 
 
 class Translated:
@@ -56,7 +60,9 @@ class Translated:
             for side in ("observation", "action")
         )
         self.actions: Levels = {}
-        self._remembers = any(isinstance(transform, Stack) for transform in transforms)
+        self._remembers = any(transform.remembers for transform in transforms)
+        if BRACKETS in transforms and SMALL_ACTIONS["probe"] not in transforms:
+            raise IncompatibleError(NEEDS_PROBES)
 
     def observe(self, observation: ArrayLike, state: Any) -> Levels:
         """The game's observation, and what it has become outside each transform."""
@@ -70,34 +76,40 @@ class Translated:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """As stable-baselines3's. A frame stack lives in `state`, which must be passed back."""
-        history, stages = self._observe(np.asarray(observation), state)
+        """As stable-baselines3's. Any memory lives in `state`, which must be passed back."""
+        moment, stages = self._observe(np.asarray(observation), state)
         own = state.state if self._remembers and state is not None else state
-        action, own = self._model.predict(
+        chosen, own = self._model.predict(
             stages[-1], state=own, episode_start=episode_start, deterministic=deterministic
         )
-        self.actions = {}
+        action, self.actions = chosen, {}
         if isinstance(action, Mechanism):
-            action = self._rules.encode(action)
+            if any(each.remembers for each, _ in self._acting):
+                raise ValueError("under a wrapper that keeps books, return cuts, not a Mechanism")
+            chosen = action = self._rules.encode(action)
         else:
             for transform, inner in reversed(self._acting):
                 self.actions[transform] = action
-                action = transform.apply(self._rules, history, inner, action, None)
-        return action, _Memory(own, stages[1:]) if self._remembers else own
+                action = transform.apply(moment, inner, action, None)
+        books = moment.ledger.books.arrays if moment.ledger.books else ()
+        return action, _Memory(own, stages[1:], books, chosen) if self._remembers else own
 
-    def _observe(self, seen: Any, state: Any) -> tuple[Any, list[Any]]:
+    def _observe(self, seen: Any, state: Any) -> tuple[Moment, list[Any]]:
         history: Any = self._rules.decode(seen) if self._transforms else None
-        kept: list[Any] = [0.0] * len(self._observing)
+        moment, kept = Moment(self._rules, history, Ledger()), [0.0] * len(self._observing)
         if self._remembers:
             begun = np.asarray(history.round > 0)[..., None]
             if state is not None:
-                kept = [each * begun for each in state.kept]
+                kept, arrays = [each * begun for each in state.kept], [*map(np.array, state.books)]
+                ledger = Ledger(Books(self._rules, begun.size, arrays) if arrays else None)
+                moment = moment._replace(ledger=ledger, last_action=state.action)
             elif begun.any():
-                raise ValueError("a frame stack needs the state that predict() last returned")
+                remembering = names([each for each in self._transforms if each.remembers])
+                raise ValueError(f"{remembering} needs the state that predict() last returned")
         stages = [seen]
         for (transform, inner), earlier in zip(self._observing, kept, strict=True):
-            stages.append(transform.apply(self._rules, history, inner, stages[-1], earlier))
-        return history, stages
+            stages.append(transform.apply(moment, inner, stages[-1], earlier))
+        return moment, stages
 
 
 def check_spaces(model: Any, rules: Rules, transforms: Transforms, bounds: bool = False) -> None:

@@ -1,0 +1,61 @@
+"""One small network for every agent, as a stable-baselines3 policy for probing."""
+
+from itertools import pairwise
+from typing import Any
+
+import torch
+from stable_baselines3.common.distributions import Distribution
+from torch import Tensor, nn
+
+from dram_gym.probing.features import FEATURES, PRESENT
+from dram_gym.sb3.fixed_network import FixedNetworkPolicy, pooled
+
+_WIDTH, _LOG_STD = 64, -1.5
+
+
+class SharedPolicy(FixedNetworkPolicy):
+    """A policy for PPO or A2C, on a game wrapped in `ProbeAction` and `ProbeObservation`.
+
+    One network turns each agent's features into her cut, so permuting the agents permutes the
+    action, and a `state_dict` loads into a policy for any number of agents. It starts with cuts of
+    about 0. `log_std_init` is added to the logarithm of its one standard deviation. `net_arch`,
+    `use_sde` and a features extractor are refused, since the network is fixed.
+    """
+
+    def _build_networks(self, sizes: list[tuple[int, ...]]) -> None:
+        if len(sizes[1]) != 1 or sizes[0] != (FEATURES * sizes[1][0],):
+            raise self._unfit(sizes, "ProbeObservation(ProbeAction(env))")
+        self.actor = _layers(FEATURES, _WIDTH, _WIDTH, 1)
+        self.by_agent, self.critic = (
+            _layers(FEATURES, _WIDTH, _WIDTH),
+            _layers(2 * _WIDTH, _WIDTH, 1),
+        )
+        for network in (self.actor, self.by_agent, self.critic):
+            network.apply(self.init_weights)
+        self.init_weights(self.actor[-1], gain=0.01)
+        self.log_std = nn.Parameter(torch.tensor([_LOG_STD + self.log_std_init]))
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        """A Gaussian around each agent's cut. A row of padding gets one that nothing changes."""
+        cuts, present = self._for_each_agent(self.actor, obs)
+        return self.action_dist.proba_distribution(cuts[..., 0], self.log_std * present)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """[E, 1] the critic's values."""
+        signal, present = self._for_each_agent(self.by_agent, obs)
+        return self.critic(pooled(signal.relu(), present.sum(-1, keepdim=True)))
+
+    def _for_each_agent(self, network: nn.Module, obs: Tensor) -> tuple[Tensor, Tensor]:
+        rows = obs.float().reshape(len(obs), -1, FEATURES)
+        present = rows[..., PRESENT] == 1
+        if not bool((present | ~rows.any(-1)).all()):
+            raise ValueError("SharedPolicy needs ProbeObservation as it is; pass norm_obs=False")
+        found = network(rows[present])
+        return found.new_zeros(*present.shape, found.shape[-1]).index_put(
+            (present,), found
+        ), present
+
+
+def _layers(*sizes: int) -> nn.Sequential:
+    linear = [nn.Linear(*pair) for pair in pairwise(sizes)]
+    return nn.Sequential(*[part for each in linear for part in (each, nn.Tanh())][:-1])

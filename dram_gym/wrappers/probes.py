@@ -1,0 +1,83 @@
+"""The actions that cut each agent's pay, and the observation of the books, for one episode or many.
+
+Trained runs depend on these maps, so a change to any needs a new run format version.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from dram_gym.game.history import History, as_batch
+from dram_gym.game.mechanism import Mechanism
+from dram_gym.game.rules import Rules
+from dram_gym.probing import features
+from dram_gym.probing.books import Books
+from dram_gym.support.arrays import Floats
+from dram_gym.support.checks import as_floats
+
+NEEDS_PROBES = "ProbeObservation shows what ProbeAction has learnt; wrap the game in both"
+
+
+class Ledger:
+    """The books that one environment's wrappers share.
+
+    Attributes:
+        books: None until the first history is seen.
+        probing: whether `ProbeAction` writes in them.
+    """
+
+    def __init__(self, books: Books | None = None) -> None:
+        self.books, self.probing = books, books is not None
+
+    def observed(self, rules: Rules, history: History) -> Books:
+        """The books, brought up to this batch of histories."""
+        self.books = self.books or Books(rules, len(history.round))
+        self.books.observe(history)
+        return self.books
+
+
+def ledger_of(core: Any) -> Ledger:
+    """That of an unwrapped environment. It is kept there, so that a copy has its own."""
+    return vars(core).setdefault("_dram_gym_ledger", Ledger())
+
+
+def cut_space(rules: Rules) -> spaces.Box:
+    """A cut for each agent."""
+    return spaces.Box(-1, 1, (rules.num_agents,), np.float32)
+
+
+def expand_cuts(
+    offer: Callable[[Books, Floats], Mechanism],
+    rules: Rules,
+    history: History,
+    action: ArrayLike,
+    ledger: Ledger,
+) -> NDArray[np.float32]:
+    """The game's action for some cuts, which one of the books' two methods will `offer`."""
+    cuts, expected = as_floats("action", action), (*np.shape(history.round), rules.num_agents)
+    if cuts.shape != expected:
+        raise ValueError(f"an action that cuts pay has shape {expected}, not {cuts.shape}")
+    books = ledger.observed(rules, as_batch(history))
+    ledger.probing = offer is Books.offer
+    mechanism = offer(books, cuts.clip(0, 1).reshape(-1, rules.num_agents))
+    return rules.encode(mechanism).reshape(*expected[:-1], -1)
+
+
+def bracket_space(rules: Rules) -> spaces.Box:
+    """Each agent's features."""
+    low = np.full((rules.num_agents, features.FEATURES), -features.LARGEST, np.float32)
+    low[:, features.PRESENT] = 1  # This is how a saved model shows that it was normalised.
+    return spaces.Box(low.ravel(), features.LARGEST, dtype=np.float32)
+
+
+def describe_brackets(rules: Rules, history: History, ledger: Ledger) -> NDArray[np.float32]:
+    """What the books know after this history."""
+    if np.any(history.round) and not ledger.probing:
+        raise ValueError(NEEDS_PROBES)
+    batch = as_batch(history)
+    return features.describe(ledger.observed(rules, batch), batch).reshape(
+        *np.shape(history.round), -1
+    )

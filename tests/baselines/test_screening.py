@@ -1,0 +1,52 @@
+"""The compiled choice of a backup, against pricing every one with the layer itself."""
+
+import numpy as np
+from hypothesis import given, settings
+
+from dram_gym import DRAMEnv
+from dram_gym.neural import backups
+from dram_gym.neural.features import ScaledRules, scoring_rules
+from dram_gym.neural.network import Proposal
+from dram_gym.neural.normalising import normalise
+from dram_gym.support.arrays import normalized
+from tests.support import generators, random_joint
+
+
+def candidates(proposal, peer, audit):
+    yield proposal
+    d, logits = peer.shape[-1], proposal.logits + np.array([0.35, 0.35, 0.5, 0, 0, 0])
+    for share in (0.15, 0.5, 100):
+        shapes = (each + share * np.sqrt(d * (each**2).mean()) * np.eye(d) for each in proposal[:2])
+        yield Proposal(*shapes, logits)
+    laws = [normalized(counts + 1e-3, (-1, -2)) for counts in (peer, audit)]
+    for rate in (0, 3, 10, 30):
+        p = min(rate / np.sqrt(peer.sum()), 0.5)
+        beliefs = (1 - p) * normalized(laws[0]) + p * normalized(laws[1])
+        marginal = (laws[0].sum(-1, keepdims=True) * beliefs).sum(-2, keepdims=True)
+        for shape in scoring_rules(beliefs, marginal):
+            yield Proposal(shape, proposal.audit_shape, logits)
+
+
+@settings(max_examples=150)
+@given(generators)
+def test_the_chosen_backup_is_the_cheapest_that_the_layer_passes(rng):
+    d, (fines, two, collusion) = rng.integers(2, 6), (rng.random(3) < [0.7, 0.4, 0.2]).tolist()
+    terms = ScaledRules.of(DRAMEnv().rules, 1, 1.0)._replace(
+        fines=fines,
+        audit_matrix=two,
+        collusion=collusion,
+        shift=rng.choice([0, 0.005], 1),
+        temperature=rng.choice([0, 0.005], 1),
+    )
+    laws = random_joint(rng, d), (random_joint(rng, d) + np.eye(d)) / (d + 1)
+    counts = [rng.multinomial(10 ** rng.integers(3, 7), law.ravel()).reshape(1, 1, d, d) * 1.0 for law in laws]
+    shapes = np.eye(d) + rng.normal(0, 0.3, (2, 1, 1, d, d))
+    proposal, given = Proposal(*shapes, rng.normal(0, 0.5, (1, 1, 6))), (counts, terms, np.zeros(1))
+
+    def regret(one):
+        found = normalise(np, one, *given)
+        return found.regret[0] if found.shortfall[0] == 0 else np.inf
+
+    easy = normalise(np, proposal, *given).rate[0] * np.sqrt(counts[0].sum()) <= 1
+    best = regret(proposal) if easy else min(map(regret, candidates(proposal, *counts)))
+    np.testing.assert_allclose(regret(backups.with_backups(proposal, *given)), best, rtol=1e-6)
