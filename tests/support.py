@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -121,3 +123,9 @@ def play(principal, env, seed=0):
 def agreement(env, scale=3.0, audit_rate=0.0):
     rules = env.unwrapped.rules
     return rules.encode(Mechanism(scale * np.eye(rules.num_labels), audit_rate))
+
+
+def first_option(refusal):
+    """The first option that a reader's refusal names, as a keyword of `read_labels`."""
+    name, value = re.search(r"--(columns|layout) ('[^']*'|[^\s;]*[^\s;.,])", str(refusal)).groups()
+    return {name: shlex.split(value)[0]}

@@ -1,15 +1,23 @@
 """How often a pooled table fails: python -m baselines.experiments.pooled_coverage"""
 
+import warnings
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from dram_gym import crowds, design
+from dram_gym import crowds
 from dram_gym.evaluation.tables import Table
-from dram_gym.support.arrays import Floats, normalized
+from dram_gym.support.arrays import Floats, Ints, normalized
 
 COST, EPSILON = 0.05, 0.1
+BATCHES = {
+    "random": "difficulties and sizes are drawn at random",
+    "periodic": "difficulties come in a fixed cycle",
+    "sized": "harder tasks get more labels, or fewer",
+    "lone": "some tasks have one label",
+}
 _WORKERS, _DIFFICULTIES = 30, np.array([0.0, 0.25, 0.7])
 
 
@@ -39,9 +47,11 @@ class SimulatedCrowd(NamedTuple):
     def labels(self, rng: np.random.Generator, tasks: int) -> pd.DataFrame:
         """Each task is labelled by 2 to 8 different workers, picked at random."""
         kinds = rng.choice(len(self.prior), tasks, p=self.prior)
-        task, worker = np.nonzero(
-            rng.random((tasks, _WORKERS)).argsort(1) < rng.integers(2, 9, (tasks, 1))
-        )
+        return self.label(rng, kinds, rng.integers(2, 9, tasks))
+
+    def label(self, rng: np.random.Generator, kinds: Ints, sizes: Ints) -> pd.DataFrame:
+        """Tasks of these kinds, each labelled by so many different workers."""
+        task, worker = np.nonzero(rng.random((len(kinds), _WORKERS)).argsort(1) < sizes[:, None])
         label = (
             rng.random((len(task), 1)) > self.skills[worker, kinds[task]].cumsum(1)[:, :-1]
         ).sum(1)
@@ -49,32 +59,78 @@ class SimulatedCrowd(NamedTuple):
             {"task": task, "worker": np.char.add("w", worker.astype(str)), "label": label}
         )
 
-    def joint(self) -> Floats:
-        """[d, d] the law of the labels of two different workers on one task."""
+    def joint(self, shares: Floats) -> Floats:
+        """[d, d] the law of a label and another of its task, given each kind's share of labels."""
         total = self.skills.sum(0)
-        pairs = np.einsum("s,sx,sr->xr", self.prior, total, total)
+        pairs = np.einsum("s,sx,sr->xr", shares, total, total)
         return normalized(
-            pairs - np.einsum("s,wsx,wsr->xr", self.prior, self.skills, self.skills), (0, 1)
+            pairs - np.einsum("s,wsx,wsr->xr", shares, self.skills, self.skills), (0, 1)
         )
 
+    def batch(
+        self, rng: np.random.Generator, tasks: int, how: str
+    ) -> tuple[pd.DataFrame, Floats, float]:
+        """Labels as in BATCHES, the law of those that are checked, and the share that is not."""
+        by_difficulty = self.prior.reshape(len(_DIFFICULTIES), -1)
+        chances, truths = by_difficulty.sum(1), by_difficulty.sum(0)
+        difficulty = rng.choice(len(chances), tasks, p=chances)
+        sizes, lone = rng.integers(2, 9, tasks), 0.0
+        if how == "periodic":
+            difficulty = np.resize(
+                rng.permutation([2, *rng.integers(2, size=rng.integers(1, 6))]), tasks
+            )
+            chances = np.bincount(difficulty) / tasks
+        elif how == "sized":
+            usual = rng.permutation([2, 3, 8])
+            sizes, chances = usual[difficulty], chances * usual
+        elif how == "lone":
+            share = rng.uniform(0.2, 0.6)
+            sizes[rng.random(tasks) < share], lone = 1, share / (share + 5 * (1 - share))
+        kinds = difficulty * len(truths) + rng.choice(len(truths), tasks, p=truths)
+        return self.label(rng, kinds, sizes), self.joint(np.outer(chances, truths).ravel()), lone
 
-def count(trials: int, fines: bool) -> tuple[int, int]:
+
+def least_gap(table: crowds.PooledTable, joint: Floats, lone: float = 0.0) -> float:
+    """What honest work gains for each label over the best other strategy, by trying them all."""
+    assert table.payments is not None
+    rewards, d = np.array([list(row.values()) for row in table.payments.values()]), len(joint)
+
+    def net(reports: tuple[int, ...]) -> float:
+        checked = sum(joint[x] @ rewards[z] for x, z in enumerate(reports))
+        looks = len(set(reports)) > 1
+        return (1 - lone) * checked + lone * (table.expected_pay or 0) - COST * looks
+
+    honest = tuple(range(d))
+    others = (net(each) for each in product(honest, repeat=d) if each != honest)
+    return net(honest) - max(0.0, *others)
+
+
+def count(trials: int, fines: bool, how: str = "random") -> tuple[int, int]:
     """How many of that many crowds get a table, and how many get one with a negative gap."""
     tables = failures = 0
     for seed in range(trials):
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng([seed, list(BATCHES).index(how)])
         crowd = SimulatedCrowd.draw(rng, int(rng.integers(2, 5)), rng.uniform(0.45, 0.9))
-        labels = crowd.labels(rng, int(10 ** rng.uniform(2, 3.3)))
-        if payments := crowds.design_pooled(labels, COST, epsilon=EPSILON, fines=fines).payments:
-            terms = crowd.joint(), [list(row.values()) for row in payments.values()], COST
+        labels, joint, lone = crowd.batch(rng, int(10 ** rng.uniform(2, 3.5)), how)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            table = crowds.design_pooled(labels, COST, epsilon=EPSILON, fines=fines)
+        if table.payments:
             tables += 1
-            failures += bool(min(design.ic_gap(*terms), design.ir_gap(*terms)) < 0)
+            failures += bool(least_gap(table, joint, lone) < 0)
     return tables, failures
 
 
-def main(trials: int = 1000) -> None:
-    rows = [[str(fines), str(trials), *map(str, count(trials, fines))] for fines in (True, False)]
-    print(Table(["fines", "crowds", "tables", f"failures at epsilon = {EPSILON}"], rows).markdown())
+def main(trials: int = 250) -> None:
+    rows = [
+        [
+            text,
+            str(trials),
+            *("{1} of {0}".format(*count(trials, fines, how)) for fines in (True, False)),
+        ]
+        for how, text in BATCHES.items()
+    ]
+    header = ["tasks", "crowds", "tables that fail, with fines", "without fines"]
+    print(Table(header, rows).markdown())
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """dram-gym design and pay"""
 
 import sys
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,10 +38,10 @@ def design(
 
     limits: dict[str, Any] = {"epsilon": epsilon, "max_payment": max_payment, "fines": fines}
     with label_files.opened(labels, None, reading) as crowd:
-        found: Any = (crowds.design_pooled if pooled else crowds.design_payments)(
-            crowd, cost, **limits
-        )
-        notes = list(crowd.notes)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            make = crowds.design_pooled if pooled else crowds.design_payments
+            found: Any = make(crowd, cost, **limits)
+        notes = [*crowd.notes, *(str(each.message) for each in caught)]
         if not pooled and 2 * sum(bool(each.payments) for each in found) < len(found):
             notes.append(
                 "most workers get no table of their own; --pooled gives one for the whole crowd"

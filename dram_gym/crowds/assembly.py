@@ -92,12 +92,13 @@ def assemble(
     worker: Column,
     label: Column,
     truths: list[tuple[Column, Column]],
+    title: str,
     missing: Sequence[str],
     case: str | None,
     notes: list[str],
 ) -> Labels:
-    """With one spelling of each name, no gaps and no repeats."""
-    check_classes(label.tally(), slack=2)
+    """With one spelling of each name, no gaps and no repeats. `title` is the label's."""
+    check_classes(label.tally(), title, slack=2)
     seen = Counter(label.tally())
     in_gold = sum((Counter(column.tally()) for _, column in truths), Counter[str]())
     gaps = names.missing_words(seen, in_gold, missing, notes)
@@ -125,7 +126,7 @@ def assemble(
     if extra := names.natural_order(truth.tally().keys() - used):
         notes.append(f"no worker used the gold class(es) {extra[:5]}")
     classes, workers = names.natural_order([*used, *extra]), names.natural_order(worker.tally())
-    check_classes(dict.fromkeys(classes, 1))
+    check_classes(dict.fromkeys(classes, 1), title)
     worker_codes, label_codes = _indices(worker, workers), _indices(label, classes)
 
     pairs, distinct = pd.factorize(task_codes * len(workers) + worker_codes)
@@ -186,8 +187,8 @@ def _indices(column: Column, order: Sequence[str]) -> Ints:
     return np.array([place.get(text, -1) for text in column.texts], dtype=np.int32)[column.codes]
 
 
-def check_classes(classes: Mapping[str, int], slack: int = 1) -> None:
+def check_classes(classes: Mapping[str, int], title: str, slack: int = 1) -> None:
     """Refuse too many classes. Before spellings are merged, `slack` times the limit is allowed."""
     if len(classes) > slack * checks.MAX_LABELS:
-        advice = f"is the label really the column with {list(classes)[:3]}? See --columns"
+        advice = f"is the label really {title}, with {list(classes)[:3]}? See --columns"
         checks.check_limit("the number of classes", len(classes), checks.MAX_LABELS, advice)

@@ -12,7 +12,7 @@ from dram_gym.crowds.confusion import fit_confusion
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.parsing.names import canonical_id, listed
 from dram_gym.crowds.reading import as_labels
-from dram_gym.crowds.selection import Merit, pick_sharing
+from dram_gym.crowds.selection import ENOUGH_TO_FIT, Merit, pick_sharing
 from dram_gym.design.bounds import experiment_bounds, warm_start_length
 from dram_gym.design.gaps import fact_check_obstacles
 from dram_gym.design.laws import inverse_norm
@@ -146,8 +146,10 @@ def calibrate(
     fitted = instance.has_truth & (merit.identified[team] | (truth == "gold"))
     accuracy = np.where(fitted, diagonal(instance.audit_joint()).sum(-1), merit.accuracy[team])
     if instance.has_truth and not fitted.all():
+        thin = [crowd.workers[worker] for worker in np.compress(~fitted, team)]
         notes.append(
-            "few tasks have gold or three labels, so the fitted skills are not to be trusted"
+            f"the fitted skills of {thin[:5]} are not to be trusted: each has fewer than "
+            f"{ENOUGH_TO_FIT} labels that gold or two other workers can check"
         )
     beliefs = normalized(joints)
     condition = np.linalg.norm(beliefs, 2, axis=(-2, -1)) * inverse_norm(beliefs)

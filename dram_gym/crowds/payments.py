@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from dram_gym.crowds import money
+from dram_gym.crowds.batches import warn_of_batches
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.reading import as_labels
 from dram_gym.design.certify import certify_all
@@ -17,13 +18,15 @@ from dram_gym.support.arrays import Floats, Ints
 
 ASSUMPTION = (
     "The tables assume that the past reports were honest, that tasks were assigned without regard "
-    "to their content, and that future tasks and skills are like the past ones."
+    "to their content, and that future tasks and skills are like the past ones. They also assume "
+    "that nothing hints at a task's answer before a worker looks at it, as its batch or topic may: "
+    "make one table for each batch."
 )
 MAX_WORKERS = 5000
 _CANDIDATES = 20
 _SLACK = 1e-3
 _CONCLUSIVE = 400  # Shared tasks that would have shown a correlation of about 0.2.
-_GROWTH = 2 ** (np.arange(33) / 2)
+GROWTH = 2 ** (np.arange(33) / 2)
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ def design_payments(
     That assumes the past reports were honest, and holds against a reference who stays honest. A
     worker's candidate references are the 20 with whom she shares most tasks, whatever they
     answered, and epsilon is divided among all the pairs tried, so picking the cheapest is safe.
+    It warns if the order of the tasks shows batches with different priors.
 
     Args:
         labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
@@ -87,6 +91,7 @@ def design_payments(
     crowd = as_labels(labels)
     checks.check_size(2, len(crowd.classes))
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
+    warn_of_batches(crowd)
     trial = _Trial(
         crowd,
         Requirements(cost, limit / (1 + 2 * _SLACK), fines=checks.as_flag("fines", fines)),
@@ -186,8 +191,8 @@ class _Trial:
 
     def _growth(self, counts: Floats) -> float | None:
         """About how many times as many tasks it takes for these frequencies to certify."""
-        enough = np.isfinite(self.certify(np.rint(_GROWTH[:, None, None] * counts))[1])
-        return float(_GROWTH[enough][0]) if enough.any() else None
+        enough = np.isfinite(self.certify(np.rint(GROWTH[:, None, None] * counts))[1])
+        return float(GROWTH[enough][0]) if enough.any() else None
 
 
 def _dependence(counts: Floats) -> float:

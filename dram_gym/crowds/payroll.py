@@ -41,7 +41,8 @@ def save_tables(
     """Write a pooled table, or the workers' own tables, as JSON. `notes` is any JSON value."""
     pooled = isinstance(tables, PooledTable)
     kept = [
-        asdict(each)
+        # A pooled table that has payments needs no more tasks, and the format has no such key.
+        {key: value for key, value in asdict(each).items() if key != "tasks_needed" or not pooled}
         for each in ([tables] if isinstance(tables, PooledTable) else tables)
         if each.payments
     ]

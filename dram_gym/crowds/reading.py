@@ -42,7 +42,8 @@ def read_labels(
         gold: the true labels by task: a file, a DataFrame, a Series or a dict. False means no
             gold, even if `source` has a column of it.
         columns: each column's role in order, such as "worker,task,label,skip"; or the titles of
-            the task, worker and label columns; or some of them, such as "label=vote".
+            the task, worker and label columns; or some of them, such as "label=vote". In an
+            export, # stands for the number of each item in a row, as in "label=image#".
         layout: "long" for a row per label, "wide" for a row per task and a column per worker, or
             "transposed" for a row per worker and a column per task.
         header: whether the table's first row holds titles.
@@ -73,7 +74,7 @@ def read_labels(
         grid = _grid(source, "labels", [], most_rows=_PREVIEW_ROWS, **options)
         if layout != "transposed" and not (may_be_export and exports.recognise(grid)):
             preview = find_layout(grid, request, layout, header, [])
-            assembly.check_classes(assembly.triples(preview, [])[2].tally())
+            assembly.check_classes(assembly.triples(preview, [])[2].tally(), preview.label_title)
     notes: list[str] = []
     try:
         grid = _grid(source, "labels", notes, **options)
@@ -97,8 +98,9 @@ def read_labels(
                 truths.append(gold_by_row(table, found.data.lines, notes))
             else:
                 truths.append(gold_columns(table, set(task.texts) - {""}, label.tally(), notes))
+        title, gaps = found.label_title, names.listed(missing)
         del found
-        return assembly.assemble(task, worker, label, truths, names.listed(missing), case, notes)
+        return assembly.assemble(task, worker, label, truths, title, gaps, case, notes)
     except ValueError as error:
         if notes:
             error.add_note(f"after this reading: {'; '.join(notes)}")

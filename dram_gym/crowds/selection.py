@@ -8,7 +8,8 @@ from dram_gym.crowds.labels import Labels
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.support.arrays import Bools, Floats, Ints, normalized
 
-_FIRST_PICKS, _ENOUGH_TO_FIT, _CELLS = 20, 100, 2**20
+ENOUGH_TO_FIT = 100
+_FIRST_PICKS, _CELLS = 20, 2**20
 
 
 class Merit(NamedTuple):
@@ -53,7 +54,7 @@ class Merit(NamedTuple):
             correct / np.maximum(judged, 1),
         )
         chance = float(normalized(verdicts).max())
-        return cls(totals, judged, accuracy, floor, chance, well_checked >= _ENOUGH_TO_FIT)
+        return cls(totals, judged, accuracy, floor, chance, well_checked >= ENOUGH_TO_FIT)
 
     def ranking(self) -> Ints:
         """The workers who are surely better than chance, by their least accuracy."""

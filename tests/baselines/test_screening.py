@@ -39,7 +39,10 @@ def test_the_chosen_backup_is_the_cheapest_that_the_layer_passes(rng):
         temperature=rng.choice([0, 0.005], 1),
     )
     laws = random_joint(rng, d), (random_joint(rng, d) + np.eye(d)) / (d + 1)
-    counts = [rng.multinomial(10 ** rng.integers(3, 7), law.ravel()).reshape(1, 1, d, d) * 1.0 for law in laws]
+    counts = [
+        rng.multinomial(10 ** rng.integers(3, 7), law.ravel()).reshape(1, 1, d, d) * 1.0
+        for law in laws
+    ]
     shapes = np.eye(d) + rng.normal(0, 0.3, (2, 1, 1, d, d))
     proposal, given = Proposal(*shapes, rng.normal(0, 0.5, (1, 1, 6))), (counts, terms, np.zeros(1))
 

@@ -55,3 +55,11 @@ def test_an_error_after_reading_says_what_was_read(command):
     assert "Read 4 labels" in command.error(
         "pay", "new.csv", "--table", STORED / "payments-v1.json"
     )
+
+
+def test_batches_with_different_priors_get_a_note_beside_the_table(command):
+    rows = "".join(f"{t},{w},{int((t < 200) == (t % 10 > 0))}\n" for t in range(400) for w in "ab")
+    Path("two.csv").write_text("task,worker,label\n" + rows)
+    found = command.json("design", "two.csv", "--cost", 0.05, "--pooled")
+    assert "runs from 10% to 90%" in " ".join(found["notes"])
+    assert "one table for each batch" in found["assumption"]

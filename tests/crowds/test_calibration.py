@@ -201,3 +201,13 @@ def test_the_sketch_scenario_is_the_fit_to_its_data():
     )
     assert fitted.labels == shipped.labels
     assert fitted.skills == pytest.approx(shipped.skills)
+
+
+def test_doubt_about_fitted_skills_names_the_workers_and_the_cause():
+    rows = [(t, f"w{k}", t % 2) for t in range(40) for k in range(7)]
+    notes = calibrate(
+        pd.DataFrame(rows, columns=["task", "worker", "label"]), workers=["w1", "w2"]
+    ).notes
+    assert "skills of ['w1', 'w2'] are not to be trusted: each has fewer than 100" in " ".join(
+        notes
+    )

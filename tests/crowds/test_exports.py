@@ -2,8 +2,6 @@ import csv
 import gzip
 import io
 import json
-import re
-import shlex
 import sys
 
 import numpy as np
@@ -15,6 +13,7 @@ from dram_gym import crowds
 from dram_gym.cli import main
 from dram_gym.crowds import read_labels
 from dram_gym.crowds.parsing import files, records
+from tests.support import first_option
 
 CLASSES, WORKERS = ("elm", "fir", "oak"), ("007", "12.0", "98765432109876543210")
 ROWS = [
@@ -128,7 +127,6 @@ EXPORTS = {
     "Appen": appen(),
     "Label Studio, JSON": studio(),
     "Label Studio, CSV": table(studio_flat()),
-    "Label Studio, an edited task": table(studio_flat()).replace("0.png", "0.jpg", 1),
     "Label Studio, JSON in CSV": table(studio_flat(lambda c: json.dumps({"choices": [c]}))),
     "Label Studio, JSON-MIN": json.dumps(studio_flat(lambda c: {"choices": [c]})),
     "Prodigy": prodigy(),
@@ -153,8 +151,7 @@ def advised(path, cause, **options):
     """The labels, read with the first --columns that the refusal offers."""
     with pytest.raises(ValueError, match=cause) as refusal:
         read_labels(path, **options)
-    offer = re.search(r"--columns ('[^']*'|\S+=[^\s.]+)", str(refusal.value))[1]
-    return read_labels(path, **options | {"columns": shlex.split(offer)[0]})
+    return read_labels(path, **options | first_option(refusal.value))
 
 
 @pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
@@ -180,9 +177,10 @@ def test_rejected_work_is_counted_and_may_be_kept(save, kind):
         turk(lambda c: {"Answer.tree, if any": c, "Answer.sure": "yes"}),
         turk(lambda c: boxes("Answer.tree.{}")(c) | boxes("Answer.wood.{}")("oak")),
         studio(sure="yes"),
-        table([row | {"sure": row["annotator"] == "007"} for row in studio_flat()]),
+        table(studio_flat()).replace("0.png", "0.jpg", 1),
+        turk(lambda c: {"Answer.box": '[{"left": 1}]', "Answer.tree": c}),
     ],
-    ids=["columns", "buttons", "from_name", "flat"],
+    ids=["columns", "buttons", "from_name", "an edited task", "boxes beside a class"],
 )
 def test_one_of_several_questions_must_be_chosen(save, text):
     assert found(advised(save(text), "several questions")) == ROWS
@@ -378,3 +376,89 @@ def test_the_command_can_be_told_that_there_is_no_gold(save, tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["calibrate", str(save(appen())), "--gold", "none", "--out", str(tmp_path / "out")])
     assert "0 tasks have gold" in capsys.readouterr().out
+
+
+def hits(cells, size=5):
+    """The labels, with several tasks to a HIT."""
+    rows = {}
+    for t, w, c in ROWS:
+        row = rows.setdefault((t // size, w), {"HITId": f"H{t // size}", "WorkerId": w})
+        row |= cells(t % size + 1, c) | {f"Input.truth{t % size + 1}": GOLD.get(t)}
+        row[f"Input.url{t % size + 1}"] = f"{t % 10}.png"
+    return list(rows.values())
+
+
+def in_one_form(row):
+    form = {key.removeprefix("Answer."): row.pop(key) for key in list(row) if "Answer" in key}
+    return row | {"Answer.taskAnswers": json.dumps([form])}
+
+
+ITEMS = {
+    "columns": hits(lambda k, c: {f"Answer.tree{k}": c, "Answer.comments": "hi"}),
+    "buttons": hits(lambda k, c: boxes(f"Answer.q{k}_tree.{{}}")(c)),
+    "form": [in_one_form(row) for row in hits(lambda k, c: {f"Answer.tree-{k}": c})],
+}
+
+
+@pytest.mark.parametrize("kind", ITEMS)
+def test_numbered_answers_with_one_set_of_classes_are_tasks(save, kind):
+    labels = read_labels(save(table(ITEMS[kind])))
+    assert found(labels) == ROWS
+    assert "took the 5 numbered answers" in " ".join(labels.notes)
+
+
+def test_items_may_have_their_own_gold_and_task(save):
+    path = save(table(ITEMS["columns"]))
+    labels = advised(path, "its own gold", columns="gold=Input.truth1")
+    assert {t: labels.classes[c] for t, c in enumerate(labels.gold) if c >= 0} == GOLD
+    assert len(read_labels(path, columns="task=Input.url#", repeats="first").gold) == 10
+    assert len(read_labels(path, columns="label=tree2").gold) == 6
+
+
+def test_numbered_answers_are_asked_about_beside_another_question_or_with_other_classes(save):
+    rows = hits(lambda k, c: {f"Answer.tree{k}": c, "Answer.age": "30"})
+    assert found(advised(save(table(rows)), "several questions")) == ROWS
+    with pytest.raises(ValueError, match=r"'q1' .*'q2'|'q2' .*'q1'"):
+        read_labels(save(turk(lambda c: {"Answer.q1": c, "Answer.q2": "yes"})))
+
+
+def test_no_column_is_the_label_by_elimination(save):
+    """The answers are prose, and a copy of the task has few values and a twin for gold."""
+    rows = [
+        {"_unit_id": t, "_worker_id": w, "copy": t, "copy_gold": "", "text": f"{c} {t} {w}"}
+        for t, w, c in ROWS
+    ]
+    with pytest.raises(ValueError, match=r"'text' \(fir 0 007, "):
+        read_labels(save(table(rows)))
+    agreed = [row | {"text": "oak", "copy": row["_unit_id"] % 2} for row in rows]
+    with pytest.raises(ValueError, match="could be the label"):
+        read_labels(save(table(agreed)))
+
+
+def test_no_box_ticked_is_an_answer_where_several_may_be(save):
+    sets = {"elm": ("true", "true"), "fir": ("true", "false"), "oak": ("false", "false")}
+    path = save(
+        turk(lambda c: dict(zip(["Answer.is.tall", "Answer.is.old"], sets[c], strict=True)))
+    )
+    assert read_labels(path).classes == ("(none)", "old|tall", "tall")
+    assert read_labels(path, missing="(none)").classes == ("old|tall", "tall")
+    skipped = save(EXPORTS["Mechanical Turk, radio buttons"].replace("true", "false", 1))
+    assert len(read_labels(skipped).label) == len(ROWS) - 1
+    assert len(read_labels(skipped, missing="").label) == len(ROWS)
+
+
+def test_a_platforms_gold_is_gold_however_badly_the_crowd_does(save):
+    rows = [
+        {"OUTPUT:oak": c == "oak", "GOLDEN:oak": t % 3 != 2}
+        | {"ASSIGNMENT:task_id": t, "ASSIGNMENT:worker_id": w}
+        for t, w, c in ROWS
+    ]
+    assert read_labels(save(table(rows, "\t"))).counts()["gold_tasks"] == 30
+
+
+@pytest.mark.parametrize(
+    ("kind", "footer"),
+    [("Toloka", "Total\t\t90\t18"), ("Mechanical Turk", ",,Total,,90"), ("Appen", "Total,,,,,90")],
+)
+def test_a_totals_row_is_skipped_in_an_export(save, kind, footer):
+    assert found(read_labels(save(EXPORTS[kind] + footer))) == ROWS

@@ -1,6 +1,9 @@
 """One table for a crowd, rounding, and paying a batch, against plain loops over pairs."""
 
 import itertools
+import json
+import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +15,8 @@ from scipy import stats
 from baselines.experiments import pooled_coverage
 from baselines.experiments.pooled_coverage import SimulatedCrowd
 from dram_gym import crowds, design
-from dram_gym.crowds import pooled
+from dram_gym.crowds import pooled_proof
+from dram_gym.crowds.batches import BatchWarning
 from tests.support import DATA, STORED, generators, needs_data
 
 COST = 0.05
@@ -32,36 +36,129 @@ def test_a_tasks_values_are_those_of_every_ordered_pair(rng, d):
     shares = np.zeros((d, d))
     for x, r in itertools.permutations(labels, 2):
         shares[x, r] += 1 / (len(labels) * (len(labels) - 1))
-    tasks = pooled._Tasks.of(np.bincount(labels, minlength=d)[None])
+    k = len(labels)
+    tasks = pooled_proof.Tasks.of(np.bincount(labels, minlength=d)[None])
     assert tasks.joint() == pytest.approx(shares)
     for x, z in np.ndindex(d, d):
-        assert tasks.values(shape, x)[0, z] == pytest.approx(shares[x] @ shape[z])
-        least = pooled._least_loss(shape[x] - shape[z], x, np.array([len(labels)]))
-        assert least <= shares[x] @ (shape[x] - shape[z]) + 1e-12
+        assert tasks.values(shape, x)[0, z] == pytest.approx(k * shares[x] @ shape[z])
+        least = pooled_proof.least_losses(shape, x, np.array([k]))[z]
+        assert least <= k * shares[x] @ (shape[x] - shape[z]) + 1e-12
 
 
 @pytest.mark.parametrize("chance", [0.5, 0.97])
-def test_the_mean_floor_fails_at_most_as_often_as_its_level(chance):
-    hits = np.arange(101)
+@pytest.mark.parametrize("weights", [(1, 1), (2, 8), (8, 2)])
+def test_the_floor_of_a_weighted_mean_fails_at_most_as_often_as_its_level(chance, weights):
+    hits, values, weights = np.arange(101), np.array([[1.0], [-1]]), np.array(weights)
     floors = np.array(
-        [pooled.mean_floor(np.array([1.0, -1]), np.array([k, 100 - k]), -1, 0.1) for k in hits]
+        [
+            pooled_proof.least_floor(
+                values, weights, np.array([k, 100 - k]), -np.ones(1), math.log(0.1)
+            )
+            for k in hits
+        ]
     )
-    assert stats.binom.pmf(hits, 100, chance) @ (floors > 2 * chance - 1) <= 0.1
-    assert floors[80] > 0.3
+    mean = np.average([1, -1], weights=weights * [chance, 1 - chance])
+    assert stats.binom.pmf(hits, 100, chance) @ (floors > mean) <= 0.1
+    assert floors[95] > 0.2
 
 
+def test_the_shares_of_epsilon_add_up_to_at_most_one():
+    shapes = (np.reshape(each, (2, 2)) for each in itertools.product(range(6), repeat=4))
+    rows = (np.array(each) for each in itertools.product(range(-5, 6), repeat=3))
+    by_shape = sum(math.exp(pooled_proof.log_shape_share(each)) for each in shapes if each.any())
+    by_lie = 3 * sum(math.exp(pooled_proof.log_lie_share(each)) for each in rows)
+    assert 0.5 < min(by_shape, by_lie) <= max(by_shape, by_lie) <= 5 / 6  # Entries past 5 have 1/6.
+    assert pooled_proof.AGREEMENT_SHARE + pooled_proof.LIES_SHARE + pooled_proof.SHAPES_SHARE <= 1
+
+
+@pytest.mark.parametrize("how", pooled_coverage.BATCHES)
 @pytest.mark.parametrize("fines", [True, False])
-def test_tables_for_uneven_crowds_fail_at_most_epsilon(fines):
-    tables, failures = pooled_coverage.count(25, fines=fines)
-    assert tables >= 10
-    assert failures <= 2
+def test_tables_for_uneven_crowds_fail_at_most_epsilon(fines, how):
+    tables, failures = pooled_coverage.count(10, fines, how)
+    assert tables >= 4
+    assert failures <= 1
 
 
 def test_the_coverage_check_notices_a_bound_that_is_only_the_mean(monkeypatch):
-    monkeypatch.setattr(
-        pooled, "mean_floor", lambda values, times, *_: times @ values / times.sum()
+    def means(values, weights, times, *_):
+        return np.average(values, 0, weights * times).min()
+
+    monkeypatch.setattr(pooled_proof, "least_floor", means)
+    assert pooled_coverage.count(15, fines=True)[1] > 3
+
+
+def binary_crowd(rng, accuracies, sizes, priors=0.5):
+    """Labels of 3,000 tasks, and the law of a label and another of its task, weighted by label."""
+    accuracies, sizes, priors = (np.resize(each, 3000) for each in (accuracies, sizes, priors))
+    truth, task = rng.random(3000) < priors, np.repeat(np.arange(3000), sizes)
+    label = truth[task] ^ (rng.random(len(task)) > accuracies[task])
+    worker = np.concatenate([np.arange(k) for k in sizes])
+    same = np.average(accuracies**2 + (1 - accuracies) ** 2, weights=sizes)
+    joint = np.array([[same, 1 - same], [1 - same, same]]) / 2
+    return pd.DataFrame({"task": task, "worker": worker, "label": label.astype(int)}), joint
+
+
+@pytest.mark.parametrize("fines", [True, False])
+@pytest.mark.parametrize(
+    ("accuracies", "sizes"),
+    [([0.75, 0.95, 0.95], 2), ([0.95, 0.8], [2, 8])],
+    ids=["accuracy comes in turn", "accuracy goes with size"],
+)
+def test_the_table_holds_for_every_label_that_is_paid(accuracies, sizes, fines):
+    labels, joint = binary_crowd(np.random.default_rng(0), accuracies, sizes)
+    table = crowds.design_pooled(labels, COST, fines=fines)
+    assert pooled_coverage.least_gap(table, joint) >= 0
+    paid = sum(each.total for each in crowds.pay(labels, table))
+    assert paid / len(labels) == pytest.approx(table.expected_pay)
+
+
+def test_unchecked_labels_are_made_up_for():
+    labels, joint = binary_crowd(np.random.default_rng(0), 0.9, [1, 1, 2])
+    assert pooled_coverage.least_gap(crowds.design_pooled(labels, COST), joint, lone=0.5) >= 0
+
+
+@pytest.mark.parametrize("most_kinds", [None, 20])
+def test_order_and_names_do_not_change_the_table(monkeypatch, most_kinds):
+    if most_kinds:
+        monkeypatch.setattr("dram_gym.crowds.pooled._KINDS_TO_CHOOSE_BY", most_kinds)
+    rng = np.random.default_rng(0)
+    labels, joint, _ = SimulatedCrowd.draw(rng, d=3, skill=0.8).batch(rng, 1500, "periodic")
+    table = crowds.design_pooled(labels, COST)
+    other = labels.sample(frac=1, random_state=1).assign(task=lambda each: -each.task)
+    assert crowds.design_pooled(other, COST) == table
+    assert pooled_coverage.least_gap(table, joint) >= 0
+
+
+@pytest.mark.parametrize("make", [crowds.design_pooled, crowds.design_payments])
+@pytest.mark.parametrize("run", [1, 100, 1500])
+def test_batches_with_different_priors_are_warned_of(make, run):
+    labels, _ = binary_crowd(np.random.default_rng(0), 0.9, 2, np.repeat([0.1, 0.9], run))
+    with pytest.warns(BatchWarning, match="one table for each batch"):
+        make(labels, COST)
+    with warnings.catch_warnings(action="error"):
+        make(labels.sample(frac=1, random_state=0), COST)
+
+
+def test_a_failed_design_says_about_how_many_tasks_would_do():
+    rng = np.random.default_rng(0)
+    labels, _ = binary_crowd(rng, 0.75, 2)
+    few = labels[labels.task < 250]
+    table = crowds.design_pooled(few, COST, epsilon=1e-6)
+    assert f"about {table.tasks_needed:,} would do" in table.reason
+    copies = math.ceil(1.05 * table.tasks_needed / 250)
+    more = pd.concat([few.assign(task=few.task + 250 * k) for k in range(copies)])
+    assert 1 < copies < 8
+    assert crowds.design_pooled(more, COST, epsilon=1e-6).payments
+    noise = crowds.design_pooled(binary_crowd(rng, 0.5, 3)[0], COST)
+    assert (noise.tasks_needed, "no more than chance" in noise.reason) == (None, True)
+
+
+def test_a_saved_table_has_the_keys_of_its_format(tmp_path):
+    crowds.save_tables(tmp_path / "new", crowds.load_tables(STORED / "payments-v1.json"))
+    old, new = (
+        json.loads(each.read_text()) for each in (STORED / "payments-v1.json", tmp_path / "new")
     )
-    assert pooled_coverage.count(25, fines=True)[1] > 5
+    assert new["pooled"] == old["pooled"]
 
 
 @needs_data

@@ -5,6 +5,7 @@ import pytest
 
 from dram_gym.crowds import read_labels, reading
 from dram_gym.crowds.parsing import files
+from tests.support import first_option
 
 WORKERS, CLASSES = ["Zoë", "w2", "w10"], ["café", "thé"]
 CELLS = {
@@ -147,12 +148,12 @@ def test_gold_may_have_a_file_of_its_own(read, header):
         (BODY, "--columns"),
         ("a,b,c\n1,2,3\n", "--columns"),
         (LONG.replace("worker,label", "who,what"), "--columns"),
-        (LONG.replace("gold", "answer"), "--columns label=NAME"),
+        (LONG.replace("gold", "answer"), "--columns label=label"),
         (WIDE.replace("w10", "w2"), "2 columns named 'w2'"),
         ("task,who,what\n1,a,x\n2,b,y\n", "--columns"),
         (WIDE.replace("gold", "majority"), "may not be a worker's"),
         ("worker,t1,t2\na,x,y\nb,x,y\n", "--columns"),
-        ("id,text,rater,label\n1,hi,a,x\n2,hi,b,y\n", "--columns task=NAME"),
+        ("id,text,rater,label\n1,hi,a,x\n2,hi,b,y\n", "--columns task=id"),
         (LONG + "#REF!,w2,thé,thé\n", "no task"),
         (LONG + "9,w2,NA,thé\n", "--missing 'NA'"),
         (LONG + "9,w2,THÉ,thé\n", "--case ignore"),
@@ -251,3 +252,42 @@ def test_limits_are_checked_before_the_whole_file_is_read(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_TEXT_BYTES", 100)
     with pytest.raises(ValueError, match="past the limit of 100"):
         read(LONG)
+
+
+def ticks(*titles):
+    rows = ([t, f"dish {t}", *((t >> k) % 2 for k in range(len(titles)))] for t in range(40))
+    return pd.DataFrame(rows, columns=["id", "name", *titles])
+
+
+@pytest.mark.parametrize("titles", [("vegan", "spicy", "cold"), ("q1", "q2", "q3")])
+def test_columns_whose_titles_are_not_workers_are_asked_about(titles):
+    with pytest.raises(ValueError, match="may be tags") as refusal:
+        read_labels(ticks(*titles))
+    assert set(read_labels(ticks(*titles), **first_option(refusal.value)).workers) == set(titles)
+
+
+def test_numbered_annotators_are_the_workers_beside_any_other_column():
+    frame = ticks("annotator1", "annotator2").assign(left="some text", right="some text")
+    assert read_labels(frame).workers == ("annotator1", "annotator2")
+    with pytest.raises(ValueError, match=r"'hard' .* may be tags") as refusal:
+        read_labels(frame.assign(hard=1))
+    assert len(read_labels(frame.assign(hard=1), **first_option(refusal.value)).workers) == 2
+    pairs = {"worker1": [*"abc"], "label1": "x", "worker2": [*"bca"], "label2": "x"}
+    with pytest.raises(ValueError, match="may name the worker"):
+        read_labels(pd.DataFrame({"task": [1, 2, 3]} | pairs))
+
+
+@pytest.mark.parametrize("layout", ["wide", "transposed"])
+def test_a_sparse_last_row_is_no_footer(read, layout):
+    rows = [f"row{k},x,x," for k in range(30)] + ["extra,,,x"]
+    assert read("\n".join(["id,c1,c2,c3", *rows]), layout=layout).counts()["labels"] == 61
+
+
+@pytest.mark.parametrize("header", ["", "Wer,Bild,Wahl\n"])
+def test_the_option_offered_for_unknown_columns_is_the_right_one(read, header):
+    text = header + "".join(f"{w},{t},{label}\n" for (t, w), label in CELLS.items())
+    with pytest.raises(ValueError, match=r"the worker could be .*Zoë") as refusal:
+        read(text)
+    assert_clean(
+        read(text, "".join(f"{t},{c}\n" for t, c in GOLD.items()), **first_option(refusal.value))
+    )

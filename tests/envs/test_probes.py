@@ -56,7 +56,11 @@ def score(principal, env=ID):
 
 def lively(model):
     """With cuts that depend strongly on the observations."""
-    last = model.policy.actor[-1] if isinstance(model.policy, SharedPolicy) else model.policy.action_net
+    last = (
+        model.policy.actor[-1]
+        if isinstance(model.policy, SharedPolicy)
+        else model.policy.action_net
+    )
     last.weight.data *= 50
     return model
 
@@ -89,7 +93,10 @@ def test_vector_wrappers_show_what_single_ones_do_through_resets(wrap, mode):
 
 
 def test_prober_can_be_played_through_the_wrapper():
-    env, principal = batch(probing), Prober(DRAMVectorEnv(instance="random", hidden_costs=0.25, **GAME))
+    env, principal = (
+        batch(probing),
+        Prober(DRAMVectorEnv(instance="random", hidden_costs=0.25, **GAME)),
+    )
     env.reset(seed=first_seed("evaluation", 0))
     for _ in range(len(env.unwrapped.rules.schedule)):
         books = wrappers.probes.ledger_of(env.unwrapped).books
@@ -181,5 +188,7 @@ def test_renaming_the_agents_renames_the_explorers_whole_episode(rng, n):
         parts = [each.reshape(2, n, -1)[:, order].ravel() for each in (tables, shares, present)]
         action, states[0] = explorers[0].predict(observation, states[0])
         moved, states[1] = explorers[1].predict(np.concatenate([*parts, clock])[None], states[1])
-        np.testing.assert_allclose(moved[0, :-1].reshape(n, 9), action[0, :-1].reshape(n, 9)[order], atol=1e-5)
+        np.testing.assert_allclose(
+            moved[0, :-1].reshape(n, 9), action[0, :-1].reshape(n, 9)[order], atol=1e-5
+        )
         observation = env.step(action)[0]

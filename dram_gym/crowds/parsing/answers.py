@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym.crowds.parsing.grid import MAX_COLUMNS, Column, as_text, trim
+from dram_gym.crowds.parsing.names import NOTHING_TICKED
 from dram_gym.crowds.parsing.records import choice, flattened, parsed
 from dram_gym.support.checks import check_limit
 
@@ -27,9 +28,11 @@ def are_exclusive(boxes: Sequence[Column]) -> bool:
 
 
 def ticked(boxes: Mapping[str, Column]) -> Column:
-    """The names of the boxes that each row ticks."""
+    """The names of the boxes that each row ticks. A row whose boxes are all empty has no answer."""
     named = [Column(box.matches(_ON).astype(np.int8), ["", name]) for name, box in boxes.items()]
-    return Column.joined(named, lambda names: as_text(list(filter(None, names))))
+    shown = np.any([~box.equals("") for box in boxes.values()], axis=0)
+    none = Column(shown.astype(np.int8), ["", NOTHING_TICKED])
+    return Column.joined([*named, none], lambda row: as_text([*filter(None, row[:-1])]) or row[-1])
 
 
 def questions(columns: Mapping[str, Column], declared: bool) -> dict[str, Column]:

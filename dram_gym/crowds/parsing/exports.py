@@ -1,20 +1,19 @@
 """The layout of a platform's export, from its declaration in `platforms`."""
 
-import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dram_gym.crowds.parsing import answers, plausible
-from dram_gym.crowds.parsing.grid import NESTED, Column, Grid, Wanted
+from dram_gym.crowds.parsing import answers, items, questions
+from dram_gym.crowds.parsing.grid import Column, Grid, Wanted
 from dram_gym.crowds.parsing.platforms import PLATFORMS, Platform
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width
 from dram_gym.crowds.parsing.titles import ROLES, Request, plain, role_of, titled
-from dram_gym.support.checks import MAX_LABELS
 
-_REMARKS = re.compile(r"(optional|worker)?(comment|feedback|remark|note)s?(box)?|submit(button)?")
+Found = dict[str, tuple[str, Column]]
+"""By role, a title and its cells."""
 
 
 def recognise(grid: Grid) -> tuple[Platform, int] | None:
@@ -37,7 +36,9 @@ def wanted(request: Request) -> Wanted:
         fits = re.compile("|".join(f"(?:{each})" for each in patterns), re.IGNORECASE).fullmatch
         named = {plain(part) for name in request.titles for part in (name, name.partition(".")[0])}
         return lambda title: bool(
-            fits(title) or plain(title) in named or role_of(_last(title)) in ("label", "gold")
+            fits(title)
+            or {plain(title), plain(items.pattern(title))} & named
+            or role_of(_last(title)) in ("label", "gold")
         )
 
     return choose
@@ -68,25 +69,11 @@ def export_layout(
         what = "rejected work; --keep-rejected keeps them"
         data = _without(data, titles, platform.rejected, what, notes)
 
-    found: dict[str, tuple[str, Column]] = {}
-    for role, patterns in (("task", platform.task), ("worker", platform.worker), ("gold", ())):
-        if role in request.names:
-            places = [_named(request.names[role], titles, data.source)]
-        else:
-            filled = [
-                t if not data.columns[k].equals("").all() else "" for k, t in enumerate(titles)
-            ]
-            places = _fitting(_first_fit(patterns, filled), filled)
-        if len(places) > 1 and role == "task":
-            places = [k for k in places if len(data.columns[k].tally()) > 1] or places[:1]
-            column = Column.joined([data.columns[k] for k in places], " ".join)
-            found[role] = " and ".join(titles[k] for k in places), column
-        elif places:
-            found[role] = titles[places[0]], data.columns[places[0]]
-        elif role != "gold":
-            raise ValueError(
-                f"{grid.source} names no {role}; if it has one, use --columns {role}=NAME"
-            )
+    found = _ids(data, titles, platform, request)
+    if len(data.lines) > 1 and not (found["task"][1].text(-1) or found["worker"][1].text(-1)):
+        notes.append(f"skipped row {data.lines[-1]}, the last, which has no task and no worker")
+        data = data[:-1]
+        found = {role: (title, column[:-1]) for role, (title, column) in found.items()}
     taken = {title for title, _ in found.values()}
     taken |= {
         titles[k] for each in platform.skipped if platform.mixed for k in _fitting(each, titles)
@@ -94,7 +81,12 @@ def export_layout(
     taken |= {titles[k] for name in request.skipped for k in titled(name, titles)}
     free = ["" if title in taken else title for title in titles]
     golds = _by_question(platform.gold, titles)
-    found["label"] = _label(data, free, platform, found["task"][1], golds, request, notes)
+    twins = {question: data.columns[k] for question, k in golds.items()}
+    labels = _labels(data, free, platform, found["task"][1], twins, request, notes)
+    if len(labels) > 1:
+        data, found = _item_by_item(data, titles, found, labels, request, notes)
+    else:
+        (found["label"],) = labels.items()
     if "gold" not in found and not request.no_gold:
         if (k := golds.get(found["label"][0].casefold())) is not None:
             found["gold"] = titles[k], _single(data.columns[k], notes)
@@ -103,19 +95,43 @@ def export_layout(
     roles = [role for role in ROLES if role in found]
     notes.append("took " + ", ".join(f"{found[role][0]!r} for the {role}" for role in roles))
     data = replace(data, columns=[found[role][1] for role in roles])
-    return Layout(data, [found[role][0] for role in roles], *range(len(roles)))
+    return Layout(data, [found[role][0] for role in roles], *range(len(roles)), gold_is_marked=True)
 
 
-def _label(
+def _ids(data: Grid, titles: list[str], platform: Platform, request: Request) -> Found:
+    """The task and the worker of each row, and its gold if that was named."""
+    found: Found = {}
+    filled = [t if not data.columns[k].equals("").all() else "" for k, t in enumerate(titles)]
+    for role, patterns in (("task", platform.task), ("worker", platform.worker), ("gold", ())):
+        if role in request.names and not _is_pattern(request.names[role], titles):
+            places = [_named(request.names[role], titles, data.source)]
+        else:
+            places = _fitting(_first_fit(patterns, filled), filled)
+        if len(places) > 1 and role == "task":
+            places = [k for k in places if len(data.columns[k].tally()) > 1] or places[:1]
+            column = Column.joined(
+                [data.columns[k] for k in places], lambda row: " ".join(row) * any(row)
+            )
+            found[role] = " and ".join(titles[k] for k in places), column
+        elif places:
+            found[role] = titles[places[0]], data.columns[places[0]]
+        elif role != "gold":
+            raise ValueError(
+                f"{data.source} names no {role}; if it has one, use --columns {role}=NAME"
+            )
+    return found
+
+
+def _labels(
     data: Grid,
     titles: list[str],
     platform: Platform,
     task: Column,
-    golds: dict[str, int],
+    golds: dict[str, Column],
     request: Request,
     notes: list[str],
-) -> tuple[str, Column]:
-    """The question that was named, or else the only one, and its answers."""
+) -> dict[str, Column]:
+    """The question that was named, or else the only one. There are several if they are items."""
     fits = [
         (re.fullmatch(platform.answers, title, re.IGNORECASE), k) for k, title in enumerate(titles)
     ]
@@ -124,42 +140,53 @@ def _label(
     if len(dict(places)) < len(places):
         raise ValueError(f"{data.source} has two answers with one title; give each its own")
     asked = answers.questions({name: data.columns[k] for name, k in places}, not platform.mixed)
-    if name := request.names.get("label"):
-        short = re.fullmatch(platform.answers, name, re.IGNORECASE)
-        for each in (name, short[1] if short else name):
-            for spellings in (list(asked), [key.removesuffix(".label") for key in asked]):
-                if len(same := titled(each, spellings)) == 1:
-                    return list(asked.items())[same[0]]
-        k = _named(name, titles, data.source, asked)
-        return titles[k], data.columns[k]
-
-    tallies = {name: column.tally() for name, column in asked.items()}
-    choices = [name for name in asked if tallies[name]]
-    if platform.mixed:
-        # A task's own data are the same in all its rows. Without overlap, so are the answers.
-        sure = [n for n in choices if n.casefold() in golds or asked[n].varies_within(task)]
-        if all(_REMARKS.fullmatch(plain(name)) for name in sure):
-            most = min(max(len(task.tally()) - 1, 1), MAX_LABELS)
-            sure = [n for n in choices if len(tallies[n]) <= most or role_of(n) == "label"]
-        choices = sure or choices
-    prose = max(len(task.tally()), MAX_LABELS // 4) if platform.mixed else math.inf
-    classes = [
-        n
-        for n in choices
-        if not (_REMARKS.fullmatch(plain(n)) or NESTED in tallies[n] or len(tallies[n]) > prose)
-    ]
-    if classes and len(classes) < len(choices):
-        notes.append(f"ignored {[n for n in choices if n not in classes]}, which are not classes")
-    choices = classes or choices
-    if not choices:
-        raise ValueError(f"{data.source} has no answers; if it has, use --columns label=NAME")
-    if len(choices) > 1:
+    if "label" not in request.names:
+        chosen = questions.only(data.source, asked, platform, task, golds, request, notes)
+    elif not (chosen := questions.named(request.names["label"], asked, platform)):
+        k = _named(request.names["label"], titles, data.source, asked)
+        return {titles[k]: data.columns[k]}
+    patterns = [name for name in request.names.values() if _is_pattern(name, titles)]
+    if len(chosen) == 1 and set(patterns) - {request.names.get("label")}:
         raise ValueError(
-            f"{data.source} has several questions, {choices[:20]}; choose one, such as with "
-            f"{request.option(label=choices[0])}"
+            f"{patterns[0]!r} stands for numbered columns, but the label is one column"
         )
-    plausible.check_not_nested(data.source, choices[0], asked[choices[0]])
-    return choices[0], asked[choices[0]]
+    return {name: asked[name] for name in chosen}
+
+
+def _item_by_item(
+    data: Grid,
+    titles: list[str],
+    found: Found,
+    labels: dict[str, Column],
+    request: Request,
+    notes: list[str],
+) -> tuple[Grid, Found]:
+    """With a row for each of the items in a row."""
+    first, numbers = next(iter(labels)), list(map(items.numbers, labels))
+    notes.append(
+        f"took the {len(labels)} numbered answers {first!r} to {[*labels][-1]!r} for as many tasks "
+        "in each row; if they are different questions, choose one, such as with "
+        + request.option(label=first)
+    )
+    rows = np.repeat(np.arange(len(data.lines)), len(labels))
+    each = {role: (title, column[rows]) for role, (title, column) in found.items()}
+    each["task"] = f"{found['task'][0]} and the number", items.tasks(found["task"][1], numbers)
+    each["label"] = items.pattern(first), items.stacked(list(labels.values()))
+    for role, name in request.names.items():
+        if role != "label" and _is_pattern(name, titles):
+            own = [number.join(re.split("#(?:.*#)?", name)) for number in numbers]
+            each[role] = (
+                name,
+                items.stacked([data.columns[_named(t, titles, data.source)] for t in own]),
+            )
+        elif role == "gold":
+            option = request.option(gold=items.pattern(name))
+            raise ValueError(f"each item needs its own gold; write # for its number: {option}")
+    return replace(data, lines=data.lines[rows]), each
+
+
+def _is_pattern(name: str, titles: list[str]) -> bool:
+    return "#" in name and name not in titles
 
 
 def _without(

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dram_gym.crowds.parsing import answers, plausible
+from dram_gym.crowds.parsing import answers, asking, plausible
 from dram_gym.crowds.parsing.grid import Grid
 from dram_gym.crowds.parsing.names import canonical_label
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width, first_full_row
 from dram_gym.crowds.parsing.titles import (
-    ADVICE,
     ROLES,
     WEAK_TASK_NAMES,
     Request,
+    numbered,
     plain,
     role_of,
     task_column,
@@ -26,6 +26,7 @@ def find_layout(
 ) -> Layout:
     """The layout of a label file that no platform wrote; see `read_labels` for the arguments."""
     names, order = request.names, request.order
+    plausible.check_not_a_survey(grid)
     if layout == "transposed":
         grid = below(grid, first_full_row(grid), False, notes).transposed()
         if role_of(corner := grid.columns[0].text(0)) == "worker":
@@ -49,9 +50,11 @@ def find_layout(
     wide = layout in ("wide", "transposed")
     if heading is None and not order and not wide:
         first = first_full_row(grid)
+        has_titles = header or (header is None and _is_header(grid[first:], []))
+        titles = grid.row(first) if has_titles else [""] * len(grid.columns)
         raise ValueError(
             f"{grid.where(first)} is {grid.row(first)[:8]}, which does not name a task, a worker "
-            f"and a label; {ADVICE}"
+            f"and a label; {asking.advice(grid[first + has_titles :], titles, {}, request)}"
         )
 
     start = first_full_row(grid) if heading is None else heading
@@ -70,13 +73,13 @@ def find_layout(
     labels = [k for k, title in enumerate(titles) if role_of(title) == "label"]
     if len(labels) == 1 and "label" not in names and not wide:
         plausible.check_not_nested(data.source, titles[labels[0]], data.columns[labels[0]])
-    roles = _roles(titles, request, notes) if heading is not None else {}
+    roles = _roles(data, titles, request, notes) if heading is not None else {}
     skipped = {k for name in request.skipped for k in titled(name, titles)}
     if request.no_gold:
         skipped |= {k for k, title in enumerate(titles) if role_of(title) == "gold"}
     free = [k for k in range(len(titles)) if k not in skipped and k not in roles.values()]
     if wide or (layout is None and not {"worker", "label"} & roles.keys()):
-        found = wide_layout(data, titles, roles, free, request, notes)
+        found = wide_layout(data, titles, roles, free, request, wide, notes)
         if layout != "transposed":
             plausible.check_not_transposed(found, heading is not None, notes)
         return found
@@ -109,14 +112,17 @@ def _long(found: Layout, request: Request, notes: list[str]) -> Layout:
     data, titles = found.data, found.titles
     if found.task is None or found.worker is None or found.label is None:
         missing = next(role for role in ROLES if getattr(found, role) is None)
-        raise ValueError(f"{data.source} has no {missing} column among {titles}; {ADVICE}")
+        known = {role: k for role in ROLES if (k := getattr(found, role)) is not None}
+        way = asking.advice(data, titles, known, request)
+        raise ValueError(f"{data.source} has no {missing} column among {titles[:20]}; {way}")
     plausible.check_no_lists(found.data, found.worker, found.label)
     task = titles[found.task]
     unsure = "task" not in request.names and role_of(task) is None
     if unsure and 1 < len(data.lines) == len(data.columns[found.task].tally()):
+        way = asking.advice(data, titles, {"worker": found.worker, "label": found.label}, request)
         raise ValueError(
-            f"the column {task!r} differs in every row, so it may not be the task; name "
-            "the task's column with --columns task=NAME"
+            f"the column {task!r} differs in every row, so it may not be the task; {way}. "
+            f"If it is the task, use {request.option(task=task)}"
         )
     if found.unused:
         notes.append(f"ignored the columns {[titles[k] for k in found.unused]}")
@@ -135,16 +141,18 @@ def _find_header(grid: Grid, names: list[str]) -> int | None:
     for k, row in enumerate(rows[first : first + 3], first):
         named, plains = list(map(role_of, row)), list(map(plain, row))
         filled = sum(map(bool, plains)) >= max(len(row) / 2, 2)
-        with_id = plains[0] in WEAK_TASK_NAMES or ("worker" in named and "id" in plains)
-        if filled and ("task" in named or "gold" in named or with_id):
+        corner = plains[0] in WEAK_TASK_NAMES and (plains[0] or len(set(row)) == len(row))
+        with_id = corner or ("worker" in named and "id" in plains)
+        with_workers = len(numbered(row, "worker")) > 1
+        if filled and ("task" in named or "gold" in named or with_id or with_workers):
             return k
     return None
 
 
-def _roles(titles: list[str], request: Request, notes: list[str]) -> dict[str, int]:
+def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) -> dict[str, int]:
     taken = {k for name in request.titles for k in titled(name, titles)}
     free = ["taken" if k in taken else title for k, title in enumerate(titles)]
-    roles = {}
+    roles: dict[str, int] = {}
     for role in (*ROLES, "count"):
         if role in request.names:
             found = titled(request.names[role], titles)
@@ -159,11 +167,14 @@ def _roles(titles: list[str], request: Request, notes: list[str]) -> dict[str, i
             notes.append(f"took the column {titles[exact[0]]!r} for the {role}")
             found = exact
         if len(found) > 1:
-            choices = [titles[k] for k in found]
-            way = f"choose with --columns {role}=NAME"
-            if len(set(choices)) < len(choices):
+            choices = {titles[k]: data.columns[k] for k in found}
+            order = list(choices)
+            if role == "label" and "task" in roles:
+                order = asking.likeliest_labels(choices, data.columns[roles["task"]])
+            way = f"name one, such as with {request.option(**{role: order[0]})}"
+            if len(choices) < len(found):
                 way = "give each its own title, or list each column's role in --columns"
-            raise ValueError(f"the {role} could be any of the columns {choices}; {way}")
+            raise ValueError(f"the {role} could be any of {asking.listed(choices)}; {way}")
         if found:
             roles[role] = found[0]
     return roles

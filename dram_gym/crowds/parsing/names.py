@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+NOTHING_TICKED = "(none)"
 _NUMBER = re.compile(r"([+-]?)(\d+)(?:[.,](\d*))?", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}", re.ASCII)
 _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)
@@ -82,6 +83,16 @@ def missing_words(
     An empty word among the given ones says that there are no others.
     """
     missing = {canonical_label(word.strip()) for word in given}
+    if NOTHING_TICKED in labels.keys() - missing:
+        # Where several boxes may be ticked, so may none. A radio button is rarely skipped.
+        several = any("|" in word for word in labels)
+        if "" in missing or several or labels[NOTHING_TICKED] > labels.total() / 10:
+            notes.append(
+                f"{labels[NOTHING_TICKED]:,} answer(s) with no box ticked are the class "
+                f"{NOTHING_TICKED!r}; if they mean no label, use --missing '{NOTHING_TICKED}'"
+            )
+        else:
+            missing.add(NOTHING_TICKED)
     suspects = set() if "" in missing else _MAYBE_MISSING | _SPREADSHEET_ERRORS | {"none"}
     doubtful = {word for word in (*labels, *gold) if word.lower() in suspects} - missing
     if not all(_NUMBER.fullmatch(word) for word in labels.keys() - missing - doubtful):

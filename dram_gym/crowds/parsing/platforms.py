@@ -16,6 +16,7 @@ class Platform:
         worker: the worker's column, likewise.
         answers: the columns that may hold answers. Group 1 is the question.
         mixed: whether `answers` also fits the tasks' own data.
+        items: whether numbered answers with one set of classes are each a task.
         gold: the columns of true answers. Group 1 is the question.
         rejected: by title, the cells that mark work as rejected.
         skipped: by title, the cells that mark work as skipped or cancelled.
@@ -28,6 +29,7 @@ class Platform:
     worker: tuple[str, ...] = ()
     answers: str = "(?!)"
     mixed: bool = False
+    items: bool = False
     gold: str = "(?!)"
     rejected: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
@@ -41,6 +43,7 @@ PLATFORMS = (
         task=("HIT.?Id",),
         worker=("Worker.?Id",),
         answers=r"Answer[\W_](.+)",
+        items=True,
         rejected={"Assignment.?Status": "Rejected"},
     ),
     Platform(

@@ -3,9 +3,8 @@
 import re
 
 import numpy as np
-import pandas as pd
 
-from dram_gym.crowds.parsing import names
+from dram_gym.crowds.parsing import asking, names
 from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
@@ -24,6 +23,16 @@ def check_not_nested(source: str, title: str, label: Column) -> None:
     """Refuse labels that are JSON records."""
     if label.matches(r"""\[?\s*\{\s*["'].*""").any():
         raise ValueError(f"{source} has JSON in {title!r}, where a class should be; {RESHAPE}")
+
+
+def check_not_a_survey(grid: Grid) -> None:
+    """Refuse Qualtrics' export, whose columns mix the items with facts about each response."""
+    if any(grid.row(k)[0].startswith('{"ImportId"') for k in range(min(len(grid.lines), 3))):
+        raise ValueError(
+            f"{grid.source} is a survey export, with three header rows and a row per response; "
+            f"delete its second and third rows, and {RESHAPE}. pandas.melt does that, from the "
+            "respondent's id and the items' columns"
+        )
 
 
 def check_no_lists(data: Grid, worker: int, label: int) -> None:
@@ -74,20 +83,12 @@ def check_layout(found: Layout, request: Request, repeats: str | None, notes: li
     check_not_nested(found.data.source, found.titles[found.label], columns[found.label])
     given = ~columns[found.label].equals("")
     task, worker = columns[found.task][given], columns[found.worker][given]
-    labels, dropped = len(task.codes), _repeats(task, worker)
+    labels, dropped = len(task.codes), asking.repeats(task, worker)
     constant = dropped > 0 and task.codes.min() == task.codes.max()
     if repeats or not (dropped > labels / 2 or (constant and dropped >= labels / 4)):
         return
-    better = [
-        found.titles[k]
-        for k in found.unused
-        if found.titles[k]
-        and _repeats(columns[k][given], worker) <= labels / 10
-        and len(columns[k].tally()) < labels
-    ]
-    way = "name the task's column with --columns task=NAME, or use --layout wide if it has none"
-    if better:
-        way = f"if the task is {better[0]!r}, use {request.option(task=better[0])}"
+    known = {"worker": found.worker, "label": found.label}
+    way = asking.advice(found.data[given], found.titles, known, request)
     raise ValueError(
         f"the task column {found.titles[found.task] or found.task + 1!r} "
         + ("is the same in every row" if constant else f"has only {len(task.tally()):,} values")
@@ -112,7 +113,7 @@ def check_cells(
         notes.append(f"each set of several choices, such as {several[0]!r}, is a class of its own")
     if task.codes.size and names.is_rounded(example := task.text(0)):
         notes.append(f"a spreadsheet has rounded task ids such as {example!r}, and may merge tasks")
-    if found.gold is None or "gold" in request.names or "gold" in request.order:
+    if found.gold is None or found.gold_is_marked or "gold" in (*request.names, *request.order):
         return
     title = found.titles[found.gold]
     if gold and {text.casefold() for text in gold} <= _FLAGS and _is_flag(found, task, label):
@@ -171,8 +172,3 @@ def _counts_tasks(found: Layout, k: int) -> bool:
     labels, rows = [columns[each] for each in found.workers.values()], len(found.data.lines)
     possible = len({text for column in labels for text in column.tally()}) ** len(labels)
     return 4 <= rows <= possible <= 2 * rows and len(Column.joined(labels, repr).texts) == rows
-
-
-def _repeats(task: Column, worker: Column) -> int:
-    pairs = task.codes.astype(np.int64) * len(worker.texts) + worker.codes
-    return len(pairs) - len(pd.unique(pairs))

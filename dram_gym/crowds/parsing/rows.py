@@ -18,6 +18,7 @@ class Layout:
     """The rows of data and each role's column. A wide layout has `workers`, a long one `worker`.
 
     `count` says how many tasks a row stands for. `unused` are the columns that nobody spoke of.
+    `gold_is_marked` if a platform says that the column is the truth.
     """
 
     data: Grid
@@ -29,6 +30,13 @@ class Layout:
     count: int | None = None
     workers: dict[str, int] = field(default_factory=dict, kw_only=True)
     unused: list[int] = field(default_factory=list, kw_only=True)
+    gold_is_marked: bool = field(default=False, kw_only=True)
+
+    @property
+    def label_title(self) -> str:
+        """What to call the labels' column in a message."""
+        title = "" if self.label is None else self.titles[self.label]
+        return repr(title) if title else "the column"
 
 
 def check_width(data: Grid, titles: list[str]) -> None:
@@ -73,15 +81,20 @@ def below(grid: Grid, start: int, has_header: bool, notes: list[str]) -> Grid:
 
 def _ends_in_a_footer(grid: Grid) -> bool:
     """Whether the last row is a total, or has nothing in common with the rows above it."""
-    first, *rest = grid.row(-1)
-    if not first or grid.columns[0].equals(first).sum() > 1:
+    first, *rest = row = grid.row(-1)
+    k = next(k for k, text in enumerate(row) if text)
+    if grid.columns[k].equals(row[k]).sum() > 1:
         return False
-    if _TOTAL.fullmatch(first):
+    if _TOTAL.fullmatch(row[k]):
         return True
-    if len(grid.lines) < _ROWS_THAT_SHOW_A_PATTERN or _pattern(first) == _pattern(grid.row(0)[0]):
+    if (
+        not first
+        or len(grid.lines) < _ROWS_THAT_SHOW_A_PATTERN
+        or _pattern(first) == _pattern(grid.row(1)[0])
+    ):
         return False
-    cells = zip(grid.columns[1:], rest, strict=True)
-    return all(column.equals(text).sum() == 1 for column, text in cells if text)
+    above = [column[:-1] for column in grid.columns[1:]]
+    return not any(column.equals(text).any() for text in set(rest) - {""} for column in above)
 
 
 def _pattern(name: str) -> str:

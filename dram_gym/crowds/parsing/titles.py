@@ -99,6 +99,17 @@ def role_of(title: str) -> str | None:
     return _ROLE_OF.get(plain(title))
 
 
+def mentions(title: str, role: str) -> bool:
+    """Whether any word of a title, such as !amt_worker_ids or rater2, stands for a role."""
+    return any(_ROLE_OF.get(word) == role for word in re.findall(r"[^\W\d_]+", title.casefold()))
+
+
+def numbered(titles: Sequence[str], role: str) -> list[int]:
+    """The columns titled by a role's word and a number, such as annotator2."""
+    fits = (re.fullmatch(r"(\D+)\d+", plain(title)) for title in titles)
+    return [k for k, fit in enumerate(fits) if fit and _ROLE_OF.get(fit[1]) == role]
+
+
 def task_column(titles: list[str]) -> int | None:
     """The first column whose title is a task's, or else the best that merely says "id"."""
     plains = [plain(title) for title in titles]

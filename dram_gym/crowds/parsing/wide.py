@@ -2,18 +2,28 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from dram_gym.crowds.parsing import plausible
+from dram_gym.crowds.parsing import asking, items, plausible
 from dram_gym.crowds.parsing.grid import Grid
 from dram_gym.crowds.parsing.names import canonical_label
+from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
-from dram_gym.crowds.parsing.titles import ADVICE, WEAK_TASK_NAMES, Request, plain
+from dram_gym.crowds.parsing.titles import (
+    ADVICE,
+    WEAK_TASK_NAMES,
+    Request,
+    mentions,
+    numbered,
+    plain,
+)
 
 _NOT_A_WORKER = re.compile(
     r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
 )
+_NUMBERED_TAG = re.compile(r"(q|tag|feature|attribute|topic)\d+")
 _TICKS = {"": "0", "false": "0", "true": "1"}
 _ROWS_FOR_AN_EXACT_SUM, _ROWS_FOR_A_STEADY_SUM = 8, 30
 
@@ -24,9 +34,13 @@ def wide_layout(
     roles: dict[str, int],
     free: list[int],
     request: Request,
+    told: bool,
     notes: list[str],
 ) -> Layout:
-    """The workers' columns among those that are `free` of other `roles`."""
+    """The workers' columns among those that are `free` of other `roles`.
+
+    Unless the user `told` that the table is wide, their titles must look like workers'.
+    """
     task, gold, count = roles.get("task"), roles.get("gold"), roles.get("count")
     if roles.get("worker") == 0 and task is None:
         raise ValueError(f"{data.source} has a row per worker; use --layout transposed")
@@ -37,21 +51,14 @@ def wide_layout(
         task = 0
         notes.append("took the first column for the task")
     if task is not None and len(data.columns[task].tally()) < 0.5 * len(data.lines):
-        raise ValueError(f"{data.source} has no worker or label column among {titles}; {ADVICE}")
+        way = asking.advice(data, titles, roles, request)
+        raise ValueError(f"{data.source} has no worker or label column among {titles[:20]}; {way}")
     chosen = [k for k in free if k != task and (titles[k] or data.columns[k].tally())]
     if task not in (None, 0) and plain(titles[0]) in WEAK_TASK_NAMES:
         chosen = [k for k in chosen if k]  # A row number, as pandas and R write.
         notes.append("ignored the first column, which numbers the rows")
 
-    # A worker's column mostly holds values that other columns hold too.
-    tallies = {k: data.columns[k].mapped(_folded).tally() for k in chosen}
-    used_by = Counter(text for tally in tallies.values() for text in tally)
-    apart = [
-        k
-        for k, tally in tallies.items()
-        if sum(count for text, count in tally.items() if used_by[text] == 1)
-        > sum(tally.values()) / 2
-    ]
+    apart = _not_labels(data, titles, chosen)
     chosen = [k for k in chosen if k not in apart]
     if apart:
         notes.append(
@@ -67,7 +74,10 @@ def wide_layout(
         )
     workers = worker_columns(data, chosen, titles)
     named = roles.get("worker")
-    if (named in apart and len(tallies[named]) < len(data.lines)) or _are_shares(data, chosen):
+    recurs = (
+        named is not None and named in apart and len(data.columns[named].tally()) < len(data.lines)
+    )
+    if recurs or _are_shares(data, chosen):
         way = "save it with a row per label, as task,worker,label"
         if named in apart:
             way = f"if {titles[named]!r} is the worker, use --layout long"
@@ -75,6 +85,8 @@ def wide_layout(
             f"the columns {[*workers][:8]} look like classes or questions, not workers; {way}. If "
             "they are workers, list each column's role, such as --columns task,worker,worker"
         )
+    if not told:
+        _check_titles(data, titles, task, chosen, request)
     notes.append(
         f"took each row for a task, and {len(workers)} columns for workers: {[*workers][:8]}"
     )
@@ -92,6 +104,60 @@ def worker_columns(data: Grid, chosen: list[int], titles: list[str]) -> dict[str
     if count > 1:
         raise ValueError(f"{data.source} has {count} columns named {name!r}; give each worker one")
     return dict(zip(names, chosen, strict=True))
+
+
+def _not_labels(data: Grid, titles: list[str], chosen: list[int]) -> list[int]:
+    """The columns that mostly hold values which the workers' columns do not."""
+    columns = {k: data.columns[k].mapped(_folded) for k in chosen}
+    sure = set(numbered(titles, "worker")) & set(chosen)
+    if len(sure) < 2:
+        return [k for k, share in items.own_shares(columns).items() if share > 0.5]
+    classes = {text for k in sure for text in columns[k].tally()}
+    tallies = {k: column.tally() for k, column in columns.items()}
+    foreign = {
+        k: sum(n for text, n in each.items() if text not in classes) for k, each in tallies.items()
+    }
+    apart = [k for k in chosen if foreign[k] > sum(tallies[k].values()) / 2]
+    if pairs := [
+        k for k in numbered(titles, "label") if k in apart and len(tallies[k]) < len(classes)
+    ]:
+        raise ValueError(
+            f"{titles[min(sure)]!r} may name the worker who gave {titles[pairs[0]]!r}; if so, "
+            f"{RESHAPE}. If not, list each column's role, such as --columns task,skip,worker,worker"
+        )
+    return apart
+
+
+def _check_titles(
+    data: Grid, titles: list[str], task: int | None, chosen: list[int], request: Request
+) -> None:
+    """Ask about columns that may be tags or questions. Beside one titled task, any name will do."""
+    sure = set(numbered(titles, "worker")) & set(chosen)
+    if len(sure) > 1:
+        doubtful = [k for k in chosen if k not in sure]
+    elif task is not None and plain(titles[task]) in ("task", "taskid"):
+        return
+    else:
+        doubtful = [k for k in chosen if not _is_a_workers(titles[k])]
+    if doubtful:
+        skipping = replace(request, skipped=[*request.skipped, *(titles[k] for k in doubtful)])
+        raise ValueError(
+            f"the columns {asking.listed({titles[k]: data.columns[k] for k in doubtful})} may be "
+            "tags or questions, since their titles do not look like workers'; "
+            + (
+                f"use {skipping.option()} to ignore them, or"
+                if len(chosen) - len(doubtful) > 1
+                else "if so, there are no workers to compare. Use"
+            )
+            + " --layout wide if each is a worker"
+        )
+
+
+def _is_a_workers(title: str) -> bool:
+    """Whether a title is a worker's word, an address, initials or an id with a digit."""
+    if mentions(title, "task") or _NUMBERED_TAG.fullmatch(plain(title)):
+        return mentions(title, "worker")
+    return mentions(title, "worker") or len(title) < 3 or bool(re.search(r"[\d@]", title))
 
 
 def _are_shares(data: Grid, chosen: list[int]) -> bool:
