@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from dram_gym import History, Mechanism, Rules
 from dram_gym.design.absences import absence_level, missing_again, reports_missing
@@ -13,15 +14,18 @@ from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
 from dram_gym.design.pricing import CERTIFIED_SLACK, Requirements
 from dram_gym.design.search import cheapest
+from dram_gym.principal import State
 from dram_gym.support import checks
-from dram_gym.support.arrays import Floats, Ints, diagonal, off_diagonal
+from dram_gym.support.arrays import Bools, Floats, Ints, diagonal, off_diagonal
 
+from .common import anchors
 from .fact_checking import FactChecking
 
 _LOOK_GROWTH = 1.1
 _FIRST_LOOK = 30
 _RECOVERY_SLACK = 0.02
 _EVEN_SHARE = 0.3
+_ANCHOR_SHARE = 0.08
 _RATES = np.array([0, *np.geomspace(0.002, 0.5, 13), 0.6, 0.7, 0.85, 1])
 
 
@@ -82,12 +86,33 @@ class Certified(FactChecking):
             )
         self._looks, shares = plan_looks(rules)
         # Audits get most of epsilon where they are likely to do most of the work.
-        self._audit_share = 0.02 if not by_audits else 0.98
+        audit_share = 0.02 if not by_audits else 0.98
         if self._uses_peers and not rules.collusion and not rules.fines:
-            self._audit_share = 0.6
-        self._levels = (
-            np.append((1 - self._audit_share) * shares, 1e-9) * self.epsilon / rules.num_agents
-        )
+            audit_share = 0.6
+        by_signal = np.array([1 - audit_share, audit_share]) * self.epsilon / rules.num_agents
+        self._anchor_levels = _ANCHOR_SHARE * by_signal
+        self._peer_level, self._audit_level = by_signal - self._anchor_levels
+        self._levels = np.append(shares, 1e-9) * self._peer_level
+        self._anchors: anchors.Anchors | None = None
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: State | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], State]:
+        try:
+            return super().predict(observation, state, episode_start, deterministic)
+        finally:  # A `design` that is called directly may be for any episode, so it gets no anchor.
+            self._anchors = None
+
+    def _blank_memory(self, episodes: int) -> tuple[Floats, ...]:
+        return anchors.blank_memory(self.rules, episodes)
+
+    def _remember(self, history: History, memory: Any) -> tuple[History, tuple[Floats, ...]]:
+        self._anchors = anchors.Anchors(history, memory) if self.batched else None
+        return history, tuple(memory)
 
     def epoch(self, history: History) -> Ints:
         return 3 * self._look(history) + absence_level(self.rules, history)
@@ -106,9 +131,12 @@ class Certified(FactChecking):
         counts = (history.pair_counts * (look >= 0)[:, None, None, None]).reshape(-1, d, d)
         levels = self._levels[look].repeat(n)
         peers, audits = self._peer_set(counts, levels), self._audit_set(history)
+        episodes = self._own_episodes(history)
+        if self._anchors and episodes is not None:
+            peers, audits = self._anchors.added_to((peers, audits), episodes, self._anchor_levels)
         rates = _RATES if self.guarantee == "truthful" else _RATES[-1:]
         terms = self._terms._replace(audit_matrix=rules.audit_matrix and len(rates) > 1)
-        matrices, audit_rate, regret = cheapest(peers[:], audits[:], slack, rates, terms)
+        matrices, audit_rate, regret = cheapest(peers, audits, slack, rates, terms)
         if self.guarantee == "feasible":
             # Its set replaces the peers', of which full auditing uses only the joint part.
             levels = levels * (1 - THIN_PAY.joint)
@@ -122,12 +150,23 @@ class Certified(FactChecking):
         if self.drift:
             self._warn_if_exposed(history[stuck])
         matrices[stuck], audit_rate[stuck] = self._fact_checking.rewards, 1
+        if self._anchors and episodes is not None:
+            self._anchors.bet_on(matrices, episodes)
         return Mechanism(matrices[:, :, 0], audit_rate, matrices[:, :, 1])
+
+    def _own_episodes(self, history: History) -> Bools | None:
+        """Which episodes of `predict`'s batch these are; None if a subclass has changed them."""
+        if self._anchors and self._planning:
+            episodes = self._planning[1]
+            if np.array_equal(self._anchors.counts[episodes, :, 0], history.pair_counts):
+                return episodes
+        return None
 
     def _peer_set(self, counts: Floats, levels: Floats) -> ConfidenceSet:
         rules = self.rules
-        pairs = rules.num_agents * (1 if rules.references else rules.num_agents - 1)
-        lasting = np.full(len(counts), (1 - self._audit_share) * self.epsilon / pairs)
+        lasting = np.full(
+            len(counts), self._peer_level / (1 if rules.references else rules.num_agents - 1)
+        )
         return ConfidenceSet.from_counts(
             counts, levels, lasting, THIN_PAY if rules.fines else HIGH_STAKES
         )
@@ -137,7 +176,7 @@ class Certified(FactChecking):
         counts = history.audit_counts.reshape(-1, self.rules.num_labels, self.rules.num_labels)
         # The shares 1 / m, for m up to T, sum to at most 1 + ln T.
         spread = np.maximum(counts.sum((-1, -2)), 1) * (1.001 + math.log(self.rules.horizon))
-        level = self._audit_share * self.epsilon / self.rules.num_agents
+        level = self._audit_level
         return ConfidenceSet.from_counts(
             counts, level / spread, np.full(len(counts), level), HIGH_STAKES
         )

@@ -101,6 +101,6 @@ def certify_all(
     Every constraint keeps the [M] share `slack` of the payments' range to spare.
     """
     budget = THIN_PAY if terms.fines else HIGH_STAKES
-    plausible = ConfidenceSet.from_counts(counts, epsilon, epsilon, budget)[:]
+    plausible = ConfidenceSet.from_counts(counts, epsilon, epsilon, budget)
     matrices, _, regret = cheapest(plausible, plausible, slack, np.zeros(1), terms)
     return matrices[:, 0, 0], regret + terms.cost

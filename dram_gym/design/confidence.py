@@ -12,7 +12,7 @@ import numpy as np
 from dram_gym.game.history import COUNT_PRECISION
 from dram_gym.support import special
 from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
-from dram_gym.support.compiling import inner_kernel
+from dram_gym.support.compiling import kernel
 
 _PIVOTS = -1 - 2.0 ** np.arange(-3, 17)
 
@@ -78,6 +78,8 @@ class ConfidenceSet(NamedTuple):
         constants: [M, d] such that  P(x = r) - P(r = z) >= constants[z].
         divergences: [M, d + 1] such that  KL(frequencies of r given x || B[x]) <= divergences[x],
             and  KL(frequencies || law) <= divergences[d].
+        anchor: [M, d, d] a shape from `Bets`, or 0.
+        anchor_floor: [M] such that  E anchor[x, r] >= anchor_floor.
     """
 
     frequencies: Floats
@@ -85,10 +87,12 @@ class ConfidenceSet(NamedTuple):
     leads: Floats
     constants: Floats
     divergences: Floats
+    anchor: Floats
+    anchor_floor: Floats
 
     @classmethod
     def from_counts(cls, counts: Floats, epsilon: Floats, lasting: Floats, share: Budget) -> Self:
-        """The sets of [M, d, d] counts.
+        """The sets of [M, d, d] counts, with no anchor.
 
         Args:
             counts: by (observation, signal).
@@ -119,11 +123,13 @@ class ConfidenceSet(NamedTuple):
             leads,
             constants,
             limits / np.maximum(sizes, 1e-3),
+            np.zeros(counts.shape),
+            np.zeros(len(counts)),
         )
         return cls._make(map(np.ascontiguousarray, parts))
 
 
-@inner_kernel
+@kernel
 def mean_floor(weights: Floats, payoffs: Floats, divergence: float) -> float:
     """A lower bound on the payoffs' mean, over the laws within `divergence` of the `weights`.
 

@@ -10,33 +10,44 @@ for every law in the set, and every law within `drift` of one. F[d + 1, 1] is wh
 the frequencies. Floors are linear in the scale, so those of two signals can be weighted and added.
 """
 
+import math
+
 import numpy as np
 
 from dram_gym.design.confidence import mean_floor
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel, kernel
 
-Pair = tuple[Floats, float, Floats, Floats, Floats]
+Pair = tuple[Floats, float, Floats, Floats, Floats, Floats, float]
 """One pair's entries of a `ConfidenceSet`."""
 
 
 @kernel
-def observation_floors(pair: Pair) -> Floats:
-    """[d] lower bounds on the probability of each observation."""
-    frequencies, d = pair[0], len(pair[0])
-    floors, payoffs = np.empty(d), np.empty(d * d)
-    for x in range(d):
-        for cell in range(d * d):
-            payoffs[cell] = cell // d == x
-        floors[x] = max(mean_floor(frequencies.ravel(), payoffs, pair[4][d]), 1e-12)
+def observation_floors(frequencies: Floats, divergences: Floats) -> Floats:
+    """[M, d] lower bounds on the probability of each observation, from two fields of M sets."""
+    pairs, d, _ = frequencies.shape
+    floors, weights, payoffs = np.empty((pairs, d)), np.zeros(2), np.zeros(2)
+    payoffs[0] = 1
+    for m in range(pairs):
+        for x in range(d):
+            weights[0] = weights[1] = 0
+            for cell in range(d * d):
+                weights[int(cell // d != x)] += frequencies[m, cell // d, cell % d]
+            floors[m, x] = max(mean_floor(weights, payoffs, divergences[m, d]), 1e-12)
     return floors
 
 
 @kernel
 def shape_floors(
-    shape: Floats, is_agreement: bool, pair: Pair, seen: Floats, slack: float, drift: float
-) -> Floats:
-    """The floors of a shape.
+    shape: Floats,
+    is_agreement: bool,
+    pair: Pair,
+    seen: Floats,
+    slack: float,
+    drift: float,
+    floors: Floats,
+) -> None:
+    """Fill `floors` with those of a shape.
 
     Args:
         shape: [d, d] by (report, signal).
@@ -47,25 +58,27 @@ def shape_floors(
         slack: every floor keeps this share of the shape's range to spare.
         drift: a total-variation distance. It moves a mean by at most that share of its range.
     """
-    frequencies, agreement, leads, constants, divergences = pair
-    d, weights = len(shape), frequencies.ravel()
-    floors, payoffs, losses = np.zeros((d + 2, d)), np.empty(d * d), np.empty(d)
+    frequencies, agreement, leads, constants, divergences, anchor, anchor_floor = pair
+    d, weights = len(shape), frequencies.reshape(-1)
+    payoffs, losses = np.empty(d * d), np.empty(d)
     least, most = extremes(shape)
     span = most - least
 
-    earned = mean_floor(weights, shape.ravel(), divergences[d])
-    earned = max(earned, agreement) if is_agreement else earned
-    floors[d + 1, 0] = earned - (slack + drift) * span
-    for cell in range(d * d):
-        floors[d + 1, 1] += weights[cell] * shape[cell // d, cell % d]
-
-    for z in range(d):
+    for z in range(d + 1):  # What truth gains on each constant z, and last what it earns.
+        mean = 0.0
         for x in range(d):
             for r in range(d):
-                payoffs[x * d + r] = shape[x, r] - shape[z, r]
-        loss = mean_floor(weights, payoffs, divergences[d])
-        loss = max(loss, constants[z]) if is_agreement else loss
-        floors[d, z] = loss - 2 * (slack + drift) * span
+                payoffs[x * d + r] = shape[x, r] - (shape[z, r] if z < d else 0.0)
+                mean += frequencies[x, r] * payoffs[x * d + r]
+        # For any b >= 0,  E f = b E anchor + E (f - b anchor) >= b anchor_floor + the ball's floor.
+        b = _take_out_anchor(payoffs, weights, anchor.reshape(-1), anchor_floor, divergences[d])
+        floor = b * anchor_floor + mean_floor(weights, payoffs, divergences[d])
+        if is_agreement:
+            floor = max(floor, constants[z] if z < d else agreement)
+        if z < d:
+            floors[d, z] = floor - 2 * (slack + drift) * span
+        else:
+            floors[d + 1, 0], floors[d + 1, 1] = floor - (slack + drift) * span, mean
 
     for x in range(d):
         for z in range(d):
@@ -85,7 +98,34 @@ def shape_floors(
                 loss = max(loss, lead)
             # All the drift may fall on one observation, however rare.
             floors[x, z] = loss - 2 * slack * span - drift * (high - low) / seen[x]
-    return floors
+
+
+@inner_kernel
+def _take_out_anchor(
+    payoffs: Floats, weights: Floats, anchor: Floats, anchor_floor: float, divergence: float
+) -> float:
+    """Subtract from the payoffs the multiple b >= 0 of the anchor that leaves the least margin.
+
+    The margin is about  b (the anchor's margin) + radius x deviation of (f - b anchor).
+    """
+    f = a = ff = fa = aa = 0.0
+    for k in range(len(weights)):
+        w = weights[k]
+        f, a = f + w * payoffs[k], a + w * anchor[k]
+        ff, fa, aa = (
+            ff + w * payoffs[k] ** 2,
+            fa + w * payoffs[k] * anchor[k],
+            aa + w * anchor[k] ** 2,
+        )
+    ff, fa, aa = ff - f * f, fa - f * a, aa - a * a
+    margin = max(a - anchor_floor, 0.0)
+    saving = 2 * divergence * aa - margin**2
+    if not (aa > 1e-12 and saving > 0):
+        return 0.0
+    b = max((fa - margin * math.sqrt(max(ff * aa - fa * fa, 0.0) / saving)) / aa, 0.0)
+    for k in range(len(weights)):
+        payoffs[k] -= b * anchor[k]
+    return b
 
 
 @inner_kernel

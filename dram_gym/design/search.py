@@ -4,11 +4,12 @@ For each audit rate it takes each agent's cheapest shape; `pricing` has the ineq
 """
 
 import math
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from dram_gym.design import shapes
+from dram_gym.design.confidence import ConfidenceSet
 from dram_gym.design.floors import Pair, extremes, observation_floors, shape_floors
 from dram_gym.design.pricing import (
     CERTIFIED_SLACK,
@@ -20,18 +21,15 @@ from dram_gym.design.pricing import (
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel, kernel
 
-# Numba would compile anew for each plain constant.
-_PEERS, _AUDITS = cast(int, np.int64(0)), cast(int, np.int64(1))
-_LARGEST_RADIUS = (
-    0.35  # In a set of a larger radius, a shape that is fitted to the data hardly passes.
-)
-Sets = tuple[Floats, Floats, Floats, Floats, Floats]
-"""The fields of a `ConfidenceSet`."""
+_PEERS, _AUDITS = 0, 1
+_LARGEST_RADIUS = 0.35  # In a larger set, a shape that is fitted to the data hardly passes.
+_CELLS_AT_A_TIME = 2**18
+Sets = tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]
+"""The fields of a `ConfidenceSet`, each as [M, 2, ...] for peers and for audits."""
 
 
-@kernel
 def cheapest(
-    peer: Sets, audit: Sets, slack: Floats, rates: Floats, terms: Requirements
+    peer: ConfidenceSet, audit: ConfidenceSet, slack: Floats, rates: Floats, terms: Requirements
 ) -> tuple[Floats, Floats, Floats]:
     """For E episodes: [E, N, 2, d, d] peer and audit matrices, [E] audit rates and [E] regret.
 
@@ -44,94 +42,206 @@ def cheapest(
         rates: the audit rates to try, rising.
         terms: what to achieve.
     """
-    episodes, d = len(slack), peer[0].shape[-1]
-    agents = len(peer[0]) // episodes
-    chosen, trial = np.zeros((episodes, agents, 2, d, d)), np.zeros((agents, 2, d, d))
+    agents, seen = (
+        len(peer[0]) // len(slack),
+        observation_floors(peer.frequencies, peer.divergences),
+    )
+    fields = [np.stack(both, axis=1) for both in zip(peer, audit, strict=True)]
+    spare = (CERTIFIED_SLACK + slack).repeat(agents)
+    size = agents * max(_CELLS_AT_A_TIME // (agents * peer.frequencies[0].size), 1)
+    found = []
+    for part in (slice(start, start + size) for start in range(0, len(seen), size)):
+        sets: Any = tuple(field[part] for field in fields)
+        found.append(_search(sets, seen[part], spare[part], agents, rates, terms))
+    matrices, audit_rate, regret = map(np.concatenate, zip(*found, strict=True))
+    return matrices, audit_rate, regret
+
+
+def _search(
+    sets: Sets, seen: Floats, spare: Floats, agents: int, rates: Floats, terms: Requirements
+) -> tuple[Floats, Floats, Floats]:
+    episodes, d = len(seen) // agents, seen.shape[1]
+    chosen, trial = np.zeros((2, episodes, agents, 2, d, d))
     audit_rate, least = np.ones(episodes), np.full(episodes, np.inf)
-    for e in range(episodes):
-        spare, first = CERTIFIED_SLACK + slack[e], e * agents
-        pairs = [(_pair(peer, m), _pair(audit, m)) for m in range(first, first + agents)]
-        seen = [observation_floors(each[0]) for each in pairs]
+    tried = [
+        np.full(episodes, rate) for rate in rates if terms.peers or terms.audit_matrix or rate == 1
+    ]
+    if terms.audit_matrix:
         # Shapes for two matrices do not depend on the rate, so they are worked out once.
-        by_signal = [
-            _shapes_by_signal(pairs[i], seen[i], spare, terms)
-            for i in range(agents * terms.audit_matrix)
-        ]
-        needed = 0.0  # The least rate at which audits alone make everybody look.
-        for i in range(len(by_signal)):
-            needed = max(needed, _least_rate(by_signal[i][2], by_signal[i][3], terms))
-        for k in range(len(rates) + (0 < needed < 1)):
-            p = rates[k] if k < len(rates) else needed
-            regret = terms.audit_cost * p
-            for i in range(agents):
-                room = least[e] - regret
-                if room <= 0:
-                    break
-                if terms.audit_matrix:
-                    pay = _best_of_two(by_signal[i], p, terms, trial[i])
-                else:
-                    pay = _best_of_one(pairs[i], seen[i], p, spare, terms, room, trial[i])
-                regret += pay if pay < room else np.inf
-            if regret < least[e]:
-                least[e], audit_rate[e] = regret, p
-                for i in range(agents):
-                    _copy(trial[i, 0], chosen[e, i, 0])
-                    _copy(trial[i, 1], chosen[e, i, 1])
+        found, floors, alone = _shapes_by_signal(sets, seen, spare, terms)
+        needed = alone.reshape(episodes, agents).max(1)
+        tried.append(np.where((needed > 0) & (needed < 1), needed, 1.0))
+    for p in tried:
+        regret = terms.audit_cost * p
+        if not (regret < least).any():
+            continue
+        if terms.audit_matrix:
+            _add_best_of_two(found, floors, p, terms, least, regret, trial)
+        else:
+            _add_best_of_one(sets, seen, spare, p[0], terms, least, regret, trial)
+        better = regret < least
+        least[better], audit_rate[better], chosen[better] = regret[better], p[better], trial[better]
     return chosen, audit_rate, least
 
 
 @kernel
-def _pair(sets: Sets, m: int) -> Pair:
-    return sets[0][m], sets[1][m], sets[2][m], sets[3][m], sets[4][m]
-
-
-@kernel
-def _mixed(pairs: tuple[Pair, Pair], p: float) -> Floats:
-    """The frequencies of the reference signal at audit rate p."""
-    mixed = np.empty(pairs[0][0].shape)
-    for x in range(len(mixed)):
-        for r in range(len(mixed)):
-            mixed[x, r] = (1 - p) * pairs[0][0][x, r] + p * pairs[1][0][x, r]
-    return mixed
-
-
-@kernel
-def _prepare(
-    shape: Floats,
-    k: int,
-    mixed: Floats,
-    pairs: tuple[Pair, Pair],
+def _add_best_of_one(
+    sets: Sets,
     seen: Floats,
+    spare: Floats,
     p: float,
-    spare: float,
     terms: Requirements,
-) -> bool:
-    """Finish candidate k in place, and say whether it is worth checking."""
-    if k == shapes.FITTED:
-        (peer, audit), lose = pairs, np.empty(len(seen))
-        for x in range(len(seen)):
-            lose[x] = 4 * spare + terms.drift / seen[x]
-        if not shapes.fit_to_set(shape, (peer[0], audit[0]), (peer[4], audit[4]), p, lose):
-            return False
-    if k != shapes.AGREEMENT:
-        shapes.shift_columns(shape, mixed, terms.fines)
-    return True
+    least: Floats,
+    regret: Floats,
+    out: Floats,
+) -> None:
+    """Put each agent's cheapest single matrix in `out`, and add its pay above c to `regret`.
+
+    An episode is given up once its regret reaches the `least` so far.
+    """
+    agents, d = out.shape[1], seen.shape[1]
+    mixed, floors = np.empty((d, d)), np.zeros((3, d + 2, d))
+    for m in range(len(seen)):
+        e, laws, limits = m // agents, sets[0][m], sets[4][m]
+        best = room = least[e] - regret[e]
+        if not room > 0:
+            continue
+        for x in range(d):
+            for r in range(d):
+                mixed[x, r] = (1 - p) * laws[_PEERS, x, r] + p * laws[_AUDITS, x, r]
+        radius = (1 - p) * math.sqrt(2 * limits[_PEERS, d]) + p * math.sqrt(2 * limits[_AUDITS, d])
+        narrowest = (1 - p) * _anchors_width(sets, m, _PEERS) + p * _anchors_width(sets, m, _AUDITS)
+        found = shapes.candidates(mixed)
+        for k in range(len(found) if radius < _LARGEST_RADIUS else 1):
+            shape, agreement = found[k], k == shapes.AGREEMENT
+            if not agreement:
+                if terms.cost * shapes.likely_overpay(shape, mixed, narrowest) >= best:
+                    continue  # This only saves time.
+                if k == shapes.FITTED and not shapes.fit_to_set(
+                    shape, laws, limits, p, 4 * spare[m], terms.drift, seen[m]
+                ):
+                    continue
+                shapes.shift_columns(shape, mixed, terms.fines)
+            for signal in range(int(p == 1), 1 + int(p > 0)):
+                pair = _pair(sets, m, signal)
+                shape_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, floors[signal])
+                _apply_rules(floors[signal], shape, agreement, signal, seen[m], spare[m], terms)
+            scale = least_scale(floors[_PEERS], 1 - p, floors[_AUDITS], p, floors[2], 0.0, terms)
+            both = floors[_PEERS], floors[_AUDITS]
+            best = keep_if_cheaper(
+                best, (shape, shape), both, (scale, scale), p, terms, out[e, m % agents]
+            )
+        regret[e] += best if best < room else np.inf
 
 
 @kernel
-def _floors(
+def _shapes_by_signal(
+    sets: Sets, seen: Floats, spare: Floats, terms: Requirements
+) -> tuple[Floats, Floats, Floats]:
+    """[M, 2, shapes, ...] shapes and floors for peers and for audits, and [M] a rate.
+
+    It is the least audit rate at which some shape, at the highest stakes, is truthful by itself.
+    """
+    (pairs, d), count = seen.shape, shapes.FITTED + 1
+    found, floors = np.zeros((pairs, 2, count, d, d)), np.zeros((pairs, 2, count, d + 2, d))
+    rate = np.full(pairs, np.inf)
+    for m in range(pairs):
+        laws, limits = sets[0][m], sets[4][m]
+        for signal in range(2):
+            tried, pair = shapes.candidates(laws[signal]), _pair(sets, m, signal)
+            for k in range(count if terms.peers or signal == _AUDITS else 1):
+                agreement = k == shapes.AGREEMENT
+                if k == shapes.FITTED:
+                    agreement = not shapes.fit_to_set(
+                        tried[k], laws, limits, float(signal), 4 * spare[m], terms.drift, seen[m]
+                    )
+                shape, own = found[m, signal, k], floors[m, signal, k]
+                for x in range(d):
+                    for r in range(d):
+                        shape[x, r] = tried[shapes.AGREEMENT if agreement else k, x, r]
+                if not agreement:
+                    shapes.shift_columns(shape, laws[signal], terms.fines)
+                if terms.peers or signal == _AUDITS:
+                    shape_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, own)
+                    _apply_rules(own, shape, agreement, signal, seen[m], spare[m], terms)
+                if (
+                    signal == _AUDITS
+                    and (alone := least_scale(own, 1.0, own, 0.0, own, 0.0, terms)) < np.inf
+                ):
+                    rate[m] = min(
+                        rate[m], alone / highest_stakes(shape, terms) * (1 + CERTIFIED_SLACK)
+                    )
+    return found, floors, rate
+
+
+@kernel
+def _add_best_of_two(
+    found: Floats,
+    floors: Floats,
+    rates: Floats,
+    terms: Requirements,
+    least: Floats,
+    regret: Floats,
+    out: Floats,
+) -> None:
+    """As `_add_best_of_one`. Audits give all the incentive that they can, and peers the rest."""
+    agents, count = out.shape[1], found.shape[2]
+    for m in range(len(found)):
+        e, best = m // agents, np.inf
+        p = rates[e]
+        if not regret[e] < least[e]:
+            continue
+        for t in range(count if p > 0 else 1):
+            audit = floors[m, _AUDITS, t]
+            alone = least_scale(audit, p, audit, 0.0, audit, 0.0, terms)
+            most = highest_stakes(found[m, _AUDITS, t], terms)
+            for s in range(count if terms.peers and alone > most else 1):
+                peer, b = floors[m, _PEERS, s], min(alone, most) * (p > 0)
+                a = (
+                    least_scale(peer, 1 - p, peer, 0.0, audit, p * b, terms)
+                    if alone > most
+                    else 0.0
+                )
+                both = found[m, _PEERS, s], found[m, _AUDITS, t]
+                best = keep_if_cheaper(
+                    best, both, (peer, audit), (a, b), p, terms, out[e, m % agents]
+                )
+        regret[e] += best
+
+
+@kernel
+def _pair(sets: Sets, m: int, signal: int) -> Pair:
+    at = m, signal
+    return sets[0][at], sets[1][at], sets[2][at], sets[3][at], sets[4][at], sets[5][at], sets[6][at]
+
+
+@inner_kernel
+def _anchors_width(sets: Sets, m: int, signal: int) -> float:
+    """The narrowest margin that a shape's pay could get, in its standard deviations."""
+    d, mean, square = sets[0].shape[-1], 0.0, 0.0
+    for x in range(d):
+        for r in range(d):
+            weight, entry = sets[0][m, signal, x, r], sets[5][m, signal, x, r]
+            mean, square = mean + weight * entry, square + weight * entry**2
+    radius = math.sqrt(2 * sets[4][m, signal, d])
+    if square - mean**2 <= 1e-12:
+        return radius
+    return min(radius, max(mean - sets[6][m, signal], 0.0) / math.sqrt(square - mean**2))
+
+
+@inner_kernel
+def _apply_rules(
+    floors: Floats,
     shape: Floats,
-    k: int,
-    pairs: tuple[Pair, Pair],
+    agreement: bool,
     signal: int,
     seen: Floats,
     spare: float,
     terms: Requirements,
-) -> Floats:
-    """`shape_floors` of candidate k, with what the rules add to them or take away."""
-    d, drift, pair, on_audits = len(shape), terms.drift, pairs[signal], signal == _AUDITS
-    floors = shape_floors(shape, k == shapes.AGREEMENT, pair, seen, spare, drift)
-    if on_audits and k == shapes.AGREEMENT and terms.promised > 0:
+) -> None:
+    """Add to a shape's floors what the rules promise, and take away what collusion threatens."""
+    d, drift = len(shape), terms.drift
+    if signal == _AUDITS and agreement and terms.promised > 0:
         # Fact-checking is publicly truthful: no lie pays, and accuracy >= max prior + promised.
         gain = terms.promised - 2 * (spare + drift)
         floors[d + 1, 0] = max(floors[d + 1, 0], 1 / d + terms.promised - spare - drift)
@@ -140,7 +250,7 @@ def _floors(
             floors[d, z] = max(floors[d, z], gain)
             for x in range(d if drift == 0 else 0):
                 floors[x, z] = max(floors[x, z], 0.0)
-    if terms.collusion and not on_audits:
+    if signal == _PEERS and terms.collusion:
         least, most = extremes(shape)
         for z in range(d):
             floors[d, z] = np.inf
@@ -151,93 +261,3 @@ def _floors(
     for x in range(d):  # From here on, a lie's floor is per round, not per observation.
         for z in range(d):
             floors[x, z] *= seen[x]
-    return floors
-
-
-@kernel
-def _best_of_one(
-    pairs: tuple[Pair, Pair],
-    seen: Floats,
-    p: float,
-    spare: float,
-    terms: Requirements,
-    best: float,
-    out: Floats,
-) -> float:
-    """Fill `out` with an agent's cheapest single matrix, if its pay above c is below `best`."""
-    if p < 1 and not terms.peers:
-        return np.inf
-    mixed, d = _mixed(pairs, p), len(seen)
-    found, none = shapes.candidates(mixed), np.zeros((d + 2, d))
-    radius = (1 - p) * math.sqrt(2 * pairs[0][4][d]) + p * math.sqrt(2 * pairs[1][4][d])
-    for k in range(len(found) if radius < _LARGEST_RADIUS else 1):
-        shape = found[k]
-        if (
-            k != shapes.AGREEMENT
-            and terms.cost * shapes.likely_overpay(shape, mixed, radius) >= best
-        ):
-            continue  # This only saves time.
-        if _prepare(shape, k, mixed, pairs, seen, p, spare, terms):
-            peer = _floors(shape, k, pairs, _PEERS, seen, spare, terms) if p < 1 else none
-            audit = _floors(shape, k, pairs, _AUDITS, seen, spare, terms) if p > 0 else none
-            scale = least_scale(peer, 1 - p, audit, p, none, 0.0, terms)
-            best = keep_if_cheaper(
-                best, (shape, shape), (peer, audit), (scale, scale), p, terms, out
-            )
-    return best
-
-
-@kernel
-def _shapes_by_signal(
-    pairs: tuple[Pair, Pair], seen: Floats, spare: float, terms: Requirements
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The shapes for peers and their floors, then the same for audits."""
-    mixed = _mixed(pairs, 0.0), _mixed(pairs, 1.0)
-    found = shapes.candidates(mixed[0]), shapes.candidates(mixed[1])
-    floors = np.zeros((2, len(found[0]), len(seen) + 2, len(seen)))
-    for signal in range(_PEERS if terms.peers else _AUDITS, 2):
-        for k, shape in enumerate(found[signal]):
-            if _prepare(shape, k, mixed[signal], pairs, seen, float(signal), spare, terms):
-                _copy(_floors(shape, k, pairs, signal, seen, spare, terms), floors[signal, k])
-            else:
-                _copy(found[signal][shapes.AGREEMENT], shape)
-                _copy(floors[signal, shapes.AGREEMENT], floors[signal, k])
-    return found[0], floors[0], found[1], floors[1]
-
-
-@inner_kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for row in range(len(source)):
-        for column in range(source.shape[1]):
-            target[row, column] = source[row, column]
-
-
-@inner_kernel
-def _least_rate(found: Floats, floors: Floats, terms: Requirements) -> float:
-    """The least audit rate at which some shape, at the highest stakes, is truthful by itself."""
-    rate = np.inf
-    for k in range(len(found)):
-        alone = least_scale(floors[k], 1.0, floors[k], 0.0, floors[k], 0.0, terms)
-        if alone < np.inf:
-            rate = min(rate, alone / highest_stakes(found[k], terms))
-    return rate * (1 + CERTIFIED_SLACK)
-
-
-@inner_kernel
-def _best_of_two(
-    by_signal: tuple[Floats, Floats, Floats, Floats], p: float, terms: Requirements, out: Floats
-) -> float:
-    """As `_best_of_one`. Audits give all the incentive that they can, and peers the rest."""
-    for_peers, peer_floors, for_audits, audit_floors = by_signal
-    best = np.inf
-    for t in range(len(for_audits) if p > 0 else 1):
-        audit = audit_floors[t]
-        alone = least_scale(audit, p, audit, 0.0, audit, 0.0, terms)
-        most = highest_stakes(for_audits[t], terms)
-        for s in range(len(for_peers) if terms.peers and alone > most else 1):
-            peer, b = peer_floors[s], min(alone, most) * (p > 0)
-            a = least_scale(peer, 1 - p, peer, 0.0, audit, p * b, terms) if alone > most else 0.0
-            best = keep_if_cheaper(
-                best, (for_peers[s], for_audits[t]), (peer, audit), (a, b), p, terms, out
-            )
-    return best

@@ -104,11 +104,7 @@ def likely_overpay(shape: Floats, joint: Floats, radius: float) -> float:
 
 @kernel
 def fit_to_set(
-    shape: Floats,
-    laws: tuple[Floats, Floats],
-    radii: tuple[Floats, Floats],
-    p: float,
-    spare: Floats,
+    shape: Floats, laws: Floats, radii: Floats, p: float, spare: float, drift: float, seen: Floats
 ) -> bool:
     """Move a shape until no lie seems to pay anywhere in the set. Returns whether it got there.
 
@@ -117,16 +113,18 @@ def fit_to_set(
 
     Args:
         shape: [d, d] changed in place.
-        laws: the [d, d] frequencies against peers and against audits.
+        laws: [2, d, d] the frequencies against peers and against audits.
         radii: for each, the [d] divergences of its beliefs.
         p: the audit rate.
-        spare: [d] what a lie should lose on each observation, as a share of its range.
+        spare: what a lie should lose, as a share of its range.
+        drift: a total-variation distance, all of which may fall on one observation.
+        seen: [d] the least probability of each observation.
     """
     d = len(shape)
     worst, stiffness = np.empty(d), np.empty((d, d))
     for x in range(d):
         for r in range(d):
-            stiffness[x, r] = (1 - p) * laws[0][x, r] + p * laws[1][x, r] + 0.3 / d**2
+            stiffness[x, r] = (1 - p) * laws[0, x, r] + p * laws[1, x, r] + 0.3 / d**2
     for _ in range(_SWEEPS):
         settled = True
         for x in range(d):
@@ -134,14 +132,15 @@ def fit_to_set(
                 if z == x:
                     continue
                 worst.fill(0.0)
-                _add_worst_belief(worst, 1 - p, laws[0][x], radii[0][x], shape[x], shape[z])
-                _add_worst_belief(worst, p, laws[1][x], radii[1][x], shape[x], shape[z])
+                for k in range(2):
+                    weight = p if k else 1 - p
+                    _add_worst_belief(worst, weight, laws[k, x], radii[k, x], shape[x], shape[z])
                 loss = size = low = high = 0.0
                 for r in range(d):
                     step = shape[x, r] - shape[z, r]
                     loss, low, high = loss + worst[r] * step, min(low, step), max(high, step)
                     size += worst[r] ** 2 * (1 / stiffness[x, r] + 1 / stiffness[z, r])
-                shortfall = spare[x] * (high - low) - loss
+                shortfall = (spare + drift / seen[x]) * (high - low) - loss
                 if shortfall > 0 and size > 0:
                     settled = False
                     for r in range(d):

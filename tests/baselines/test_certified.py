@@ -243,3 +243,27 @@ def test_at_the_payment_limit_it_still_takes_its_rebate():
     results = evaluate(Certified, episodes=2, instance=instance, max_payment=limit)
     assert not results.violated.any()
     assert results.penalized_regret.max() < 0.01 * 2 * limit * 10**6
+
+
+def test_bets_on_its_own_matrices_cut_the_margin_where_agreement_fails():
+    class Forgetful(Certified):
+        def design(self, history):
+            self._anchors = None
+            return super().design(history)
+
+    ours, ball = (evaluate(each, "DRAM-Skewed-v0", 30) for each in (Certified, Forgetful))
+    assert not ours.violated.any()
+    assert ours.penalized_regret.mean() < 0.75 * ball.penalized_regret.mean()
+
+
+def test_a_step_is_bet_on_once_and_a_direct_design_uses_no_bets():
+    env = gym.make("DRAM-Skewed-v0")
+    once, twice, state = Certified(env), Certified(env), None
+    observation, _ = env.reset(seed=0)
+    for _ in range(35):
+        action, state = once.predict(observation, state)
+        twice.predict(observation)
+        assert np.array_equal(twice.predict(observation)[0], action)
+        observation = env.step(action)[0]
+    history = once.rules.decode(observation[None])
+    assert np.array_equal(once.design(history).rewards, Certified(env).design(history).rewards)

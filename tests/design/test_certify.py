@@ -110,10 +110,12 @@ def test_the_whole_set_covers_the_truth(budget):
 def test_every_floor_of_every_shape_is_below_its_true_value(rng, d, rounds):
     joint = random_joint(rng, d)
     pair = tuple(part[0] for part in confidence(draw(rng, joint, rounds), 1e-6))
-    seen = floors.observation_floors(pair)
+    (seen,) = floors.observation_floors(pair[0][None], pair[4][None])
+    anchor = rng.normal(size=(d, d)) * rng.integers(2) + shapes.candidates(pair[0])[3]
+    pair, found = (*pair[:5], anchor, (anchor * joint).sum()), np.zeros((d + 2, d))
     assert (seen <= joint.sum(1)).all()
     for k, shape in enumerate(shapes.candidates(pair[0])):
-        found = floors.shape_floors(shape, k == shapes.AGREEMENT, pair, seen, 0.0, 0.0)
+        floors.shape_floors(shape, k == shapes.AGREEMENT, pair, seen, 0.0, 0.0, found)
         values = joint @ shape.T
         lies = (values.diagonal()[:, None] - values) / joint.sum(1, keepdims=True)
         assert (found[:d] <= lies + 1e-9).all()

@@ -1,0 +1,54 @@
+"""What `Certified` remembers of an episode: its bets on the matrices that it has announced."""
+
+from typing import Any
+
+import numpy as np
+
+from dram_gym import History, Rules
+from dram_gym.design.bets import Bets
+from dram_gym.design.confidence import ConfidenceSet
+from dram_gym.support.arrays import Bools, Floats
+
+
+def blank_memory(rules: Rules, episodes: int) -> tuple[Floats, ...]:
+    """The last round settled, 1 + each agent's first reference, and the fields of `Bets`."""
+    bets = Bets.blank((episodes, rules.num_agents, 2), rules.num_labels, rules.horizon)
+    return np.zeros(episodes), np.zeros((episodes, rules.num_agents)), *bets
+
+
+class Anchors:
+    """The [E, N, 2] bets against peers and against audits, with the last step settled in `memory`.
+
+    Each pair of laws gets one run of bets, since each run spends its share of epsilon. So bets on
+    a peer are for an agent's first reference alone, and an episode that is joined late has none.
+    """
+
+    def __init__(self, history: History, memory: Any) -> None:
+        settled, first, *sums = memory
+        first[history.round == 0] = 1 + history.references[history.round == 0]
+        self._bets = Bets(*sums)
+        self._open = np.stack([first == 1 + history.references, first > 0], axis=-1)
+        self.counts = np.stack([history.pair_counts, history.audit_counts], axis=2)
+        last = np.stack([history.last_pair_counts, history.last_audit_counts], axis=2)
+        fresh = self._open & (history.round > settled)[:, None, None]
+        self._bets.settle(last * fresh[..., None, None])
+        np.maximum(settled, history.round, out=settled)
+
+    def added_to(
+        self, sets: tuple[ConfidenceSet, ...], episodes: Bools, levels: Floats
+    ) -> tuple[ConfidenceSet, ...]:
+        """These episodes' sets against peers and against audits, each with its anchor."""
+        anchor, floor = (each[episodes] for each in self._bets.bound(levels))
+        anchor, floor = anchor * self._open[episodes, ..., None, None], floor * self._open[episodes]
+        return tuple(
+            each._replace(
+                anchor=anchor[:, :, k].reshape(each.anchor.shape),
+                anchor_floor=floor[..., k].ravel(),
+            )
+            for k, each in enumerate(sets)
+        )
+
+    def bet_on(self, matrices: Floats, episodes: Bools) -> None:
+        """From now on, bet on these episodes' [..., N, 2, d, d] matrices."""
+        which = self._open & episodes[:, None, None]
+        self._bets.choose(which, matrices[which[episodes]], self.counts[which])
