@@ -50,6 +50,7 @@ nav:
   - The game:
       - Environment: environment.md
       - Scenarios: scenarios.md
+      - Hidden costs: exploration.md
       - Real platforms: platforms.md
       - Agents as learners: agents-as-learners.md
       - Metrics: metrics.md

@@ -12,6 +12,7 @@ from .certified import Certified
 from .correlated_agreement import CorrelatedAgreement
 from .dram import DRAM
 from .dram_plus import DRAMPlus
+from .explorer import Explorer
 from .fact_checking import FactChecking
 from .fixed import Fixed
 from .gold_only import GoldOnly
@@ -32,6 +33,7 @@ __all__ = [
     "Certified",
     "CorrelatedAgreement",
     "DRAMPlus",
+    "Explorer",
     "FactChecking",
     "Fixed",
     "GoldOnly",

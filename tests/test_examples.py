@@ -90,3 +90,11 @@ def test_every_keyword_is_in_the_environments_docstring_and_on_its_page():
     for keyword in vars(Settings()):
         assert f"    {keyword}: " in DRAMEnv.__doc__
         assert f"`{keyword}`" in page
+
+
+@pytest.mark.parametrize(
+    ("script", "image"), [("plot_episode", "episode"), ("train_probe", "curve")]
+)
+def test_an_example_draws_its_picture(script, image, tmp_path):
+    run(tmp_path, ROOT / "examples" / f"{script}.py", 1)
+    assert (tmp_path / f"{image}.png").read_bytes().startswith(b"\x89PNG")

@@ -19,19 +19,21 @@ def blank_memory(rules: Rules, episodes: int) -> tuple[Floats, ...]:
 class Anchors:
     """The [E, N, 2] bets against peers and against audits, with the last step settled in `memory`.
 
-    Each pair of laws gets one run of bets, since each run spends its share of epsilon. So bets on
-    a peer are for an agent's first reference alone, and an episode that is joined late has none.
+    Each pair of laws gets one run of bets, since each run spends its share of epsilon. So an
+    episode's bets end for good when a reference changes, and one that is joined late has none.
     """
 
     def __init__(self, history: History, memory: Any) -> None:
         settled, first, *sums = memory
         first[history.round == 0] = 1 + history.references[history.round == 0]
         self._bets = Bets(*sums)
-        self._open = np.stack([first == 1 + history.references, first > 0], axis=-1)
+        self._open = (first == 1 + history.references).all(-1)
+        first[~self._open] = 0
         self.counts = np.stack([history.pair_counts, history.audit_counts], axis=2)
         last = np.stack([history.last_pair_counts, history.last_audit_counts], axis=2)
-        fresh = self._open & (history.round > settled)[:, None, None]
-        self._bets.settle(last * fresh[..., None, None])
+        last[~self._open | (history.round <= settled)] = 0
+        self._bets.settle(last)
+        self._bets.rounds[~self._open] = 0
         np.maximum(settled, history.round, out=settled)
 
     def added_to(
@@ -39,7 +41,6 @@ class Anchors:
     ) -> tuple[ConfidenceSet, ...]:
         """These episodes' sets against peers and against audits, each with its anchor."""
         anchor, floor = (each[episodes] for each in self._bets.bound(levels))
-        anchor, floor = anchor * self._open[episodes, ..., None, None], floor * self._open[episodes]
         return tuple(
             each._replace(
                 anchor=anchor[:, :, k].reshape(each.anchor.shape),
@@ -50,5 +51,4 @@ class Anchors:
 
     def bet_on(self, matrices: Floats, episodes: Bools) -> None:
         """From now on, bet on these episodes' [..., N, 2, d, d] matrices."""
-        which = self._open & episodes[:, None, None]
-        self._bets.choose(which, matrices[which[episodes]], self.counts[which])
+        self._bets.choose(episodes, matrices, self.counts[episodes])

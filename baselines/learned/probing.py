@@ -22,7 +22,7 @@ _SOFT_LIMIT = float(
 _FORGETTING = 0.3
 
 
-class _RelativeReward(VectorWrapper):
+class RelativeReward(VectorWrapper):
     """The game's reward over the size of its latest episodes' returns, with a soft limit.
 
     Every game of a mixture then counts alike, as in the benchmark's score. The limit keeps a late
@@ -47,7 +47,7 @@ class _RelativeReward(VectorWrapper):
 def probing_env(episodes: int, keywords: Any) -> SB3VecEnv:
     """One game, wrapped for training."""
     game = DRAMVectorEnv(episodes, **keywords)
-    return SB3VecEnv(_RelativeReward(wrappers.ProbeObservation(wrappers.ProbeAction(game))))
+    return SB3VecEnv(RelativeReward(wrappers.ProbeObservation(wrappers.ProbeAction(game))))
 
 
 class SideBySide(VecEnv):

@@ -2,5 +2,5 @@
 
 shell      runs a command once for each version of the code
 pages      writes a section's output between its marks in the pages
-sections   the list of sections, which `game`, `principals`, `crowds` and `timings` fill
+sections   the list of sections, which the other modules fill
 """

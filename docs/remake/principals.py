@@ -11,13 +11,17 @@ _SHAPES = "--env DRAM-Skewed-v0 --action shape --violations 0.05"
 def estimation(shell: Shell) -> Output:
     found = shell.json("dram-gym benchmark --suite 2 --jobs 2 --out estimation")
     out, board = shell.folder / "estimation", found["principals"]
+    control = shell.json("dram-gym benchmark --suite 2 --principals plug-in --out control")
+    board = board | control["principals"]
     random = {
-        each["principal"]: each for each in found["scenarios"] if each["scenario"] == "random"
+        each["principal"]: each
+        for each in found["scenarios"] + control["scenarios"]
+        if each["scenario"] == "random"
     }
     described = {
         "learned": "[Learned](docs/learned.md), a network that ships trained",
+        "plug-in": "PlugIn, which is Learned with constants in place of its network",
         "certified": "[Certified](docs/certified.md), which proves its mechanisms truthful",
-        "fixed": "Fixed, the best mechanism that ignores the history",
         "dram": "DRAM, told three constants of the instance",
     }
     rows = [
@@ -34,6 +38,9 @@ def estimation(shell: Shell) -> Output:
         "leaderboard": (out / "leaderboard.md").read_text(encoding="utf-8"),
         "headline": table(header, rows),
         "fixed": f"{board['fixed']['score'] / board['certified']['score']:.0f}",
+        "control": (shell.folder / "control" / "leaderboard.md").read_text(encoding="utf-8"),
+        "network": f"{1 - board['learned']['score'] / board['plug-in']['score']:.0%}",
+        "floor": shell.run("python -m baselines.experiments.floor").printed.strip(),
         "profile.png": out / "profile.png",
     }
 
@@ -81,7 +88,7 @@ def learned(shell: Shell) -> Output:
     options = {"seed-1": "--seed 1", "seed-2": "--seed 2", "untrained": "--steps 0"}
     runs = {f"runs/gradient-{name}": f"--algo gradient {each}" for name, each in options.items()}
     minutes = train(shell, runs)
-    names = {"shipped": "learned"} | {
+    names = {"shipped": "learned", "constants: PlugIn": "plug-in"} | {
         f"`{each}`": out for each, out in zip(options.values(), runs, strict=True)
     }
     games = "random", "skewed", "judges"

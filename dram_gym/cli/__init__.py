@@ -6,7 +6,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +19,12 @@ from dram_gym.evaluation.tables import printable
 from dram_gym.support.compiling import when_compiling
 
 __all__ = ["main"]
+
+_COMPILED = {
+    "dram_gym.game.": "the game's step, which takes about 10 seconds",
+    "dram_gym.design.search": "Certified's search for a mechanism, which takes about 10 seconds",
+    "dram_gym.neural.": "the backup shapes of Learned and PlugIn, which takes about 5 seconds",
+}
 
 app = typer.Typer(
     add_completion=False,
@@ -76,7 +82,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), when_compiling(_say_compiling):
+        with warnings.catch_warnings(), when_compiling(partial(_say_compiling, set())):
             warnings.showwarning = _show_warning
             app(arguments, prog_name="dram-gym")
     except Exception as error:
@@ -87,8 +93,11 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
 
 
-def _say_compiling() -> None:
-    print("Compiling the game's step; later runs use the cached code.", file=sys.stderr)
+def _say_compiling(said: set[str], module: str) -> None:
+    for start, what in _COMPILED.items():
+        if module.startswith(start) and what not in said:
+            said.add(what)
+            print(f"Compiling {what}; later runs use the cached code.", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

@@ -22,6 +22,7 @@ from dram_gym_baselines import (
     Certified,
     CorrelatedAgreement,
     DRAMPlus,
+    Explorer,
     FactChecking,
     Fixed,
     GoldOnly,
@@ -56,6 +57,7 @@ PRINCIPALS: dict[str, Any] = {
     "spot-checking": SpotChecking,
     "plug-in": PlugIn,
     "prober": Prober,
+    "explorer": Explorer,
 }
 _CLASSICAL = (
     "output-agreement",
@@ -64,7 +66,7 @@ _CLASSICAL = (
     "quadratic-score",
     "spot-checking",
 )
-_THIRD_FIELD_ONLY = ("plug-in", "prober")  # A released suite keeps its default list.
+_THIRD_FIELD_ONLY = ("plug-in", "prober", "explorer")  # A released suite keeps its default list.
 _FIRST_FIELD = (
     *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
     *_CLASSICAL,

@@ -3,7 +3,6 @@
 For each audit rate it takes each agent's cheapest shape; `pricing` has the inequalities.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -69,8 +68,9 @@ def _search(
     if terms.audit_matrix:
         # Shapes for two matrices do not depend on the rate, so they are worked out once.
         found, floors, alone = _shapes_by_signal(sets, seen, spare, terms)
-        needed = alone.reshape(episodes, agents).max(1)
+        needed = alone.reshape(episodes, agents).max(1) * (1 + CERTIFIED_SLACK)
         tried.append(np.where((needed > 0) & (needed < 1), needed, 1.0))
+    widths = _widths(sets)
     for p in tried:
         regret = terms.audit_cost * p
         if not (regret < least).any():
@@ -78,7 +78,9 @@ def _search(
         if terms.audit_matrix:
             _add_best_of_two(found, floors, p, terms, least, regret, trial)
         else:
-            _add_best_of_one(sets, seen, spare, p[0], terms, least, regret, trial)
+            _add_best_of_one(
+                sets, seen, spare, widths @ [1 - p[0], p[0]], p[0], terms, least, regret, trial
+            )
         better = regret < least
         least[better], audit_rate[better], chosen[better] = regret[better], p[better], trial[better]
     return chosen, audit_rate, least
@@ -89,6 +91,7 @@ def _add_best_of_one(
     sets: Sets,
     seen: Floats,
     spare: Floats,
+    widths: Floats,
     p: float,
     terms: Requirements,
     least: Floats,
@@ -97,7 +100,7 @@ def _add_best_of_one(
 ) -> None:
     """Put each agent's cheapest single matrix in `out`, and add its pay above c to `regret`.
 
-    An episode is given up once its regret reaches the `least` so far.
+    An episode is given up once its regret reaches the `least` so far. `widths` only saves time.
     """
     agents, d = out.shape[1], seen.shape[1]
     mixed, floors = np.empty((d, d)), np.zeros((3, d + 2, d))
@@ -109,13 +112,11 @@ def _add_best_of_one(
         for x in range(d):
             for r in range(d):
                 mixed[x, r] = (1 - p) * laws[_PEERS, x, r] + p * laws[_AUDITS, x, r]
-        radius = (1 - p) * math.sqrt(2 * limits[_PEERS, d]) + p * math.sqrt(2 * limits[_AUDITS, d])
-        narrowest = (1 - p) * _anchors_width(sets, m, _PEERS) + p * _anchors_width(sets, m, _AUDITS)
         found = shapes.candidates(mixed)
-        for k in range(len(found) if radius < _LARGEST_RADIUS else 1):
+        for k in range(len(found) if widths[0, m] < _LARGEST_RADIUS else 1):
             shape, agreement = found[k], k == shapes.AGREEMENT
             if not agreement:
-                if terms.cost * shapes.likely_overpay(shape, mixed, narrowest) >= best:
+                if terms.cost * shapes.likely_overpay(shape, mixed, widths[1, m]) >= best:
                     continue  # This only saves time.
                 if k == shapes.FITTED and not shapes.fit_to_set(
                     shape, laws, limits, p, 4 * spare[m], terms.drift, seen[m]
@@ -164,13 +165,9 @@ def _shapes_by_signal(
                 if terms.peers or signal == _AUDITS:
                     shape_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, own)
                     _apply_rules(own, shape, agreement, signal, seen[m], spare[m], terms)
-                if (
-                    signal == _AUDITS
-                    and (alone := least_scale(own, 1.0, own, 0.0, own, 0.0, terms)) < np.inf
-                ):
-                    rate[m] = min(
-                        rate[m], alone / highest_stakes(shape, terms) * (1 + CERTIFIED_SLACK)
-                    )
+                alone = least_scale(own, 1.0, own, 0.0, own, 0.0, terms)
+                if signal == _AUDITS and alone < np.inf:
+                    rate[m] = min(rate[m], alone / highest_stakes(shape, terms))
     return found, floors, rate
 
 
@@ -215,18 +212,13 @@ def _pair(sets: Sets, m: int, signal: int) -> Pair:
     return sets[0][at], sets[1][at], sets[2][at], sets[3][at], sets[4][at], sets[5][at], sets[6][at]
 
 
-@inner_kernel
-def _anchors_width(sets: Sets, m: int, signal: int) -> float:
-    """The narrowest margin that a shape's pay could get, in its standard deviations."""
-    d, mean, square = sets[0].shape[-1], 0.0, 0.0
-    for x in range(d):
-        for r in range(d):
-            weight, entry = sets[0][m, signal, x, r], sets[5][m, signal, x, r]
-            mean, square = mean + weight * entry, square + weight * entry**2
-    radius = math.sqrt(2 * sets[4][m, signal, d])
-    if square - mean**2 <= 1e-12:
-        return radius
-    return min(radius, max(mean - sets[6][m, signal], 0.0) / math.sqrt(square - mean**2))
+def _widths(sets: Sets) -> Floats:
+    """[2, M, 2] each ball's radius, and the least margin that pay could get, in deviations."""
+    laws, anchor, radius = sets[0], sets[5], np.sqrt(2 * sets[4][..., -1])
+    mean, square = ((laws * anchor**power).sum((-1, -2)) for power in (1, 2))
+    variance = square - mean**2
+    width = (mean - sets[6]).clip(min=0) / np.sqrt(variance.clip(min=1e-12))
+    return np.stack([radius, np.where(variance > 1e-12, np.minimum(width, radius), radius)])
 
 
 @inner_kernel

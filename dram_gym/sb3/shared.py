@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from dram_gym.probing.features import FEATURES, PRESENT
 from dram_gym.sb3.fixed_network import FixedNetworkPolicy, pooled
 
-_WIDTH, _LOG_STD = 64, -1.5
+_WIDTH, _NOISE_WIDTH = 64, 32
+_LOG_STD, _LOG_STD_RANGE = -1.5, (-4, 0)
 
 
 class SharedPolicy(FixedNetworkPolicy):
@@ -18,8 +19,9 @@ class SharedPolicy(FixedNetworkPolicy):
 
     One network turns each agent's features into her cut, so permuting the agents permutes the
     action, and a `state_dict` loads into a policy for any number of agents. It starts with cuts of
-    about 0. `log_std_init` is added to the logarithm of its one standard deviation. `net_arch`,
-    `use_sde` and a features extractor are refused, since the network is fixed.
+    about 0. A second network sets the noise on each cut, since noise that is harmless early is
+    ruinous late; `log_std_init` is added to its logarithm. `net_arch`, `use_sde` and a features
+    extractor are refused, since the networks are fixed.
     """
 
     def _build_networks(self, sizes: list[tuple[int, ...]]) -> None:
@@ -33,12 +35,17 @@ class SharedPolicy(FixedNetworkPolicy):
         for network in (self.actor, self.by_agent, self.critic):
             network.apply(self.init_weights)
         self.init_weights(self.actor[-1], gain=0.01)
+        self.noise = _layers(FEATURES, _NOISE_WIDTH, 1)
+        self.init_weights(self.noise[-1], gain=0.01)
         self.log_std = nn.Parameter(torch.tensor([_LOG_STD + self.log_std_init]))
 
     def get_distribution(self, obs: Any) -> Distribution:
         """A Gaussian around each agent's cut. A row of padding gets one that nothing changes."""
         cuts, present = self._for_each_agent(self.actor, obs)
-        return self.action_dist.proba_distribution(cuts[..., 0], self.log_std * present)
+        log_std = self.log_std + self._for_each_agent(self.noise, obs)[0][..., 0]
+        return self.action_dist.proba_distribution(
+            cuts[..., 0], log_std.clamp(*_LOG_STD_RANGE) * present
+        )
 
     def predict_values(self, obs: Any) -> Tensor:
         """[E, 1] the critic's values."""
@@ -58,4 +65,4 @@ class SharedPolicy(FixedNetworkPolicy):
 
 def _layers(*sizes: int) -> nn.Sequential:
     linear = [nn.Linear(*pair) for pair in pairwise(sizes)]
-    return nn.Sequential(*[part for each in linear for part in (each, nn.Tanh())][:-1])
+    return nn.Sequential(*[part for each in linear for part in (each, nn.ReLU())][:-1])

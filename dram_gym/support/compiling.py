@@ -105,19 +105,19 @@ def _warn_uncached(way_out: str) -> None:
 
 
 @contextmanager
-def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` the first time that a kernel is not found in the cache."""
+def when_compiling(notify: Callable[[str], None]) -> Iterator[None]:
+    """Call `notify` with the module of each kernel that Python calls and the cache lacks."""
 
     class Listener(event.Listener):
-        told = False
+        depth = 0
 
-        def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
-                notify()
+        def on_start(self, compiling: Any) -> None:
+            if not self.depth:
+                notify(compiling.data["dispatcher"].py_func.__module__)
+            self.depth += 1
 
         def on_end(self, _: Any) -> None:
-            pass
+            self.depth -= 1
 
     with event.install_listener("numba:compile", Listener()):
         yield

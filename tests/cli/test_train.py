@@ -13,8 +13,9 @@ import pytest
 import dram_gym
 from baselines import load_run, load_saved
 from baselines.learned import checkpoints, recipes, training
+from baselines.learned import run as run_files
 from baselines.learned.policy import Trained, load_policy
-from baselines.learned.run import ACTIONS, SB3_ALGORITHMS, Run
+from baselines.learned.run import SB3_ALGORITHMS, Run
 from tests.support import STORED
 
 TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
@@ -124,7 +125,7 @@ def test_ppo_on_shapes_improves_on_paying_for_agreement(monkeypatch):
     assert regret() < 0.75 * before
 
 
-@pytest.mark.parametrize("action", ACTIONS)
+@pytest.mark.parametrize("action", ["margin", "matrix", "shape"])
 def test_a_smaller_tolerance_makes_a_violation_cost_more(action):
     def worst_reward(violations):
         run = Run("DRAM-Skewed-v0", "ppo", action, 0, {"instance": "skewed"}, violations)
@@ -210,3 +211,40 @@ def test_no_steps_keeps_the_untrained_policy_and_can_be_continued(command, algo)
     assert "Finished at 0 steps" in command.text(*train, 0)
     assert "run" in command.json("compare", "--episodes", 2, "--principals", "run")["principals"]
     assert "Resumed" in command.text(*train, 1)
+
+
+PROBE = ("train", "--action", "probe", "--out", "run")
+
+
+def test_a_probing_run_trains_on_the_mixture_resumes_and_plays_any_size(command, monkeypatch):
+    for name in run_files.PROBING_MIXTURE:
+        monkeypatch.setitem(run_files.PROBING_MIXTURE, name, 2)
+    assert "judges" not in run_files.PROBING_MIXTURE
+    command.text(*PROBE, "--steps", 1, "--gamma", 0.5)
+    assert json.loads(Path("run/run.json").read_text())["gamma"] == 0.5
+    assert "another gamma" in command.error(*PROBE)
+    command.text(*PROBE, "--steps", 1000, "--gamma", 0.5)
+    assert len(progress()) == 2
+    game = {"env": "DRAM-HiddenCost-v0", "episodes": 3, "num_agents": 5, "num_labels": 4}
+    kept, model = (
+        dram_gym.evaluate(each, **game) for each in (load_run("run"), load_saved("run/best.zip"))
+    )
+    assert kept.told == "trained on simulated games"
+    assert np.array_equal(kept.penalized_regret, model.penalized_regret)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--gamma", 2), "gamma"),
+        (("--algo", "sac"), "--algo ppo"),
+        (("--violations", 0.1), "by design"),
+    ],
+)
+def test_options_that_do_not_suit_probing_are_refused(command, options, cause):
+    assert cause in command.error(*PROBE, *options)
+
+
+def test_a_stored_run_of_version_3_scores_as_it_did():
+    results = dram_gym.evaluate(load_run(STORED / "run-v3"), "DRAM-HiddenCost-v0", 20)
+    assert results.penalized_regret.mean() == pytest.approx(V3SCORE, rel=0.1)

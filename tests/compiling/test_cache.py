@@ -15,7 +15,7 @@ CALLER = HEADER + "from tiny.game.callee import pay\n@kernel\ndef bill(): return
 PROGRAM = """
 from tiny.game.caller import bill
 from tiny.support.compiling import when_compiling
-with when_compiling(lambda: print("compiling")):
+with when_compiling(lambda _: print("compiling")):
     print(bill())
 """
 

@@ -7,6 +7,10 @@ import sys
 
 import numpy as np
 
+from dram_gym import cli
+from dram_gym.design import search
+from dram_gym.game import history
+
 EPISODE = """
 import json, gymnasium, dram_gym
 env = gymnasium.make("DRAM-v0", horizon=100_000)
@@ -50,3 +54,13 @@ def test_stepping_every_id_loads_no_heavy_library():
 def test_the_users_own_compiled_code_keeps_blas():
     program = "import dram_gym, numba.np.arraymath as m; print(int(m._HAVE_BLAS))"
     assert run(program) == 1
+
+
+def test_the_command_says_once_what_is_compiling_and_for_how_long(capsys):
+    said = set()
+    for kernel in (history.write_observation, search._add_best_of_one, search._shapes_by_signal):
+        cli._say_compiling(said, kernel.__module__)
+    cli._say_compiling(said, "a_users_module")
+    step, certified = capsys.readouterr().err.splitlines()
+    assert "the game's step, which takes about" in step
+    assert "Certified's search" in certified

@@ -27,7 +27,7 @@ def run(peek, level=0.1, pairs=1000):
 def test_the_bound_holds_at_all_steps_at_once_for_shapes_chosen_beforehand():
     wrong, margin = run(peek=False)
     assert 0.002 < wrong.mean() <= 0.1
-    assert margin.mean() == pytest.approx(np.sqrt(2 * np.log(5 / 0.1)), rel=0.1)
+    assert 2 < margin.mean() < np.sqrt(2 * np.log(5 / 0.1))  # The best of five stakes.
 
 
 def test_it_fails_for_shapes_that_have_seen_their_rounds():
