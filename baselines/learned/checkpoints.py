@@ -113,7 +113,7 @@ class Checkpoints:
             probing = self._run.action == "probe"
             suite = SUITES["3" if probing else "2"]
             sizes = (
-                {name: 2 * n for name, n in PROBING_MIXTURE.items()}
+                {name: 3 * n for name, n in PROBING_MIXTURE.items()}
                 if probing
                 else _MIXTURE_EPISODES
             )

@@ -12,13 +12,9 @@ from dram_gym.sb3 import SB3VecEnv  # First: it explains a missing extra.
 from dram_gym.wrappers import vector as wrappers
 
 # isort: split
-import os
-
 from stable_baselines3.common.vec_env import VecEnv
 
-_SOFT_LIMIT = float(
-    os.environ.get("SOFT", 1.0)
-)  # A step's cost counts in full up to about this many usual episodes.
+_SOFT_LIMIT = 2.0  # A step's cost counts in full up to about this many usual episodes.
 _FORGETTING = 0.3
 
 

@@ -63,20 +63,9 @@ def recipe_for(run: Run) -> Recipe:
 
 def _probe_recipe(run: Run) -> Recipe:
     """What a probe teaches pays until the episode's end, so there is no discount."""
-    import os
-
     episodes = sum(PROBING_MIXTURE.values()) if run.env == MIXTURE else 128
-    ppo = {"n_steps": 58, "batch_size": 58 * 32, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.8}
-    ppo |= eval(os.environ.get("PPO", "{}"))
-    return Recipe(
-        58 * episodes * 150,
-        episodes,
-        0.0,
-        float(os.environ.get("LR", 2e-3)),
-        ppo,
-        checkpoints=10,
-        standardise=False,
-    )
+    ppo = {"n_steps": 58, "batch_size": 58 * 16, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.85}
+    return Recipe(200 * 58 * episodes, episodes, 0.0, 3e-3, ppo, checkpoints=10, standardise=False)
 
 
 def _known_cost_recipe(run: Run) -> Recipe:

@@ -13,12 +13,12 @@ ACTIONS = ("margin", "matrix", "shape", "probe")
 MIXTURE = "mixture"
 """In place of an id: many simulated games. `gradient` and "probe" each have their own."""
 PROBING_MIXTURE = {
-    "random": 96,
+    "random": 128,
     "mixed": 48,
-    "crowd": 32,
+    "crowd": 48,
     "grudge": 48,
-    "no-fines": 24,
-    "quantal": 24,
+    "no-fines": 16,
+    "quantal": 32,
     "delay": 48,
 }
 """The episodes in a batch of each simulated scenario of suite 3. The judges are left out."""

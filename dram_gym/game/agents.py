@@ -42,7 +42,7 @@ class Offer:
         tempted: [E, N] whose IC or IR gap is negative against truthful peers; None if nobody's.
         law: the law in force. Its fields are internal; `values` is the way to use it.
         audit_rewards: [E, N, d, d] the pay in audited rounds; `rewards` unless the rules allow two.
-        costs: [E, N] what observing costs each agent in this step.
+        costs: [E, N] what observing costs each agent in this step; by default `cost`.
     """
 
     rewards: Floats
@@ -52,7 +52,11 @@ class Offer:
     tempted: Bools | None
     law: Law
     audit_rewards: Floats
-    costs: Floats
+    costs: Floats = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.costs is None:
+            self.costs = np.full(self.rewards.shape[:2], float(self.cost))
 
     def values(self, reports: Floats) -> Floats:
         """[E, N, d, d] P(observation) x expected pay, by (observation, report).

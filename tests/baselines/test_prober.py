@@ -128,7 +128,8 @@ def test_the_shipped_explorer_finds_the_costs_without_torch():
     code = (
         "import sys, baselines, dram_gym\n"
         "results = dram_gym.evaluate(baselines.Explorer, 'DRAM-HiddenCost-v0', 100)\n"
-        "print(results.penalized_regret.mean(), results.untruthful_share.mean(), 'torch' in sys.modules)"
+        "print(results.penalized_regret.mean(), results.untruthful_share.mean())\n"
+        "print('torch' in sys.modules)"
     )
     regret, lost, torch = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert float(regret) < 35_000

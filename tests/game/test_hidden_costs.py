@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import dram_gym
 from baselines import DRAM, Certified, Fixed, Learned, Oracle
 from dram_gym import DRAMEnv, HiddenCosts, Mechanism, QuantalAgents, evaluate
 from dram_gym.pettingzoo import WORK, AgentsEnv
@@ -239,3 +240,10 @@ def test_a_learning_agent_sees_and_bears_her_own_cost():
 def test_a_bad_value_is_refused_with_its_cause(value, cause):
     with pytest.raises(ValueError, match=f"hidden_costs.*{cause}"):
         DRAMEnv(hidden_costs=value)
+
+
+def test_an_offer_that_is_built_without_costs_has_the_known_one():
+    rewards = np.zeros((1, 2, 3, 3))
+    assert dram_gym.Offer(rewards, np.zeros(1), 0.3, 5, None, None, rewards).costs.tolist() == [
+        [0.3, 0.3]
+    ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from dram_gym.crowds.parsing import answers
 from dram_gym.crowds.parsing.grid import Column
+from dram_gym.crowds.parsing.names import natural_order
 
 _NUMBER = re.compile(r"[0-9]+")
 
@@ -27,7 +28,7 @@ def families(names: Iterable[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for name in names:
         found.setdefault(pattern(name), []).append(name)
-    return {key: family for key, family in found.items() if len(family) > 1}
+    return {key: natural_order(family) for key, family in found.items() if len(family) > 1}
 
 
 def share_their_classes(columns: Sequence[Column]) -> bool:

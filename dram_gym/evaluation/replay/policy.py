@@ -78,9 +78,9 @@ class ModelPolicy:
         model, training = models.detach(self._model)
         return vars(self) | {"_model": model, "_training": training or self._training}
 
-    def bound_to(self, env: Any, transforms: Transforms = ()) -> Self:
-        """A copy that plays `env`, which stands for an environment with those `transforms`."""
-        return self._bound(core_of(env).rules, transforms)
+    def bound_to(self, env: Any, layers: Transforms = ()) -> Self:
+        """A copy that plays `env`, as if it were wrapped in the transforms `layers`."""
+        return self._bound(core_of(env).rules, layers)
 
     def predict(
         self,
