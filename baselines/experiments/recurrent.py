@@ -3,6 +3,8 @@
 RecurrentPPO sees the game's own observation and its last action, and must keep its own books.
 """
 
+from typing import Any
+
 import gymnasium as gym
 
 import dram_gym
@@ -20,12 +22,12 @@ from sb3_contrib import RecurrentPPO
 _GAME, _EPISODES, _STEPS = "DRAM-HiddenCost-v0", 64, 58
 
 
-def main(updates: int = 150, episodes: int = 1000) -> None:
+def main(updates: int = 120, episodes: int = 1000) -> None:
     torch.set_num_threads(1)
     game = gym.make_vec(_GAME, num_envs=_EPISODES)
     env = SB3VecEnv(RelativeReward(LastAction(PayAction(game))))
     network = {"lstm_hidden_size": 64, "net_arch": [64], "log_std_init": -1.5}
-    sizes = {"n_steps": _STEPS, "batch_size": 16 * _STEPS, "n_epochs": 4}
+    sizes: dict[str, Any] = {"n_steps": _STEPS, "batch_size": 16 * _STEPS, "n_epochs": 4}
     model = RecurrentPPO(
         "MlpLstmPolicy", env, 2e-3, gamma=1, gae_lambda=0.9, policy_kwargs=network, seed=0, **sizes
     )

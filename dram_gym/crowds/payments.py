@@ -18,9 +18,9 @@ from dram_gym.support.arrays import Floats, Ints
 
 ASSUMPTION = (
     "The tables assume that the past reports were honest, that tasks were assigned without regard "
-    "to their content, and that future tasks and skills are like the past ones. They also assume "
-    "that nothing hints at a task's answer before a worker looks at it, as its batch or topic may: "
-    "make one table for each batch."
+    "to their content or their labels so far, and that future tasks and skills are like the past "
+    "ones. They also assume that nothing hints at a task's answer before a worker looks at it, as "
+    "its batch or topic may: make one table for each batch."
 )
 MAX_WORKERS = 5000
 _CANDIDATES = 20

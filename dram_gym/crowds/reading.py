@@ -14,6 +14,7 @@ from dram_gym.crowds.parsing import decoding, exports, files, names, plausible
 from dram_gym.crowds.parsing.gold import gold_by_row, gold_columns
 from dram_gym.crowds.parsing.grid import Grid, from_frame
 from dram_gym.crowds.parsing.layout import find_layout
+from dram_gym.crowds.parsing.rows import with_joined
 from dram_gym.crowds.parsing.titles import Request
 from dram_gym.support import checks
 
@@ -65,19 +66,20 @@ def read_labels(
     keep_rejected = checks.as_flag("keep_rejected", keep_rejected)
     request = Request.of(names.listed(columns), no_gold=gold is False)
     options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
+    joined = request.names.get("task", "")
     may_be_export = layout in (None, "long") and header is not False
     if may_be_export:
         options["wanted"] = exports.wanted(request)
 
     if isinstance(source, str | PathLike) and _size(source) > _PREVIEW_FROM_BYTES:
         # A wrong column shows in the first rows, long before a large file has been read.
-        grid = _grid(source, "labels", [], most_rows=_PREVIEW_ROWS, **options)
+        grid = with_joined(_grid(source, "labels", [], most_rows=_PREVIEW_ROWS, **options), joined)
         if layout != "transposed" and not (may_be_export and exports.recognise(grid)):
             preview = find_layout(grid, request, layout, header, [])
             assembly.check_classes(assembly.triples(preview, [])[2].tally(), preview.label_title)
     notes: list[str] = []
     try:
-        grid = _grid(source, "labels", notes, **options)
+        grid = with_joined(_grid(source, "labels", notes, **options), joined)
         if export := may_be_export and exports.recognise(grid):
             found = exports.export_layout(grid, *export, request, keep_rejected, notes)
         else:

@@ -247,4 +247,4 @@ def test_options_that_do_not_suit_probing_are_refused(command, options, cause):
 
 def test_a_stored_run_of_version_3_scores_as_it_did():
     results = dram_gym.evaluate(load_run(STORED / "run-v3"), "DRAM-HiddenCost-v0", 20)
-    assert results.penalized_regret.mean() == pytest.approx(V3SCORE, rel=0.1)
+    assert results.penalized_regret.mean() == pytest.approx(16833, rel=0.1)

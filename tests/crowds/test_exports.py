@@ -462,3 +462,29 @@ def test_a_platforms_gold_is_gold_however_badly_the_crowd_does(save):
 )
 def test_a_totals_row_is_skipped_in_an_export(save, kind, footer):
     assert found(read_labels(save(EXPORTS[kind] + footer))) == ROWS
+
+
+def test_a_task_may_be_several_columns(save):
+    rows = [row | {"task": row["task"] // 2, "side": row["task"] % 2} for row in plain()]
+    assert found(advised(save(table(rows[:-3])), "differ in")) == ROWS[:-3]
+    with pytest.raises(ValueError, match="join the columns"):
+        read_labels(save(table(rows)), columns="task=task,task=side")
+
+
+def test_a_comment_box_that_holds_classes_is_asked_about(save):
+    with pytest.raises(ValueError, match="'feedback'"):
+        read_labels(save(turk(lambda c: {"Answer.feedback": c, "Answer.sure": len(c)})))
+
+
+def test_items_may_be_named_buttons_or_plain_checkboxes(save):
+    buttons = hits(lambda k, c: boxes(f"Answer.{{}}{k}.on")(c))
+    assert found(read_labels(save(table(buttons)))) == ROWS
+    ticks = read_labels(save(table(hits(lambda k, c: {f"Answer.oak{k}": "on" * (c == "oak")}))))
+    assert found(ticks) == [(t, w, "on" if c == "oak" else "(none)") for t, w, c in ROWS]
+
+
+def test_padding_and_an_empty_record_are_no_labels(save):
+    rows = [dict(row) for row in ITEMS["columns"]]
+    for row in rows[-3:]:
+        row |= {"Input.url5": "NA", "Answer.tree4": "{}"}
+    assert found(read_labels(save(table(rows)))) == ROWS[:-6]

@@ -291,3 +291,13 @@ def test_the_option_offered_for_unknown_columns_is_the_right_one(read, header):
     assert_clean(
         read(text, "".join(f"{t},{c}\n" for t, c in GOLD.items()), **first_option(refusal.value))
     )
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [("rater1", "rater2", "label"), ("rater1_a", "rater2_a", "rater1_b", "rater2_b")],
+)
+def test_another_question_is_not_taken_for_more_workers(titles):
+    with pytest.raises(ValueError, match="--columns") as refusal:
+        read_labels(ticks(*titles))
+    assert read_labels(ticks(*titles), **first_option(refusal.value)).workers == titles[:2]

@@ -1,5 +1,6 @@
 """Answers that are not one plain cell: a tick box for each class, or JSON."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from dram_gym.crowds.parsing.names import NOTHING_TICKED
 from dram_gym.crowds.parsing.records import choice, flattened, parsed
 from dram_gym.support.checks import check_limit
 
+_NUMBER = re.compile(r"(.*?)([\W_]?[0-9]+)")
 _ON, _OFF = r"true|1(\.0)?", r"false|0(\.0)?|"
 
 
@@ -50,22 +52,45 @@ def questions(columns: Mapping[str, Column], declared: bool) -> dict[str, Column
         if "." in name and is_box(column, numbers=False):
             question, _, option = name.partition(".")
             groups.setdefault(question, {})[option] = column
-    # Buttons that each have a name of their own are written as cat.on, dog.on.
-    alone = {name: group for name, group in groups.items() if len(group) == 1}
-    buttons = {name: next(iter(group.values())) for name, group in alone.items()}
-    if are_exclusive(list(buttons.values())):
-        for name, (option,) in alone.items():
-            del fields[f"{name}.{option}"]
-        fields["|".join(buttons)] = ticked(buttons)
+    # Buttons that each have a name of their own are written as cat.on, dog.on, or cat2.on, dog2.on.
+    alone = {name: next(iter(group.items())) for name, group in groups.items() if len(group) == 1}
+    for names in _sets_of_buttons({name: box for name, (_, box) in alone.items()}):
+        number = "" if len(names) == len(alone) else _NUMBER.sub(r"\2", names[0])
+        buttons = {
+            name.removesuffix(number): fields.pop(f"{name}.{alone[name][0]}") for name in names
+        }
+        fields["|".join(buttons) + number] = ticked(buttons)
     for question, group in groups.items():
         if len(group) > 1:
             for option in group:
                 del fields[f"{question}.{option}"]
             fields[question] = ticked(group)
-    return fields
+    # A plain checkbox is written as "on", or not at all.
+    return {
+        name: column.mapped(lambda text: text or NOTHING_TICKED)
+        if set(column.tally()) == {"on"}
+        else column
+        for name, column in fields.items()
+    }
+
+
+def _sets_of_buttons(boxes: Mapping[str, Column]) -> list[list[str]]:
+    """The names of all the boxes, or else of each number's, if no row ticks two of them."""
+
+    def exclusive(names: list[str]) -> bool:
+        return len(names) > 1 and np.sum([boxes[name].matches(_ON) for name in names], 0).max() == 1
+
+    if exclusive(list(boxes)):
+        return [list(boxes)]
+    by_number: dict[str, list[str]] = {}
+    for name in filter(_NUMBER.fullmatch, boxes):
+        by_number.setdefault(_NUMBER.sub(r"\2", name), []).append(name)
+    return list(by_number.values()) if all(map(exclusive, by_number.values())) else []
 
 
 def _chosen(text: str) -> str:
+    if text == "{}":  # Mechanical Turk's mark for no answer.
+        return ""
     return trim(as_text(choice(parsed(text)))) if text[:1] in ("[", "{") else text
 
 

@@ -69,7 +69,7 @@ def advice(data: Grid, titles: list[str], known: Mapping[str, int], request: Req
             option = "--columns " + ",".join(roles.get(k, "skip") for k in range(max(roles) + 1))
         return f"{'; '.join(guesses)}. If the first of each is right, use {option}"
     classes = {text for column in data.columns[1:] for text in column[1:].tally()}
-    if "label" in known or len(classes) > MAX_LABELS or min(rows, width) < 2:
+    if "label" in known or known.get("worker") or len(classes) > MAX_LABELS or min(rows, width) < 2:
         return ADVICE
     ways = ["--layout wide if each row is a task", "--layout transposed if each row is a worker"]
     by_worker = rows < width or role_of(titles[0]) == "worker"

@@ -31,10 +31,20 @@ def wanted(request: Request) -> Wanted:
         if request.order or not (platform := _platform(titles)):
             return None
         patterns = [*platform.marks, platform.answers, platform.gold, platform.unusable[0]]
-        patterns += [*platform.rejected, *platform.skipped, *platform.worker, "accept"]
+        patterns += [
+            *platform.rejected,
+            *platform.skipped,
+            *platform.worker,
+            "accept",
+            platform.inputs,
+        ]
         patterns.append(_first_fit(platform.task, titles))
         fits = re.compile("|".join(f"(?:{each})" for each in patterns), re.IGNORECASE).fullmatch
-        named = {plain(part) for name in request.titles for part in (name, name.partition(".")[0])}
+        named = {
+            plain(part)
+            for name in request.titles
+            for part in (name, name.partition(".")[0], *name.split("+"))
+        }
         return lambda title: bool(
             fits(title)
             or {plain(title), plain(items.pattern(title))} & named
@@ -84,6 +94,8 @@ def export_layout(
     twins = {question: data.columns[k] for question, k in golds.items()}
     labels = _labels(data, free, platform, found["task"][1], twins, request, notes)
     if len(labels) > 1:
+        inputs = {titles[k]: data.columns[k] for k in _fitting(platform.inputs, titles)}
+        labels = items.without_padding(labels, inputs, notes)
         data, found = _item_by_item(data, titles, found, labels, request, notes)
     else:
         (found["label"],) = labels.items()

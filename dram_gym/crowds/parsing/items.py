@@ -48,6 +48,24 @@ def own_shares(columns: Mapping[int, Column]) -> dict[int, float]:
     }
 
 
+def without_padding(
+    labels: Mapping[str, Column], inputs: Mapping[str, Column], notes: list[str]
+) -> dict[str, Column]:
+    """With no label for an item whose inputs are all empty, as in a last row that is not full."""
+    kept, dropped = dict(labels), 0
+    for name, label in labels.items():
+        own = [column for title, column in inputs.items() if numbers(title) == numbers(name)]
+        empty = np.all([column.matches("|NA|N/A|NaN|NULL") for column in own], axis=0)
+        if own and not empty.all():
+            dropped += int(np.count_nonzero(empty & ~label.equals("")))
+            kept[name] = Column(
+                np.where(empty, len(label.texts), label.codes), [*label.texts, ""]
+            ).mapped(str)
+    if dropped:
+        notes.append(f"left out {dropped:,} answer(s) to items whose inputs are empty")
+    return kept
+
+
 def stacked(columns: Sequence[Column]) -> Column:
     """Each row's cells, one below another."""
     offsets = np.cumsum([0, *(len(column.texts) for column in columns)])

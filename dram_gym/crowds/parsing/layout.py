@@ -78,8 +78,11 @@ def find_layout(
     if request.no_gold:
         skipped |= {k for k, title in enumerate(titles) if role_of(title) == "gold"}
     free = [k for k in range(len(titles)) if k not in skipped and k not in roles.values()]
-    if wide or (layout is None and not {"worker", "label"} & roles.keys()):
-        found = wide_layout(data, titles, roles, free, request, wide, notes)
+    by_column = (
+        len(numbered(titles, "worker")) > 1 and "worker" not in roles and "label" not in names
+    )
+    if wide or (layout is None and (by_column or not {"worker", "label"} & roles.keys())):
+        found = wide_layout(data, titles, roles, free, request, layout, notes)
         if layout != "transposed":
             plausible.check_not_transposed(found, heading is not None, notes)
         return found

@@ -17,6 +17,7 @@ class Platform:
         answers: the columns that may hold answers. Group 1 is the question.
         mixed: whether `answers` also fits the tasks' own data.
         items: whether numbered answers with one set of classes are each a task.
+        inputs: the numbered columns that say what each of those items is.
         gold: the columns of true answers. Group 1 is the question.
         rejected: by title, the cells that mark work as rejected.
         skipped: by title, the cells that mark work as skipped or cancelled.
@@ -30,6 +31,7 @@ class Platform:
     answers: str = "(?!)"
     mixed: bool = False
     items: bool = False
+    inputs: str = "(?!)"
     gold: str = "(?!)"
     rejected: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
@@ -44,6 +46,7 @@ PLATFORMS = (
         worker=("Worker.?Id",),
         answers=r"Answer[\W_](.+)",
         items=True,
+        inputs=r"Input[\W_].*\d.*",
         rejected={"Assignment.?Status": "Rejected"},
     ),
     Platform(

@@ -9,7 +9,7 @@ from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
 from dram_gym.crowds.parsing.titles import Request, plain
-from dram_gym.support.arrays import Ints
+from dram_gym.support.arrays import Bools, Ints
 
 NO_GOLD = "--columns gold=none ignores a column of gold"
 WHOLE = r"[0-9]{1,9}(\.0)?"
@@ -85,7 +85,10 @@ def check_layout(found: Layout, request: Request, repeats: str | None, notes: li
     task, worker = columns[found.task][given], columns[found.worker][given]
     labels, dropped = len(task.codes), asking.repeats(task, worker)
     constant = dropped > 0 and task.codes.min() == task.codes.max()
-    if repeats or not (dropped > labels / 2 or (constant and dropped >= labels / 4)):
+    if repeats:
+        return
+    if not (dropped > labels / 2 or (constant and dropped >= labels / 4)):
+        _check_task_is_whole(found, request, given, dropped)
         return
     known = {"worker": found.worker, "label": found.label}
     way = asking.advice(found.data[given], found.titles, known, request)
@@ -95,6 +98,24 @@ def check_layout(found: Layout, request: Request, repeats: str | None, notes: li
         + f", so {dropped:,} of {labels:,} labels would be dropped as repeats; {way}. If workers "
         "did label tasks again, --repeats first keeps the first label"
     )
+
+
+def _check_task_is_whole(found: Layout, request: Request, given: Bools, dropped: int) -> None:
+    """Refuse many repeats that ignored columns of few values tell apart, as in pairs to compare."""
+    assert found.task is not None
+    assert found.worker is not None
+    rows, columns = int(given.sum()), found.data.columns
+    if dropped < max(rows / 20, 5) or not found.titles[found.task]:
+        return
+    parts = [k for k in found.unused if found.titles[k] and 1 < len(columns[k].tally()) <= rows / 4]
+    task = Column.joined([columns[k][given] for k in (found.task, *parts)], repr)
+    if asking.repeats(task, columns[found.worker][given]) <= dropped / 10:
+        name = "+".join(found.titles[k] for k in (found.task, *parts))
+        raise ValueError(
+            f"{dropped:,} of {rows:,} labels repeat a task and worker, but differ in "
+            f"{[found.titles[k] for k in parts]}; use {request.option(task=name)} if those are "
+            "part of the task, or --repeats first to keep the first label"
+        )
 
 
 def check_cells(

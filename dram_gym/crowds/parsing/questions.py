@@ -36,7 +36,7 @@ def only(
     given = {name: column for name, column in asked.items() if column.tally()}
     if not given:
         raise ValueError(f"{source} has no answers; if it has, use --columns label=NAME")
-    given = {n: each for n, each in given.items() if not _REMARKS.fullmatch(plain(n))} or given
+    given = {n: each for n, each in given.items() if not _is_remark(n, each)} or given
     groups = {name: [name] for name in given}
     if platform.items:
         for pattern, family in items.families(given).items():
@@ -47,8 +47,14 @@ def only(
     if platform.mixed and len(asked) > 1:
         shown = _answers_among(given, task, golds)
     if len(shown) != 1:
+
+        def marked(name: str) -> bool:
+            return name.casefold() in golds and bool(golds[name.casefold()].tally())
+
         columns = {name: given[group[0]] for name, group in groups.items()}
-        order = sorted(asking.likeliest_labels(columns, task), key=lambda n: n not in shown)
+        order = sorted(
+            asking.likeliest_labels(columns, task), key=lambda n: (n not in shown, not marked(n))
+        )
         # Numbered answers that were not joined may still be items, so offer that first.
         order[:0] = [
             key
@@ -66,6 +72,13 @@ def only(
     for name in groups[shown[0]]:
         plausible.check_not_nested(source, name, given[name])
     return groups[shown[0]]
+
+
+def _is_remark(name: str, column: Column) -> bool:
+    """Whether it is titled like a box for comments, and is not filled in like a question."""
+    tally, rows = column.tally(), len(column.codes)
+    like_classes = 1 < len(tally) <= rows / 5 and sum(tally.values()) > 0.9 * rows
+    return bool(_REMARKS.fullmatch(plain(name))) and not like_classes
 
 
 def _answers_among(

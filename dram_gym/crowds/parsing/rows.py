@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dram_gym.crowds.parsing.grid import Grid
+from dram_gym.crowds.parsing.grid import Column, Grid
+from dram_gym.crowds.parsing.titles import titled
 
 MOST_TITLE_ROWS = 30
 _MOST_FOOTER_ROWS, _ROWS_THAT_SHOW_A_PATTERN = 3, 20
@@ -37,6 +38,17 @@ class Layout:
         """What to call the labels' column in a message."""
         title = "" if self.label is None else self.titles[self.label]
         return repr(title) if title else "the column"
+
+
+def with_joined(grid: Grid, name: str) -> Grid:
+    """With a column of this name, such as left+right, if it is made of several others' titles."""
+    for row in map(grid.row, range(min(len(grid.lines), MOST_TITLE_ROWS) * ("+" in name))):
+        places = [titled(part, row) for part in name.split("+")]
+        if name not in row and all(len(each) == 1 for each in places):
+            parts = [grid.columns[k] for (k,) in places]
+            column = Column.joined(parts, lambda cells: "+".join(cells) * all(cells))
+            return replace(grid, columns=[*grid.columns, column])
+    return grid
 
 
 def check_width(data: Grid, titles: list[str]) -> None:

@@ -25,10 +25,11 @@ _ROLE_OF = {
     for suffix in ("", "s", "id", "name")
 }
 WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
+_JOINING = "join the columns of one task with +, such as task=left+right"
 ADVICE = (
     "say which column is which with --columns: their order, such as task,worker,label, or their "
     "names, such as task=image,worker=rater,label=vote. For a column per worker, use --layout "
-    "wide, and for a row per worker, --layout transposed"
+    "wide, and for a row per worker, --layout transposed. You may " + _JOINING
 )
 
 
@@ -59,6 +60,8 @@ class Request:
             pairs = [(role.strip().lower(), name.strip()) for role, _, name in parts]
             if all(role in (*ROLES, "count", "skip") and name for role, name in pairs):
                 names = {role: name for role, name in pairs if role != "skip"}
+                if len(names) < len({pair for pair in pairs if pair[0] != "skip"}):
+                    raise ValueError(f"--columns gives one role two columns; {_JOINING}")
                 if names.get("gold", "").lower() == "none":
                     no_gold = bool(names.pop("gold"))
                 return cls(names, [], [name for role, name in pairs if role == "skip"], no_gold)

@@ -34,12 +34,12 @@ def wide_layout(
     roles: dict[str, int],
     free: list[int],
     request: Request,
-    told: bool,
+    layout: str | None,
     notes: list[str],
 ) -> Layout:
     """The workers' columns among those that are `free` of other `roles`.
 
-    Unless the user `told` that the table is wide, their titles must look like workers'.
+    Unless the user gave the `layout`, their titles must look like workers'.
     """
     task, gold, count = roles.get("task"), roles.get("gold"), roles.get("count")
     if roles.get("worker") == 0 and task is None:
@@ -85,10 +85,11 @@ def wide_layout(
             f"the columns {[*workers][:8]} look like classes or questions, not workers; {way}. If "
             "they are workers, list each column's role, such as --columns task,worker,worker"
         )
-    if not told:
+    if layout not in ("wide", "transposed"):
         _check_titles(data, titles, task, chosen, request)
+    across, down = ("column", "rows") if layout == "transposed" else ("row", "columns")
     notes.append(
-        f"took each row for a task, and {len(workers)} columns for workers: {[*workers][:8]}"
+        f"took each {across} for a task, and {len(workers)} {down} for workers: {[*workers][:8]}"
     )
     return Layout(
         data, titles, task, gold=gold, count=count, workers=workers, unused=counts + apart
@@ -133,7 +134,10 @@ def _check_titles(
 ) -> None:
     """Ask about columns that may be tags or questions. Beside one titled task, any name will do."""
     sure = set(numbered(titles, "worker")) & set(chosen)
-    if len(sure) > 1:
+    questions = items.families(titles[k] for k in chosen if mentions(titles[k], "worker"))
+    if len(questions) > 1:  # Such as rater1_fluency and rater1_adequacy.
+        doubtful = [k for k in chosen if titles[k] not in next(iter(questions.values()))]
+    elif len(sure) > 1:
         doubtful = [k for k in chosen if k not in sure]
     elif task is not None and plain(titles[task]) in ("task", "taskid"):
         return
