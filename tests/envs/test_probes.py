@@ -175,10 +175,12 @@ def test_torch_and_numpy_agree_and_permuting_rows_permutes_the_cuts(rng, n):
     torch.testing.assert_close(*values)
 
 
-@given(generators, st.integers(2, 4))
+@given(generators, st.integers(3, 4))
 def test_renaming_the_agents_renames_the_explorers_whole_episode(rng, n):
+    """Agents with equal counts go by their order, so the steps are too long for a tie."""
     order, cycle = rng.permutation(n), (np.arange(n) + 1) % n
-    game = {"instance": "random", "num_agents": n, "hidden_costs": 0.25, "horizon": 400}
+    game = {"instance": "random", "num_agents": n, "hidden_costs": 0.25, "horizon": 10**7}
+    game["schedule"] = [*range(2000, 24_000, 2000), 10**7]
     env = DRAMVectorEnv(1, **game)
     other = DRAMVectorEnv(1, **game, references=np.argsort(order)[cycle[order]].tolist())
     explorers, states = (Explorer(env), Explorer(other)), [None, None]
