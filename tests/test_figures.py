@@ -19,7 +19,7 @@ def shell(tmp_path_factory):
     return Shell(tmp_path_factory.mktemp("figures"))
 
 
-@pytest.mark.parametrize("section", ["paper", "known-law"])
+@pytest.mark.parametrize("section", ["paper", "known-law", "lookup"])
 def test_a_quick_section_prints_what_the_pages_say(section, shell):
     for name, fresh in SECTIONS[section].make(shell).items():
         if isinstance(fresh, str):

@@ -3,7 +3,7 @@
 The cheat is `Prober`, given the counts of the pair of judges that best matches each of its own.
 """
 
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,23 +20,23 @@ from dram_gym.support.arrays import Floats, normalized
 
 from ..prober import Prober
 
-_MATCH_AFTER = 300  # Rounds of data, by which the best match is usually the right one.
+_MATCH_AFTER = 300, 1000  # Rounds of data. An early match saves more, but is sometimes wrong.
 _TRUST = {"as 4,420 rounds of data": 4420, "as the law itself": 10**8}
 
 
 class LookUp(Prober):
-    """Adds the matching table to its books, as if it were that many `rounds` of reports."""
+    """Adds to its books, as if it were `rounds` of reports, the best match `after` so many."""
 
     told = "the shipped judges' tables"
 
-    def __init__(self, env: Any, rounds: int) -> None:
+    def __init__(self, env: Any, rounds: int, after: int) -> None:
         super().__init__(env)
-        self._rounds = rounds
+        self._rounds, self._after, self._laws = rounds, after, _pair_laws()
 
     def _cuts(self, books: Books, history: History) -> Floats:
-        counts, laws = books.proven.counts[:, :, PEERS], _pair_laws()
+        counts, laws = books.proven.counts[:, :, PEERS], self._laws
         seen = counts.sum((-1, -2)).min(-1)
-        due = (seen >= _MATCH_AFTER) & (seen <= history.arrived)
+        due = (seen >= self._after) & (seen <= history.arrived)
         peer = laws[np.einsum("enxr,kxr->enk", counts[due], np.log(laws + 1e-9)).argmax(-1)]
         audit = peer.sum(-1, keepdims=True) * np.eye(peer.shape[-1])
         for known in (books.now, books.proven):
@@ -45,7 +45,6 @@ class LookUp(Prober):
         return super()._cuts(books, history)
 
 
-@cache
 def _pair_laws() -> Floats:
     """[K, d, d] the law of every ordered pair of judges."""
     counts = shipped_triples().counts
@@ -58,10 +57,14 @@ def main(episodes: int | None = None, jobs: int = -1) -> None:
     suite = plans_for("3", ["judges"], episodes)["judges"]
     keywords = suite.keywords | {"instance": "judges"}
     plans = suite, Plan.of(suite.env_id, suite.parts[-1].stop, suite.seed, keywords, suite.stream)
-    field = [Prober, *(partial(LookUp, rounds=rounds) for rounds in _TRUST.values())]
-    rows = [[name] for name in ("no table", *_TRUST)]
+    field: dict[str, Any] = {"no table": Prober} | {
+        f"{trust}, after {after:,}": partial(LookUp, rounds=rounds, after=after)
+        for trust, rounds in _TRUST.items()
+        for after in _MATCH_AFTER
+    }
+    rows = [[name] for name in field]
     for plan in plans:
-        played = run_entries([Entry(each, plan) for each in field], jobs)
+        played = run_entries([Entry(each, plan) for each in field.values()], jobs)
         for row, each in zip(rows, played, strict=True):
             row += [amount(each.summary()["penalized_regret"]), amount(played[0].difference(each))]
     header = ["takes the table", "suite 3's judges", "its gain", "without resampling", "its gain"]

@@ -1,8 +1,8 @@
-"""The scripts that measure Certified."""
+"""The scripts behind the manual's figures."""
 
 import pytest
 
-from baselines.experiments import joints
+from baselines.experiments import joints, recurrent
 from dram_gym import DRAMEnv, Instance
 
 
@@ -13,3 +13,10 @@ def test_each_law_in_a_batch_gets_its_own_episode():
     (checking, _, certified, _), _ = joints.play(instances, rules, 0)
     assert checking == pytest.approx(10**6 * (3 + 2 * (rules.fact_check_scale - 0.3)), rel=1e-5)
     assert certified[1] > certified[0] > certified[2]
+
+
+def test_the_memory_challenge_reports_its_policy_untrained_and_trained(capsys):
+    recurrent.main(updates=1, episodes=4)
+    untrained, trained = (row.split("|") for row in capsys.readouterr().out.splitlines()[2:4])
+    assert (untrained[1].strip(), trained[1].strip()) == ("0", "3,712")
+    assert untrained[2] != trained[2]
