@@ -65,7 +65,9 @@ class ScaledRules(NamedTuple):
 
 def cell_features(peer: Floats, audit: Floats) -> Floats:
     """[E, N, d, d, CELL_FEATURES] from [E, N, d, d] counts against peers and against audits."""
-    return np.stack([*_of_table(peer), *_of_table(audit)], axis=-1, dtype=np.float32)
+    tables = (_pairs_last(counts.reshape(-1, *counts.shape[-2:])) for counts in (peer, audit))
+    features = np.array([each for table in tables for each in _of_tables(table)], np.float32)
+    return np.ascontiguousarray(features.swapaxes(0, -1)).reshape(*peer.shape, CELL_FEATURES)
 
 
 def context_features(peer: Floats, audit: Floats, terms: ScaledRules) -> Floats:
@@ -98,37 +100,37 @@ def smoothed_beliefs(counts: Floats) -> tuple[Floats, Floats]:
     return normalized(smoothed), normalized(smoothed.sum(-2, keepdims=True))
 
 
-def _expected(values: Floats, weights: Floats) -> Floats:
-    return np.einsum("...r,...r->...", values, weights)[..., None]
+def _pairs_last(array: Floats) -> Floats:
+    """NumPy is quick only along a long last axis, and d is short."""
+    return np.ascontiguousarray(np.moveaxis(array, 0, -1))
 
 
-def _of_table(counts: Floats) -> list[Floats]:
-    d = counts.shape[-1]
+def _of_tables(counts: Floats) -> list[Floats]:
+    """PER_TABLE features of [d, d, M] counts, each of that shape."""
+    d = len(counts)
     smoothed = counts + 1 / d
-    by_report = np.einsum("...xr->...x", smoothed)[..., None]
-    joint = smoothed / by_report.sum(-2, keepdims=True)
-    belief, seen = smoothed / by_report, by_report / by_report.sum(-2, keepdims=True)
-    marginal = np.einsum("...xr->...r", joint)[..., None, :]
-    identity, scores = np.broadcast_to(np.eye(d), counts.shape), scoring_rules(belief, marginal)
+    by_report = smoothed.sum(1, keepdims=True)
+    joint, belief = smoothed / by_report.sum(0), smoothed / by_report
+    seen, marginal, identity = by_report / by_report.sum(0), joint.sum(0), np.eye(d)[..., None]
+    lift = belief / marginal
+    scores = scoring_rules(belief.transpose(2, 0, 1).copy(), marginal.T.copy())
 
     # overlap[x, z] compares the beliefs of x and z. Its inverse tells near-equal ones apart.
-    overlap = (belief / marginal) @ belief.swapaxes(-1, -2)
-    lengths = overlap.diagonal(0, -2, -1)[..., None]
-    distance = np.maximum(lengths + lengths.swapaxes(-1, -2) - 2 * overlap, 0)
-    ridge = identity * (0.02 + 10 / by_report)
-    separating = np.linalg.solve(overlap + ridge, belief / marginal)
-    surprise = np.log(belief / marginal + 0.05)
+    overlap = np.einsum("xrm,zrm->xzm", lift, belief)
+    lengths = np.einsum("xxm->xm", overlap)[:, None]
+    distance = np.maximum(lengths + lengths.swapaxes(0, 1) - 2 * overlap, 0)
+    ridged = overlap + identity * (0.02 + 10 / by_report)
+    separating = _pairs_last(np.linalg.solve(ridged.transpose(2, 0, 1), lift.transpose(2, 0, 1)))
+    separating -= (separating * marginal).sum(1, keepdims=True)
 
-    bases = []
-    for shape in (identity, identity / np.sqrt(marginal), *scores, separating, surprise):
-        shape = shape - _expected(shape, marginal) * (shape is separating)
-        mean = np.einsum("...xr,...xr->...", shape, joint)[..., None, None]
-        variance = (
-            np.einsum("...xr,...xr,...xr->...", shape, shape, joint)[..., None, None] - mean**2
-        )
-        bases.append(
-            (shape / np.sqrt(np.maximum(variance, 0) + 0.1 * mean**2 + 1e-6)).clip(-12, 12)
-        )
+    bases = np.empty((BASES, *counts.shape))
+    bases[0], bases[1] = identity, identity / np.sqrt(marginal)
+    bases[2:] = *(each.transpose(1, 2, 0) for each in scores), separating, np.log(lift + 0.05)
+    mean = np.einsum("kxrm,xrm->km", bases, joint)
+    variance = np.einsum("kxrm,kxrm,xrm->km", bases, bases, joint) - mean**2
+    bases /= np.sqrt(np.maximum(variance, 0) + 0.1 * mean**2 + 1e-6)[:, None, None]
+
+    rarer = np.minimum(by_report, by_report.swapaxes(0, 1))
     others = (
         2 * belief,
         np.sqrt(joint * d),
@@ -137,8 +139,6 @@ def _of_table(counts: Floats) -> list[Floats]:
         np.sqrt(np.maximum(lengths - 1, 0)).clip(0, 4),
         3 / np.sqrt(by_report + 1),
         np.sqrt(distance).clip(0, 4),
-        (1 - identity)
-        * 8
-        / np.sqrt(distance * np.minimum(by_report, by_report.swapaxes(-1, -2)) + 16),
+        (1 - identity) * 8 / np.sqrt(distance * rarer + 16),
     )
-    return [*bases, *(np.broadcast_to(each, counts.shape) for each in others)]
+    return [*bases.clip(-12, 12), *np.broadcast_arrays(*others)]

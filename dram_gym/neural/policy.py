@@ -44,7 +44,6 @@ def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanis
         rate[at], regret[at] = found.rate[better], found.regret[better]
 
     left, logits = np.arange(len(missing)), np.array(proposal.logits, np.float64)
-    consider(left, fallback(np, counts[1], ScaledRules.of(rules, len(left), 1.0), missing))
     for _ in range(_ATTEMPTS):
         given = (
             (counts[0][left], counts[1][left]),
@@ -59,6 +58,11 @@ def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanis
         if not (left := left[again]).size:
             break
         logits[left, :, AUDIT_LOGIT] = audit_logit(found.rate[again])[:, None]
+    # With one matrix the fallback audits every round, so it can beat only what is dearer than that.
+    least = 0 if rules.audit_matrix else ScaledRules.of(rules, 1, 1.0).audit_cost
+    if (left := np.flatnonzero(regret >= least)).size:
+        terms = ScaledRules.of(rules, len(left), 1.0)
+        consider(left, fallback(np, counts[1][left], terms, missing[left]))
     # The checks allow the limit itself, so clipping takes off rounding errors only.
     bounds = rules.min_payment, rules.max_payment
     return Mechanism(peer.clip(*bounds), rate, audit.clip(*bounds))
