@@ -77,7 +77,8 @@ def fill_score(
         news = belief[r] - marginal[r]
         row[r] = news / max(marginal[r], 1e-9) if by_rarity else news
         square, mean = square + row[r] * news, mean + row[r] * marginal[r]
-    size = math.sqrt(square) ** power
+    norm = math.sqrt(square)
+    size = norm if power == 1 else norm * norm if power == 2 else norm**power  # `**` is slow.
     for r in range(len(row)):
         row[r] = power * size / square * (row[r] - mean) - (power - 1) * size
 

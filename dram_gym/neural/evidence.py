@@ -92,25 +92,26 @@ def gains(xp: Any, joint: Any, rewards: Any) -> Gains:
     values = joint @ rewards.swapaxes(-1, -2)
     honest = values.diagonal(0, -2, -1)
     pay = honest.sum(-1)
-    return Gains(pay, pay[..., None] - _column_sums(xp, values), honest[..., None] - values)
+    return Gains(pay, pay[..., None] - _by_column(xp, values), honest[..., None] - values)
 
 
 def weigh(xp: Any, shape: Any, counts: Any, margins: Margins) -> Evidence:
     """What [E, N, d, d] counts say of a shape."""
-    d, in_row = counts.shape[-1], _row_sums(xp, counts)
-    total = _column_sums(xp, in_row)[..., None]
-    rounds, by_report = total[..., 0, 0].clip(min=1), in_row.clip(min=0.5)
+    d = counts.shape[-1]
+    rounds, by_report = counts.sum((-1, -2)).clip(min=1), counts.sum(-1).clip(min=0.5)[..., None]
     means = gains(xp, counts / rounds[..., None, None], shape)
     # Variances come from smoothed counts, so that an empty cell is not taken to be impossible.
-    joint, seen = (counts + 2 / d) / (total + 2 * d), (in_row + 2) / (total + 2 * d)
-    smooth, rows, squares = gains(xp, joint, shape), shape.swapaxes(-1, -2), shape**2
+    smoothed = counts + 2 / d
+    joint = smoothed / smoothed.sum((-1, -2))[..., None, None]
+    seen, rows, squares = joint.sum(-1)[..., None], shape.swapaxes(-1, -2), shape**2
+    smooth, honest = gains(xp, joint, shape), joint * squares
     # [x, z] the sum over r of P(x, r) (S[x, r] - S[z, r])^2, and the same with equal weights.
-    honest, sizes = _row_sums(xp, joint * squares), _row_sums(xp, squares)
-    second = honest - 2 * (joint * shape) @ rows + joint @ rows**2
-    reach = (sizes + sizes.swapaxes(-1, -2) - 2 * shape @ rows) / d
+    second = honest.sum(-1)[..., None] - 2 * (joint * shape) @ rows + joint @ rows**2
+    sizes = squares.mean(-1)
+    reach = sizes[..., None] + sizes[..., None, :] - 2 * shape @ rows / d
     deviations = Gains(
-        root(xp, _column_sums(xp, honest)[..., 0] - smooth.pay**2),
-        root(xp, _column_sums(xp, second) - smooth.shirking**2),
+        root(xp, honest.sum((-1, -2)) - smooth.pay**2),
+        root(xp, _by_column(xp, second) - smooth.shirking**2),
         root(xp, second / seen - (smooth.lying / seen) ** 2),
     )
     errors = Gains(
@@ -144,10 +145,6 @@ def root(xp: Any, variance: Any) -> Any:
     return xp.sqrt(variance.clip(min=0) + 1e-14)
 
 
-def _row_sums(xp: Any, table: Any) -> Any:
-    """[..., d, 1]. Over so short an axis, NumPy's einsum is several times quicker than its sum."""
-    return xp.einsum("...xr->...x", table)[..., None]
-
-
-def _column_sums(xp: Any, table: Any) -> Any:
+def _by_column(xp: Any, table: Any) -> Any:
+    """`table.sum(-2)`. Over so short an axis, NumPy's einsum is several times quicker."""
     return xp.einsum("...xr->...r", table)

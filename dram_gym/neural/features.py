@@ -65,9 +65,13 @@ class ScaledRules(NamedTuple):
 
 def cell_features(peer: Floats, audit: Floats) -> Floats:
     """[E, N, d, d, CELL_FEATURES] from [E, N, d, d] counts against peers and against audits."""
-    tables = (_pairs_last(counts.reshape(-1, *counts.shape[-2:])) for counts in (peer, audit))
-    features = np.array([each for table in tables for each in _of_tables(table)], np.float32)
-    return np.ascontiguousarray(features.swapaxes(0, -1)).reshape(*peer.shape, CELL_FEATURES)
+    d = peer.shape[-1]
+    features = np.empty((2, PER_TABLE, d, d, peer.size // d**2), np.float32)
+    for table, counts in zip(features, (peer, audit), strict=True):
+        for k, each in enumerate(_of_tables(_pairs_last(counts.reshape(-1, d, d)))):
+            table[k] = each
+    by_cell = np.ascontiguousarray(features.transpose(4, 2, 3, 0, 1))
+    return by_cell.reshape(*peer.shape, CELL_FEATURES)
 
 
 def context_features(peer: Floats, audit: Floats, terms: ScaledRules) -> Floats:
@@ -106,7 +110,7 @@ def _pairs_last(array: Floats) -> Floats:
 
 
 def _of_tables(counts: Floats) -> list[Floats]:
-    """PER_TABLE features of [d, d, M] counts, each of that shape."""
+    """PER_TABLE features of [d, d, M] counts, each of which broadcasts to that shape."""
     d = len(counts)
     smoothed = counts + 1 / d
     by_report = smoothed.sum(1, keepdims=True)
@@ -141,4 +145,4 @@ def _of_tables(counts: Floats) -> list[Floats]:
         np.sqrt(distance).clip(0, 4),
         (1 - identity) * 8 / np.sqrt(distance * rarer + 16),
     )
-    return [*bases.clip(-12, 12), *np.broadcast_arrays(*others)]
+    return [*bases.clip(-12, 12, out=bases), *others]
