@@ -32,8 +32,8 @@ def with_backups(
 ) -> Proposal:
     """The proposal, with the cheapest backup in place of each such agent's shapes."""
     agents, d = proposal.logits.shape[1], counts[0].shape[-1]
-    logits = proposal.logits, proposal.logits + _CAUTION
-    margins = [np.stack(margins_of(np, each, counts[1], terms, missing), -1) for each in logits]
+    logits = np.stack([proposal.logits, proposal.logits + _CAUTION])
+    margins = np.stack(margins_of(np, logits, counts[1], terms, missing), -1)
     shapes = np.stack(proposal[:2], axis=2)
     # Each agent is priced as a game of her own, in which she bears the whole cost of the audits.
     numbers = np.stack([terms.audit_cost * agents, terms.limit], axis=-1).repeat(agents, axis=0)

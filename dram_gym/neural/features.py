@@ -14,6 +14,7 @@ BASES = 8
 SCORE_SMOOTHING = 1e-6
 PER_TABLE = BASES + 8
 CELL_FEATURES, CONTEXT_FEATURES = 2 * PER_TABLE, 13
+_SMALL_SYSTEM = 8  # Up to this many labels, LAPACK's overhead for each matrix outweighs its speed.
 
 
 class ScaledRules(NamedTuple):
@@ -87,8 +88,10 @@ def context_features(peer: Floats, audit: Floats, terms: ScaledRules) -> Floats:
         np.log10(terms.tolerance.clip(1e-4, 0.5)) + 2,
     )
     constants = 3 / min(peer.shape[-1], 16), terms.fines, terms.audit_matrix, terms.collusion
-    columns = np.broadcast_arrays(*sizes, *(each[:, None] for each in numbers), *constants)
-    return np.stack(columns, axis=-1, dtype=np.float32)
+    features = np.empty((*peer.shape[:2], CONTEXT_FEATURES), np.float32)
+    for k, each in enumerate((*sizes, *(each[:, None] for each in numbers), *constants)):
+        features[..., k] = each
+    return features
 
 
 def scoring_rules(belief: Floats, marginal: Floats) -> list[Floats]:
@@ -109,6 +112,18 @@ def _pairs_last(array: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(array, 0, -1))
 
 
+def _solved(matrices: Floats, targets: Floats) -> Floats:
+    """Solve [d, d, M] systems. They are positive definite, so no rows need to be exchanged."""
+    if len(matrices) > _SMALL_SYSTEM:
+        return _pairs_last(np.linalg.solve(matrices.transpose(2, 0, 1), targets.transpose(2, 0, 1)))
+    rows = np.concatenate([matrices, targets], axis=1)
+    for x in range(len(rows)):
+        pivot = rows[x, x:] / rows[x, x]
+        rows[:, x:] -= rows[:, x, None] * pivot
+        rows[x, x:] = pivot
+    return rows[:, len(rows) :]
+
+
 def _of_tables(counts: Floats) -> list[Floats]:
     """PER_TABLE features of [d, d, M] counts, each of which broadcasts to that shape."""
     d = len(counts)
@@ -123,8 +138,7 @@ def _of_tables(counts: Floats) -> list[Floats]:
     overlap = np.einsum("xrm,zrm->xzm", lift, belief)
     lengths = np.einsum("xxm->xm", overlap)[:, None]
     distance = np.maximum(lengths + lengths.swapaxes(0, 1) - 2 * overlap, 0)
-    ridged = overlap + identity * (0.02 + 10 / by_report)
-    separating = _pairs_last(np.linalg.solve(ridged.transpose(2, 0, 1), lift.transpose(2, 0, 1)))
+    separating = _solved(overlap + identity * (0.02 + 10 / by_report), lift)
     separating -= (separating * marginal).sum(1, keepdims=True)
 
     bases = np.empty((BASES, *counts.shape))

@@ -1,11 +1,12 @@
 """The compiled choice of a backup, against pricing every one with the layer itself."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 
 from dram_gym import DRAMEnv
 from dram_gym.neural import backups
-from dram_gym.neural.features import ScaledRules, scoring_rules
+from dram_gym.neural.features import ScaledRules, cell_features, scoring_rules
 from dram_gym.neural.network import Proposal
 from dram_gym.neural.normalising import normalise
 from dram_gym.support.arrays import normalized
@@ -53,3 +54,17 @@ def test_the_chosen_backup_is_the_cheapest_that_the_layer_passes(rng):
     easy = normalise(np, proposal, *given).rate[0] * np.sqrt(counts[0].sum()) <= 1
     best = regret(proposal) if easy else min(map(regret, candidates(proposal, *counts)))
     np.testing.assert_allclose(regret(backups.with_backups(proposal, *given)), best, rtol=1e-6)
+
+
+@pytest.mark.parametrize("d", [2, 3, 8, 9])
+def test_the_separating_shape_solves_its_ridge_regression(d):
+    counts = np.random.default_rng(d).poisson(20, (2, 2, 3, d, d)) * 1.0
+    smoothed = counts[1, 1, 2] + 1 / d  # One agent's audits.
+    rows, joint = smoothed.sum(1), smoothed / smoothed.sum()
+    belief, marginal = smoothed / rows[:, None], joint.sum(0)
+    ridged = belief / marginal @ belief.T + np.diag(0.02 + 10 / rows)
+    shape = np.linalg.inv(ridged) @ (belief / marginal)
+    shape -= (shape @ marginal)[:, None]
+    size = (joint * shape**2).sum() - 0.9 * (joint * shape).sum() ** 2
+    found = cell_features(*counts)[1, 2, :, :, 16 + 6]
+    assert found == pytest.approx(shape / np.sqrt(size + 1e-6), abs=1e-5)
