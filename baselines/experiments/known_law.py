@@ -36,16 +36,16 @@ def fining_one_member() -> Mechanism:
     return Mechanism(design.min_kappa(_PEER, COST, 1e-5) + 1.5 - 4.5 * np.eye(3)[:, None], 1e-4)
 
 
-def anchor_with_two_matrices() -> Mechanism:
+def sentry_with_two_matrices() -> Mechanism:
     """The most accurate agent is paid by audits alone, and the others at her audit rate."""
-    anchor = _least(_PEER[2], _AUDIT[2], audit_matrix=True, flat_pay=True).mechanism
-    rate = float(anchor.audit_rate)
+    sentry = _least(_PEER[2], _AUDIT[2], audit_matrix=True, flat_pay=True).mechanism
+    rate = float(sentry.audit_rate)
     rest: Any = _least(_PEER, _AUDIT, audit_matrix=True, audit_rate=rate).mechanism
-    audited: Any = [*rest.audit_rewards[:2], anchor.audit_rewards]
-    return Mechanism([*rest.rewards[:2], anchor.rewards], rate, audited)
+    audited: Any = [*rest.audit_rewards[:2], sentry.audit_rewards]
+    return Mechanism([*rest.rewards[:2], sentry.rewards], rate, audited)
 
 
-def anchor_with_one_matrix() -> Mechanism:
+def sentry_with_one_matrix() -> Mechanism:
     """The last agent's matrix makes her look, whatever constant her reference reports."""
     rewards = _least(_PEER, _AUDIT, audit_rate=0.22).mechanism.rewards.copy()
     rewards[2] = [[1.48435, -10, 1.87334], [-0.12649, 6.23607, -10], [-10, 5.29362, 2.42594]]
@@ -69,8 +69,8 @@ def main() -> None:
     rows = []
     for name, mechanism in (
         ("fine one member of each blind profile", fining_one_member()),
-        ("one anchor", anchor_with_two_matrices()),
-        ("one anchor", anchor_with_one_matrix()),
+        ("one sentry", sentry_with_two_matrices()),
+        ("one sentry", sentry_with_one_matrix()),
     ):
         two = mechanism.audit_rewards is not None
         regret = partial(_regret, audit_matrix=two, agents="colluding")

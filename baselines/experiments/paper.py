@@ -117,6 +117,7 @@ def plot(runs: dict[str, Reproduction], folder: Path) -> None:
             axes.hist(result.least_gaps, bins=40, alpha=0.7, hatch=_HATCHES[m], label=READINGS[m])
         axes.axvline(PUBLISHED["min_ic_gap"], color="black", ls="--", label="published minimum")
         axes.set(xlabel="least IC gap in an episode's adaptive epochs", ylabel="episodes")
+        axes.margins(y=0.25)  # Room for the legend.
         axes.legend()
 
     with figure_at(folder / "regret.png") as figure:

@@ -86,16 +86,22 @@ def curve(measured: Measured, keyword: str, name: str, figure: str) -> Any:
     ).T
 
 
+def _medians(measured: Measured, keyword: str, name: str) -> list[float]:
+    """Penalized regret along a sweep. One violation in a hundred episodes would swamp a mean."""
+    points = (measured[keyword, name, value] for value in SWEEPS[keyword].values)
+    return [float(np.median(each.penalized_regret)) for each in points]
+
+
 def slopes(measured: Measured) -> dict[str, dict[str, float]]:
-    """By keyword and principal, the least-squares slope of log penalized regret."""
+    """By keyword and principal, the least-squares slope of log median penalized regret."""
     fitted: dict[str, dict[str, float]] = {}
     for keyword, sweep in SWEEPS.items():
         if sweep.fit_from is not None:
             values = np.array(sweep.values)
             used = values >= sweep.fit_from
             for name in sweep.principals:
-                means = curve(measured, keyword, name, "penalized_regret")[0]
-                slope = np.polyfit(np.log(values[used]), np.log(means[used]), 1)[0]
+                medians = np.array(_medians(measured, keyword, name))
+                slope = np.polyfit(np.log(values[used]), np.log(medians[used]), 1)[0]
                 fitted.setdefault(keyword, {})[name] = float(slope)
     return fitted
 
@@ -108,16 +114,17 @@ def plot_growth(measured: Measured, path: Path) -> None:
         ):
             sweep = SWEEPS[keyword]
             for name, slope in fitted.items():
-                mean = curve(measured, keyword, name, "penalized_regret")[0]
+                medians = _medians(measured, keyword, name)
                 label = f"{name}: slope {slope:.2f}"
-                axes.loglog(sweep.values, mean, markersize=4, label=label, **style_of(name))
+                axes.loglog(sweep.values, medians, markersize=4, label=label, **style_of(name))
             values: Sequence[Any] = sweep.values
             paper: dict[str, Any] = {"num_agents": 3, "horizon": 10**6, "cost": 0.3}
             bound = [regret_lower_bound(**at) for at in (paper | {keyword: v} for v in values)]
             axes.loglog(sweep.values, bound, "k-", linewidth=0.8, label="lower bound")
             axes.axvspan(sweep.fit_from, sweep.values[-1], color="0.93", zorder=0)
             axes.set(
-                xlabel=f"{sweep.label} (slopes fitted where shaded)", ylabel="penalized regret"
+                xlabel=f"{sweep.label} (slopes fitted where shaded)",
+                ylabel="median penalized regret",
             )
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=9)
 

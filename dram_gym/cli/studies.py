@@ -56,7 +56,7 @@ def scaling(
         rows = [
             [name, *(f"{fit[name]:.3f}" for fit in slopes.values())] for name in slopes["horizon"]
         ]
-        output.show(Table(["principal", "slope in T, from 10^8", "slope in N, from 10"], rows))
+        output.show(Table(["principal", "median's slope in T, from 10^8", "in N, from 10"], rows))
     if folder := output.make_folder(out, "scaling", as_json):
         write_text(folder / "points.csv", tables.as_csv(points))
         sweeps.plot_growth(measured, folder / "scaling.png")

@@ -40,7 +40,7 @@ def with_backups(
     replaced = _choose(
         shapes.reshape(-1, 2, d, d),
         np.stack(counts, axis=2).reshape(-1, 2, d, d),
-        np.stack(margins, axis=2).reshape(len(numbers), 2, -1),
+        np.moveaxis(margins, 0, 2).reshape(len(numbers), 2, -1),
         numbers,
         (terms.fines, terms.audit_matrix, terms.collusion),
     )

@@ -69,13 +69,13 @@ def test_with_one_matrix_no_rate_on_a_grid_beats_the_search(rules):
         assert best.regret <= other.regret * 1.001
 
 
-def test_one_anchor_who_always_looks_escapes_the_colluders_for_less():
-    info, _ = played(known_law.anchor_with_two_matrices(), audit_matrix=True, agents="colluding")
+def test_one_sentry_who_always_looks_escapes_the_colluders_for_less():
+    info, _ = played(known_law.sentry_with_two_matrices(), audit_matrix=True, agents="colluding")
     assert info["penalized_regret"] == pytest.approx(3e6 * COST / (20 * (0.72 - 1 / 3)), rel=1e-3)
 
 
-def test_with_one_matrix_an_anchor_escapes_the_colluders_with_far_fewer_audits():
-    info, _ = played(known_law.anchor_with_one_matrix(), agents="colluding")
+def test_with_one_matrix_a_sentry_escapes_the_colluders_with_far_fewer_audits():
+    info, _ = played(known_law.sentry_with_one_matrix(), agents="colluding")
     assert info["truthful"].all()
     assert info["penalized_regret"] == pytest.approx(680_000, rel=1e-3)
 
