@@ -25,7 +25,7 @@ _TRUST = {"as 4,420 rounds of data": 4420, "as the law itself": 10**8}
 
 
 class LookUp(Prober):
-    """Adds to its books, as if it were `rounds` of reports, the best match `after` so many."""
+    """Once it has `after` rounds of data, it counts the matching table as `rounds` more."""
 
     told = "the shipped judges' tables"
 

@@ -12,6 +12,7 @@ from dram_gym.design import regret_lower_bound
 from dram_gym.evaluation.figures import figure_at, style_of
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.runs import Runs
 
 from ..certified import Certified
 from ..dram import DRAM
@@ -89,7 +90,7 @@ def curve(measured: Measured, keyword: str, name: str, figure: str) -> Any:
 def _medians(measured: Measured, keyword: str, name: str) -> list[float]:
     """Penalized regret along a sweep. One violation in a hundred episodes would swamp a mean."""
     points = (measured[keyword, name, value] for value in SWEEPS[keyword].values)
-    return [float(np.median(each.penalized_regret)) for each in points]
+    return [Runs([each]).median() for each in points]
 
 
 def slopes(measured: Measured) -> dict[str, dict[str, float]]:

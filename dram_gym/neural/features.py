@@ -129,8 +129,9 @@ def _of_tables(counts: Floats) -> list[Floats]:
     d = len(counts)
     smoothed = counts + 1 / d
     by_report = smoothed.sum(1, keepdims=True)
-    joint, belief = smoothed / by_report.sum(0), smoothed / by_report
-    seen, marginal, identity = by_report / by_report.sum(0), joint.sum(0), np.eye(d)[..., None]
+    total = by_report.sum(0)
+    joint, belief, seen = smoothed / total, smoothed / by_report, by_report / total
+    marginal, identity = joint.sum(0), np.eye(d)[..., None]
     lift = belief / marginal
     scores = scoring_rules(belief.transpose(2, 0, 1).copy(), marginal.T.copy())
 
