@@ -1,32 +1,32 @@
 """Reference principals for dram-gym, one to a file."""
 
-from dram_gym.support.aliases import alias
+from dram_gym.support.aliases import alias, alias_or_yield
 
 # Other projects have a `baselines` too, so these modules are loaded once, under a name of our own.
 if __name__ == "baselines":
-    alias("baselines", "dram_gym_baselines")
+    alias_or_yield("baselines", "dram_gym_baselines", __file__)
 else:  # Release 0.2's launcher script looks for the command here.
     alias("dram_gym_baselines.cli", "dram_gym.cli")
 
-from .certified import Certified
-from .correlated_agreement import CorrelatedAgreement
-from .dram import DRAM
-from .dram_plus import DRAMPlus
-from .explorer import Explorer
-from .fact_checking import FactChecking
-from .fixed import Fixed
-from .gold_only import GoldOnly
-from .learned.equivariant import Learned
-from .learned.policy import load_run
-from .learned.saved import load_saved
-from .naive_lp import NaiveLP
-from .oracle import Oracle
-from .output_agreement import OutputAgreement
-from .peer_truth_serum import PeerTruthSerum
-from .plug_in import PlugIn
-from .prober import Prober
-from .quadratic_score import QuadraticScore
-from .spot_checking import SpotChecking
+from dram_gym_baselines.certified import Certified
+from dram_gym_baselines.correlated_agreement import CorrelatedAgreement
+from dram_gym_baselines.dram import DRAM
+from dram_gym_baselines.dram_plus import DRAMPlus
+from dram_gym_baselines.explorer import Explorer
+from dram_gym_baselines.fact_checking import FactChecking
+from dram_gym_baselines.fixed import Fixed
+from dram_gym_baselines.gold_only import GoldOnly
+from dram_gym_baselines.learned.equivariant import Learned
+from dram_gym_baselines.learned.policy import load_run
+from dram_gym_baselines.learned.saved import load_saved
+from dram_gym_baselines.naive_lp import NaiveLP
+from dram_gym_baselines.oracle import Oracle
+from dram_gym_baselines.output_agreement import OutputAgreement
+from dram_gym_baselines.peer_truth_serum import PeerTruthSerum
+from dram_gym_baselines.plug_in import PlugIn
+from dram_gym_baselines.prober import Prober
+from dram_gym_baselines.quadratic_score import QuadraticScore
+from dram_gym_baselines.spot_checking import SpotChecking
 
 __all__ = [
     "DRAM",

@@ -4,10 +4,11 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
-from .learned.policy import Cutting, Network, load_policy
+from .common.bookkeeping import Bookkeeping
+from .learned.policy import Network, load_policy
 
 
-class Explorer(Cutting):
+class Explorer(Bookkeeping):
     """The network that ships with dram-gym for hidden costs, for any number of agents and labels.
 
     It keeps the same books as `Prober`. Whom to probe, when and how far come from the network,
@@ -19,7 +20,7 @@ class Explorer(Cutting):
     """
 
     def __init__(self, env: Any) -> None:
-        super().__init__(env, _shipped())
+        super().__init__(env, _shipped().cuts)
         self.told = "trained on simulated games"
 
 

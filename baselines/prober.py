@@ -1,5 +1,7 @@
 """An explorer that is written by hand: a lopsided binary search on each agent's pay."""
 
+from typing import Any
+
 import numpy as np
 
 from dram_gym import History
@@ -27,16 +29,21 @@ class Prober(Bookkeeping):
         env: the environment.
     """
 
-    def _cuts(self, books: Books, history: History) -> Floats:
-        rules, width = self.rules, books.bracket.width
-        independent = books.independent[:, None]
-        remaining = (rules.horizon - history.round - history.next_rounds)[:, None]
-        leaving = np.where(independent, 1, rules.num_agents)  # One refusal empties the whole cycle.
-        price = leaving * rules.lost_report_cost * (history.next_rounds + rules.delay)[:, None]
-        deepest = _DEEPEST_WITH_GRUDGES if rules.grudge else _DEEPEST
-        cuts = deepest * (1 - price / np.maximum(width * remaining, 1e-9)).clip(min=0)
-        # A grudge is paid for in every later round, so stop when little is left to gain.
-        width = width * (width > _GRUDGES_WORTH_RISKING * rules.grudge * books.bracket.high)
-        # Where a refusal spreads, it shows who refused only if one agent was cut.
-        widest = np.arange(rules.num_agents) == width.argmax(-1, keepdims=True)
-        return cuts * (width > 0) * (independent | widest)
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, search)
+
+
+def search(books: Books, history: History) -> Floats:
+    """[E, N] Prober's cuts."""
+    rules, width = books.rules, books.bracket.width
+    independent = books.independent[:, None]
+    remaining = (rules.horizon - history.round - history.next_rounds)[:, None]
+    leaving = np.where(independent, 1, rules.num_agents)  # One refusal empties the whole cycle.
+    price = leaving * rules.lost_report_cost * (history.next_rounds + rules.delay)[:, None]
+    deepest = _DEEPEST_WITH_GRUDGES if rules.grudge else _DEEPEST
+    cuts = deepest * (1 - price / np.maximum(width * remaining, 1e-9)).clip(min=0)
+    # A grudge is paid for in every later round, so stop when little is left to gain.
+    width = width * (width > _GRUDGES_WORTH_RISKING * rules.grudge * books.bracket.high)
+    # Where a refusal spreads, it shows who refused only if one agent was cut.
+    widest = np.arange(rules.num_agents) == width.argmax(-1, keepdims=True)
+    return cuts * (width > 0) * (independent | widest)

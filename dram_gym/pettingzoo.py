@@ -18,7 +18,6 @@ from dram_gym.envs.base import METADATA
 from dram_gym.envs.scenarios import has_wrappers, keywords_of
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players
-from dram_gym.evaluation.replay.unknown import warn_unchecked
 from dram_gym.game.agents import Agents, Offer, Play
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.support.arrays import Floats, Ints
@@ -92,9 +91,8 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         if "max_episode_steps" in keywords:
             raise TypeError("AgentsEnv takes no max_episode_steps; lower horizon instead")
         self._env = _Steered(1, render_mode, **keywords_of(env, keywords))
-        self._principal = players.portable(principal)
-        warn_unchecked(players.unknown_wrappers(self._principal))
-        self._player = players.build(self._principal, self._env)
+        self._principal = players.as_policy(principal)
+        self._player = self._principal.bound_to(self._env)
         self.rules, self.render_mode = self._env.rules, render_mode
         d = self.rules.num_labels
         size = (1 + self.rules.audit_matrix) * d * d + 3 + self._env.hides_costs
@@ -121,7 +119,8 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         """Start an episode, on `DRAMEnv.reset`'s instance for that seed. There are no options."""
         # Options cannot be refused, since PettingZoo's API test passes a made-up one.
         history, _ = self._env.reset(seed=seed)
-        self._player, self._state = players.build(self._principal, self._env), None
+        self._player, self._state = self._principal.bound_to(self._env), None
+        self._player.reset()
         self._round = 0
         self._announce(history)
         self.agents = self.possible_agents.copy()
@@ -158,10 +157,11 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         return frames and frames[0]
 
     def _announce(self, history: Floats) -> None:
-        starts = np.array([self._round == 0])
-        self._action, self._state = self._player.predict(
-            history, state=self._state, episode_start=starts, deterministic=True
-        )
+        starts, seen = np.array([self._round == 0]), history
+        if not (players.takes_batches(self._player) or "state" in self._player._takes):
+            seen = history[0]
+        action, self._state = self._player.predict(seen, self._state, starts)
+        self._action = np.atleast_2d(action)
 
     def _observe(self) -> dict[str, Vector]:
         rules, n = self.rules, self.rules.num_agents

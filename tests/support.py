@@ -11,6 +11,7 @@ import pytest
 from hypothesis import strategies as st
 
 from dram_gym import DRAMEnv, Instance, Mechanism
+from dram_gym.evaluation.seeds import first_seed
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -118,6 +119,19 @@ def play(principal, env, seed=0):
         observation, _, done, _, info = env.step(action)
         steps.append((env.unwrapped.rules.decode_action(action), info))
     return steps
+
+
+def plain_loop(act, env, episodes, reset=lambda: None):
+    """The penalized regrets of `evaluate`'s episodes, as a user's own loop would find them."""
+    regrets = []
+    for episode in range(episodes):
+        reset()
+        observation, _ = env.reset(seed=first_seed("evaluation", 0) + episode)
+        done = False
+        while not done:
+            observation, _, done, _, info = env.step(act(observation))
+        regrets.append(info["penalized_regret"])
+    return regrets
 
 
 def agreement(env, scale=3.0, audit_rate=0.0):

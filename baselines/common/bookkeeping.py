@@ -1,6 +1,6 @@
 """A principal that only chooses cuts, and leaves the rest to the books."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from dram_gym import History, Mechanism, Principal
@@ -9,17 +9,21 @@ from dram_gym.support.arrays import Floats
 
 
 class Bookkeeping(Principal):
-    """Keeps `Books` in its state. Subclasses write `_cuts`."""
+    """Keeps `Books` in its state.
+
+    Args:
+        env: the environment.
+        cuts: gives [E, N] the share of each agent's bracket to take off her pay.
+    """
 
     batched = True
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, cuts: Callable[[Books, History], Floats]) -> None:
         super().__init__(env)
-        self._offered = self.rules.fact_checking()
+        self._choose, self._offered = cuts, self.rules.fact_checking()
 
-    @abstractmethod
     def _cuts(self, books: Books, history: History) -> Floats:
-        """[E, N] the share of each agent's bracket to take off her pay."""
+        return self._choose(books, history)
 
     def design(self, history: History) -> Mechanism:
         if self._planning is None:

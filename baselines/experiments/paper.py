@@ -1,6 +1,7 @@
 """The paper's experiment: DRAM on its own epochs, with agents who are always honest."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from dram_gym.design.bounds import experiment_bounds
 from dram_gym.envs import families
 from dram_gym.evaluation.figures import figure_at, thousands
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.players import as_policy
+from dram_gym.evaluation.playing import play
+from dram_gym.evaluation.results import join
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Bools, Floats, Ints
 
@@ -86,14 +90,15 @@ def run(m: str, seed: int = 0) -> Reproduction:
     # The paper does not limit payments, and its first epoch can pay more than the default of 10.
     keywords = {"schedule": ends, "agents": "truthful", "max_payment": 100.0}
     plan = Plan.of("DRAM-v0", EPISODES, seed, keywords)
-    gaps, regret, violated = [], [], []
-    for part in plan.parts:
-        env = plan.make_env(len(part))
-        infos = list(plan.steps(DRAM(env, m=m, **bounds), env, part))
-        gaps.append(np.stack([info["ic_gap"].min(-1) for info in infos], axis=1))
-        regret.append(np.stack([info["total_regret"] for info in infos], axis=1))
-        violated.append(infos[-1]["violated"])
-    return Reproduction(np.array(ends), *map(np.concatenate, (gaps, regret, violated)))
+    policy, gaps = as_policy(partial(DRAM, m=m, **bounds)), []
+    results = join(
+        [
+            play(policy, plan, part, lambda game: gaps.append(game.gaps.ic_gap.min(-1)))
+            for part in plan.parts
+        ]
+    )
+    by_part = [np.stack(gaps[k : k + len(ends)], axis=1) for k in range(0, len(gaps), len(ends))]
+    return Reproduction(np.array(ends), np.vstack(by_part), results.regret_curve, results.violated)
 
 
 def table(summaries: dict[str, dict[str, Any]]) -> Table:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import psutil
 
 import dram_gym
 from dram_gym import DRAMEnv, Mechanism
@@ -46,7 +47,7 @@ class Ratio(NamedTuple):
 
 def measure(with_training: bool) -> Iterator[Ratio]:
     """Every line of the benchmark."""
-    yield _flat_memory()  # First, while the process's peak memory is still low.
+    yield _flat_memory()  # First, while the process is still small.
     yield from map(_single_step, _KINDS)
     yield from map(_vector_step, _KINDS)
     yield from map(_drawn_reset, ("DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-LowerBound-v0"))
@@ -104,7 +105,9 @@ def _single_step(kind: str) -> Ratio:
     env: Any = gym.make("DRAM-v0")
     ours = _stepper(env, _actions(env.unwrapped.rules, kind))
     seconds, yardstick = _race(
-        (ours, 232), (_stepper(gym.make("CartPole-v1"), [0, 1]), 500), repeats=100
+        (ours, 4 * len(env.unwrapped.rules.schedule)),
+        (_stepper(gym.make("CartPole-v1"), [0, 1]), 500),
+        repeats=100,
     )
     return Ratio(f"one step, {kind} actions / a CartPole-v1 step", seconds, yardstick, "s")
 
@@ -113,7 +116,10 @@ def _vector_step(kind: str) -> Ratio:
     env: Any = gym.make_vec("DRAM-v0", num_envs=1024)
     ours = _stepper(env, _actions(env.unwrapped.rules, kind, (1024,)))
     rng, table = np.random.default_rng(0), np.full((1024, 27), 1 / 27)
-    seconds, yardstick = _race((ours, 58), (lambda: rng.multinomial(10_000, table), 58), repeats=8)
+    steps = len(env.unwrapped.rules.schedule)
+    seconds, yardstick = _race(
+        (ours, steps), (lambda: rng.multinomial(10_000, table), steps), repeats=8
+    )
     return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s")
 
 
@@ -126,7 +132,8 @@ def _wrapped_step(name: str) -> Ratio:
     if action is vector.ShapeAction:
         actions += np.tile([*np.eye(3).ravel(), *[0] * LOGITS], 3)
     yardstick = _stepper(bare, _actions(bare.unwrapped.rules, "truthful", (_BATCH,)))
-    seconds = _race((_stepper(env, list(actions.astype(np.float32))), 58), (yardstick, 58))
+    steps = len(bare.unwrapped.rules.schedule)
+    seconds = _race((_stepper(env, list(actions.astype(np.float32))), steps), (yardstick, steps))
     return Ratio(
         f"{_BATCH} steps of {env_id} through the {name} wrappers / bare",
         seconds[0],
@@ -192,16 +199,15 @@ def _peak_memory(function: Callable[[], None]) -> int:
 
 
 def _flat_memory() -> Ratio:
-    import resource  # Unix only. Tracing a million steps would take minutes.
-
+    """By the process's resident memory, since tracing a million steps would take minutes."""
     env = DRAMEnv(schedule=1)
     step = _stepper(env, _actions(env.rules, "truthful"))
-    peaks = []
+    sizes = []
     for steps in (10**4, 10**6 - 10**4):
         for _ in range(steps):
             step()
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    return Ratio("memory after 10^6 one-round steps / after 10^4", peaks[1], peaks[0], "kB")
+        sizes.append(psutil.Process().memory_info().rss)
+    return Ratio("memory after 10^6 one-round steps / after 10^4", sizes[1], sizes[0], "B")
 
 
 def _starts() -> Iterator[Ratio]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from dram_gym.support import storage
 
 from . import run as files
 from .curve import plot_learning
-from .policy import Policy, Trained, load_policy
+from .policy import Policy, load_policy, trained
 from .run import MIXTURE, PROBING_MIXTURE, Run
 
 _EPISODES = 500
@@ -62,7 +62,7 @@ class Checkpoints:
 
     def validate(self, policy: Policy, training: Sequence[tuple[float, bool]]) -> dict[str, float]:
         """A row of the log, given the regret and violation of each `training` episode since."""
-        played = run_entries([Entry(Trained(self._run, policy), plan) for plan in self._plans])
+        played = run_entries([Entry(trained(self._run, policy), plan) for plan in self._plans])
         count = len(training) or math.nan
         return {
             "training_penalized_regret": sum(regret for regret, _ in training) / count,
@@ -110,7 +110,7 @@ class Checkpoints:
     def _validation(self, share: float) -> list[Plan]:
         games = [(self._run.env, _EPISODES, self._run.keywords)]
         if self._run.env == MIXTURE:
-            probing = self._run.action == "probe"
+            probing = self._run.kind.explores
             suite = SUITES["3" if probing else "2"]
             sizes = (
                 {name: 3 * n for name, n in PROBING_MIXTURE.items()}
@@ -131,7 +131,7 @@ def _typical(regrets: Sequence[Any]) -> float:
 
 def _claim(folder: Path, run: Run) -> None:
     if (folder / files.SETTINGS).exists():
-        found, wanted = asdict(Run.load(folder)), asdict(run)
+        found, wanted = Run.load(folder).settings(), run.settings()
         if differing := [name for name in wanted if found[name] != wanted[name]]:
             raise FileExistsError(
                 f"{folder} holds a run with another {' and '.join(differing)}; repeat its settings "

@@ -16,10 +16,9 @@ from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_number
 
 from ..common.forgetting import Forgetting
-from .run import POLICY_FORMAT, POLICY_VERSION
+from .run import POLICY_FORMAT, POLICY_VERSION, USED_LAWS
 
 KIND = "equivariant"
-USED_LAWS = "trained through the known laws of"
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from dram_gym.evaluation import records
+from dram_gym.evaluation.naming import training_game_name
 from dram_gym.support import checks, storage
+from dram_gym.wrappers.kinds import KINDS, Kind
 
-SB3_ALGORITHMS = ("ppo", "a2c", "sac", "td3")
-ALGORITHMS = (*SB3_ALGORITHMS, "gradient")
-ACTIONS = ("margin", "matrix", "shape", "probe")
+ACTIONS = tuple(name for name, kind in KINDS.items() if kind.algorithms)
+ALGORITHMS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.algorithms))
+USED_LAWS = "trained through the known laws of"
 MIXTURE = "mixture"
 """In place of an id: many simulated games. `gradient` and "probe" each have their own."""
 PROBING_MIXTURE = {
@@ -40,11 +42,11 @@ class Run:
         env: the environment's id.
         keywords: its keywords, as plain data.
         algo: one of `ALGORITHMS`.
-        action: "margin" for the small action and observation, "matrix" for the game's own,
-            "shape" for the equivariant network's, or "probe" for cuts in each agent's pay.
+        action: the kind of action; one of `ACTIONS`.
         seed: selects the training episodes and the initial policy.
         violations: the tolerated share of violating episodes, if one was set.
         gamma: the discount, if one was set.
+        untrained: whether a stored run has had no steps. It is no setting.
     """
 
     env: str
@@ -54,6 +56,7 @@ class Run:
     keywords: dict[str, Any] = field(default_factory=dict)
     violations: float | None = None
     gamma: float | None = None
+    untrained: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         checks.check_choice("algorithm", self.algo, ALGORITHMS)
@@ -64,17 +67,37 @@ class Run:
             checks.as_number("gamma", self.gamma, 0, 1)
             if self.algo == "gradient":
                 raise ValueError("--algo gradient plays no episodes, so it takes no --gamma")
-        if self.action == "probe" and self.algo != "ppo":
-            raise ValueError(f"--action probe is trained by --algo ppo, not {self.algo}")
-        if self.action == "probe" and self.violations is not None:
+        if self.algo not in (known := self.kind.algorithms):
+            fitting = [name for name, kind in KINDS.items() if self.algo in kind.algorithms]
+            raise ValueError(
+                f"--action {self.action} is trained by --algo {' or '.join(known)}; {self.algo} "
+                f"trains --action {' or '.join(fitting)} only"
+            )
+        if self.kind.explores and self.violations is not None:
             raise ValueError("a refused probe is a violation by design, so drop --violations")
-        if self.algo == "gradient" and self.action != "shape":
-            raise ValueError(f"--algo gradient trains --action shape only, not {self.action}")
+
+    @property
+    def kind(self) -> Kind:
+        """Its kind of action."""
+        return KINDS[self.action]
+
+    @property
+    def told(self) -> str:
+        """What its policy knows, for tables."""
+        if self.untrained:
+            return "nothing: untrained"
+        mixed = self.env == MIXTURE
+        game = "simulated games" if mixed else training_game_name(self.env, self.keywords)
+        return f"{USED_LAWS if self.algo == 'gradient' else 'trained on'} {game}"
+
+    def settings(self) -> dict[str, Any]:
+        """What a run must share with this one to resume it."""
+        return {name: value for name, value in asdict(self).items() if name != "untrained"}
 
     def save(self, folder: Path, training: dict[str, Any]) -> None:
         """Write the settings, and for the record the `training` details that follow from them."""
         header = {"format": _FORMAT, "version": _VERSION, "versions": records.versions()}
-        data = header | asdict(self) | {"training": records.plain(training)}
+        data = header | self.settings() | {"training": records.plain(training)}
         storage.write_json(folder / SETTINGS, data, overwrite=True)
 
     @classmethod
@@ -85,4 +108,5 @@ class Run:
         data = storage.read_json(folder / SETTINGS)
         with storage.parsing(str(folder / SETTINGS), data, _FORMAT, _VERSION):
             given = {name: data[name] for name in ("env", "algo", "action", "seed", "keywords")}
-            return cls(**given, violations=data.get("violations"), gamma=data.get("gamma"))
+            given |= {name: data[name] for name in ("violations", "gamma") if name in data}
+            return cls(**given, untrained=data.get("training", {}).get("steps") == 0)

@@ -62,7 +62,7 @@ class _Callback(BaseCallback):
         self._steps, self._report = steps, report
         wanted = recipes.recipe_for(run).checkpoints
         self._interval = max(steps // wanted, _LEAST_INTERVAL)
-        if run.action != "probe":  # Its steps are quick, and its validation is not.
+        if not run.kind.explores:  # Its steps are quick, and its validation is not.
             self._interval = min(self._interval, _LONGEST_INTERVAL)
         self._finished: list[tuple[float, bool]] = []
 

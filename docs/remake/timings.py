@@ -27,6 +27,6 @@ def large_files(shell: Shell) -> Output:
 
 def _with_unit(value: float, unit: str) -> str:
     if unit != "s":
-        return decimal(int(value * (1000 if unit == "kB" else 1)))
+        return decimal(int(value))
     scale, name = (1, "s") if value >= 1 else (1e3, "ms") if value >= 1e-3 else (1e6, "µs")
     return f"{value * scale:.3g} {name}"

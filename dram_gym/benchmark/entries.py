@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from dram_gym.benchmark import fingerprints
 from dram_gym.benchmark.suites import SUITES
-from dram_gym.evaluation import players
+from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.replay.chain import IncompatibleError
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs
 from dram_gym.support.checks import as_count, check_choice
+from dram_gym.wrappers.replay.chain import IncompatibleError
 
 _SEEDS_APART, _LAST_SEED = 10_000, 400_000  # So that every plan's seed fits in 32 bits.
 
@@ -79,7 +79,7 @@ def entries_for(
         for name, runs in field.items():
             try:
                 for run in runs:
-                    players.build(run.principal, plan.make_env(1))
+                    playing.check(players.as_policy(run.principal), plan)
             except IncompatibleError as error:
                 skipped.append(Skipped(scenario, name, str(error)))
                 continue

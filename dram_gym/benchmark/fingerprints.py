@@ -30,7 +30,7 @@ def of_code(*packages: ModuleType) -> str:
         path
         for package in packages
         for path in sorted(Path(*package.__path__).rglob("*"))
-        if path.suffix in (".py", ".json", ".npz") and path.is_file()
+        if path.suffix in (".py", ".json", ".npz", ".toml") and path.is_file()
     ]
     # By what is installed, since what is loaded depends on what has run.
     versions = [sys.version, *map(metadata.version, ("gymnasium", "numba", "numpy", "scipy"))]

@@ -11,6 +11,8 @@ from dram_gym.cli import options, output
 from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.evaluation.naming import game_name, is_test_only
 from dram_gym.evaluation.plan import Plan
+from dram_gym.support.checks import check_choice
+from dram_gym.wrappers.kinds import KINDS
 from dram_gym_baselines.learned.checkpoints import best_row
 from dram_gym_baselines.learned.run import (
     ACTIONS,
@@ -70,7 +72,8 @@ def train(
     by_gradient = algo == "gradient"
     action = action or ("shape" if by_gradient else "margin")
     violations = DEFAULT_VIOLATIONS if violations is None and by_gradient else violations
-    probing = action == "probe"
+    check_choice("action", action, ACTIONS)
+    probing = KINDS[action].explores
     if (by_gradient or probing) and env in (None, MIXTURE) and not (settings or instance):
         run = Run(MIXTURE, algo, action, seed, violations=violations, gamma=gamma)
         # Only to suggest where to score it.
@@ -78,8 +81,9 @@ def train(
     else:
         env = env or (_HIDDEN if probing else "DRAM-Random-v0")
         env, keywords = options.game_from(env, settings, instance)
-        plain = Plan.of(env, 1, seed, keywords).settings()["keywords"]
-        run = Run(env, algo, action, seed, plain, violations, gamma)
+        if (plan := Plan.of(env, 1, seed, keywords)).wrapped.transforms:
+            raise ValueError(f"{env} is registered with wrappers; --action chooses those")
+        run = Run(env, algo, action, seed, plan.settings()["keywords"], violations, gamma)
     output.check_folder(out, overwrite=True)
     if is_test_only(keywords):
         warnings.warn(

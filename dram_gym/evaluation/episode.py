@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dram_gym.evaluation import players
+from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.figures import thousands, titled_axes
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.plan import Plan
+from dram_gym.game.game import Game
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,21 +35,19 @@ def plot_episode(
         ax: where to draw; by default, a new pyplot figure.
         keywords: the environment's keywords. Only the first eight agents are drawn.
     """
-    plan, principal = Plan.of(env, 1, seed, keywords), players.portable(principal)
-    plan.check_wrappers(principal)
-    game, steps = plan.make_env(1), []
-    game.reset(seed=plan.settings()["first_seed"])
-    cost = game.reveal_costs()[0]
-    for info in plan.steps(players.build(principal, game), game, range(1)):
-        gap = np.minimum(info["ic_gap"], info["ir_gap"])[0]
-        steps.append((cost + info["ir_gap"][0], cost, gap))
-        cost = game.reveal_costs()[0]
+    plan, policy, steps = Plan.of(env, 1, seed, keywords), players.as_policy(principal), []
+
+    def watch(game: Game) -> None:
+        assert game.last is not None
+        cost, gaps = np.array(game.last[0].costs)[0], game.gaps
+        steps.append((cost + gaps.ir_gap[0], cost, np.minimum(gaps.ic_gap, gaps.ir_gap)[0]))
+
+    name = playing.play(policy, plan, range(1), watch).principal
     pay, costs, gaps = np.array(steps).transpose(1, 2, 0)
     edges = plan.rules.schedule.played(np.arange(len(steps) + 1)).astype(float)
     edges[0] = edges[1] / 2  # A log axis has no 0.
     middles = np.sqrt(edges[:-1] * edges[1:])
 
-    name = players.name_of(principal)
     ax = titled_axes(ax, f"{name} in one episode of {game_name(plan.env_id, plan.keywords)}")
     for i, colour in enumerate(_COLOURS[: len(pay)]):
         ax.stairs(

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import gymnasium as gym
-
-from dram_gym.envs.scenarios import has_wrappers
-from dram_gym.evaluation import players, records
+from dram_gym.evaluation import records
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.replay.reading import Wrapped, read
 from dram_gym.evaluation.results import Results
+from dram_gym.wrappers.replay.reading import read
 
 
 def evaluate(
@@ -24,15 +21,15 @@ def evaluate(
 ) -> Results:
     """Score a principal by the game's own figures. For a seed, all meet the same instances.
 
-    Wrappers that change observations or actions, on `env` or on a live SB3 model's own
-    environment, are applied or refused. Those that change only rewards or logs have no effect.
+    The score is what the plain loop of `reset` and `step` gives on `env`. Principals and SB3 models
+    play batches of episodes. Anything else plays whole episodes, one after another and in this
+    process, and its `reset()` is called before each if it has one.
 
     Args:
         principal: a `Principal` class (or a `functools.partial` of one) or object; anything with
-            stable-baselines3's `predict`; or a function from an observation to an action or a
-            `Mechanism`.
-        env: a registered id, or an environment whose settings and wrappers are to be used: from
-            `gym.make` or `gym.make_vec`, or an SB3 `VecEnv` of those. It is not stepped.
+            a `predict`; or a function from an observation to an action or a `Mechanism`.
+        env: a registered id, or an environment with any wrappers: from `gym.make` or
+            `gym.make_vec`, or an SB3 `VecEnv` of those. It is left as it was.
         episodes: how many episodes.
         seed: selects the episodes.
         jobs: the number of local processes; -1 for one per core. It does not affect the results.
@@ -49,24 +46,13 @@ def evaluate(
         >>> results.penalized_regret.round().tolist(), results.violated.tolist()
         ([1080.0, 1080.0], [False, False])
     """
-    if isinstance(env, str) and has_wrappers(env):
-        env = gym.make(env, **keywords)
-    if isinstance(env, str):
-        plan, principal = Plan.of(env, episodes, seed, keywords), players.portable(principal)
-    else:
-        found = read(env)
-        env_id, own = _settings(found)
-        plan = Plan.of(env_id, episodes, seed, own | keywords, wrappers_read=True)
-        found.check_whole(plan.rules)
-        principal = players.portable(principal, found.transforms, found.unknown)
+    wrapped = None if isinstance(env, str) else read(env)
+    if wrapped is not None:
+        if len(each := wrapped.settings) < len(wrapped.rules):
+            raise TypeError(f"env must be an id or an environment from gym.make, not {env}")
+        if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
+            raise ValueError("the vector environment's members play different games; pass one")
+        env, keywords = each[0][0], each[0][1] | keywords
+    plan = Plan.of(env, episodes, seed, keywords, wrapped=wrapped)
     (results,) = run_entries([Entry(principal, plan)], jobs, scheduler)
     return results
-
-
-def _settings(found: Wrapped) -> tuple[str, dict[str, Any]]:
-    """The id and the keywords that all of an environment's games share."""
-    if not (each := found.settings()):
-        raise TypeError(f"env must be an id or an environment from gym.make, not {found.games[0]}")
-    if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
-        raise ValueError("the vector environment's members play different games; pass one of them")
-    return each[0]

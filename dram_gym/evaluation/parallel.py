@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dram_gym.envs.vector import DRAMVectorEnv
-from dram_gym.evaluation import players
+from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results, join
 from dram_gym.support.checks import as_count
+from dram_gym.wrappers.replay.policy import ModelPolicy
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
@@ -33,6 +35,8 @@ def run_entries(
 ) -> list[Results]:
     """Each entry's results. Parts already in an entry's folder are read, not played again.
 
+    What may remember one episode in the next, a policy or a wrapper, plays them all in order here.
+
     Args:
         entries: what to evaluate.
         jobs: the number of local processes; -1 for one per core.
@@ -43,28 +47,31 @@ def run_entries(
 
     if jobs != -1:
         jobs = as_count("jobs (or -1 for every core)", jobs)
-    done: dict[tuple[int, range], Results] = {}
-    tasks = []
+    done: list[dict[int, Results]] = [{} for _ in entries]
+    here, tasks = [], []
     for index, (principal, plan, folder) in enumerate(entries):
-        principal = players.portable(principal)
-        players.build(principal, plan.make_env(1))  # Fail before any work is done.
-        plan.check_wrappers(principal)
+        policy = players.as_policy(principal)
+        playing.check(policy, plan)  # Fail before any work is done.
+        if not players.takes_batches(policy) or playing.stepped_env(policy, plan, True):
+            here.append((index, policy, plan, range(plan.parts[-1].stop)))
+            continue
         for part in plan.parts:
             if folder is not None and _file(folder, part).exists():
-                done[index, part] = Results.load(_file(folder, part))
+                done[index][part.start] = Results.load(_file(folder, part))
                 advance(len(part))
             else:
-                tasks.append(joblib.delayed(_play)(index, principal, plan, part))
+                tasks.append(joblib.delayed(_play)(index, policy, plan, part))
 
     if tasks and jobs != 1 and scheduler is None:
         _compile_step()
     with _backend(jobs, scheduler):
-        for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
+        pool = joblib.Parallel(return_as="generator_unordered")
+        for index, part, results in chain(starmap(_play, here), pool(tasks)):
             if (folder := entries[index].folder) is not None:
                 results.save(_file(folder, part), overwrite=True)
-            done[index, part] = results
+            done[index][part.start] = results
             advance(len(part))
-    return [join([done[k, part] for part in each.plan.parts]) for k, each in enumerate(entries)]
+    return [join([parts[start] for start in sorted(parts)]) for parts in done]
 
 
 def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
@@ -85,11 +92,11 @@ def _compile_step() -> None:
     env.step(np.zeros((1, env.rules.action_size), np.float32))
 
 
-def _play(index: int, principal: Any, plan: Plan, part: range) -> tuple[int, range, Results]:
+def _play(index: int, policy: ModelPolicy, plan: Plan, part: range) -> tuple[int, range, Results]:
     try:
-        return index, part, plan.play(principal, part)
+        return index, part, playing.play(policy, plan, part)
     except Exception as error:
-        error.add_note(f"while {players.name_of(principal)} played {plan.env_id}")
+        error.add_note(f"while {policy._name} played {plan.env_id}")
         raise
 
 

@@ -20,7 +20,7 @@ _MEANS = (
     "adversary_regret",
     "collusion_gain",
 )
-_PER_EPISODE = (*_MEANS, "min_ic_gap", "violated", "regret_curve", "penalized_curve")
+PER_EPISODE = (*_MEANS, "min_ic_gap", "violated", "regret_curve", "penalized_curve")
 _HEADER = ("principal", "told", "settings", "versions")
 
 
@@ -120,7 +120,7 @@ class Results:
 def join(parts: Sequence[Results]) -> Results:
     """The results of consecutive parts of one evaluation, as one."""
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_EPISODE
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in PER_EPISODE
     }
     claims = dict.fromkeys(claim for part in parts if part.told for claim in part.told.split("; "))
     return replace(parts[0], told="; ".join(claims) or None, **arrays)

@@ -1,5 +1,6 @@
 """The equivariant network of `dram_gym.neural` as a stable-baselines3 policy."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,12 @@ class EquivariantPolicy(FixedNetworkPolicy):
     `log_std_init` is added to their logarithms. `net_arch`, `use_sde` and a features extractor
     are refused, since the network is fixed.
     """
+
+    def __init__(self, *arguments: Any, activation_fn: Any = nn.ReLU, **keywords: Any) -> None:
+        if activation_fn is not nn.ReLU:
+            warnings.warn("EquivariantPolicy always uses ReLU; drop activation_fn", stacklevel=2)
+        keywords["activation_fn"] = nn.ReLU
+        super().__init__(*arguments, **keywords)
 
     def _build_networks(self, sizes: list[tuple[int, ...]]) -> None:
         layout = ShapeLayout.fitting(*sizes[0], *sizes[1]) if [*map(len, sizes)] == [1, 1] else None

@@ -1,5 +1,6 @@
 """What our stable-baselines3 policies share."""
 
+import warnings
 from typing import Any
 
 import torch
@@ -19,6 +20,8 @@ class FixedNetworkPolicy(ActorCriticPolicy):
                 f"{type(self).__name__} has a fixed network; drop net_arch, use_sde and any "
                 "features_extractor_class"
             )
+        if not self.ortho_init:
+            warnings.warn(f"{type(self).__name__} ignores ortho_init=False", stacklevel=2)
         self._build_networks(
             [space.shape or () for space in (self.observation_space, self.action_space)]
         )

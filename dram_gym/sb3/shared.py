@@ -21,21 +21,33 @@ class SharedPolicy(FixedNetworkPolicy):
     action, and a `state_dict` loads into a policy for any number of agents. It starts with cuts of
     about 0. A second network sets the noise on each cut, since noise that is harmless early is
     ruinous late; `log_std_init` is added to its logarithm. `net_arch`, `use_sde` and a features
-    extractor are refused, since the networks are fixed.
+    extractor are refused, since the networks are fixed. `activation_fn` is ReLU by default.
     """
+
+    def __init__(self, *arguments: Any, activation_fn: Any = nn.ReLU, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords | {"activation_fn": activation_fn})
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *rest: Any) -> None:
+        # Weights without this mark are from 0.3, which used ReLU whatever `activation_fn` said.
+        if state_dict.setdefault(f"{prefix}rectified", torch.tensor(True)):
+            for network in (self.actor, self.by_agent, self.critic, self.noise):
+                for index in range(1, len(network), 2):
+                    network[index] = nn.ReLU()
+        super()._load_from_state_dict(state_dict, prefix, *rest)
 
     def _build_networks(self, sizes: list[tuple[int, ...]]) -> None:
         if len(sizes[1]) != 1 or sizes[0] != (FEATURES * sizes[1][0],):
             raise self._unfit(sizes, "ProbeObservation(ProbeAction(env))")
-        self.actor = _layers(FEATURES, _WIDTH, _WIDTH, 1)
+        self.register_buffer("rectified", torch.tensor(self.activation_fn is nn.ReLU))
+        self.actor = self._layers(FEATURES, _WIDTH, _WIDTH, 1)
         self.by_agent, self.critic = (
-            _layers(FEATURES, _WIDTH, _WIDTH),
-            _layers(2 * _WIDTH, _WIDTH, 1),
+            self._layers(FEATURES, _WIDTH, _WIDTH),
+            self._layers(2 * _WIDTH, _WIDTH, 1),
         )
         for network in (self.actor, self.by_agent, self.critic):
             network.apply(self.init_weights)
         self.init_weights(self.actor[-1], gain=0.01)
-        self.noise = _layers(FEATURES, _NOISE_WIDTH, 1)
+        self.noise = self._layers(FEATURES, _NOISE_WIDTH, 1)
         self.init_weights(self.noise[-1], gain=0.01)
         self.log_std = nn.Parameter(torch.tensor([_LOG_STD + self.log_std_init]))
 
@@ -62,7 +74,6 @@ class SharedPolicy(FixedNetworkPolicy):
             (present,), found
         ), present
 
-
-def _layers(*sizes: int) -> nn.Sequential:
-    linear = [nn.Linear(*pair) for pair in pairwise(sizes)]
-    return nn.Sequential(*[part for each in linear for part in (each, nn.ReLU())][:-1])
+    def _layers(self, *sizes: int) -> nn.Sequential:
+        layers = [(nn.Linear(*pair), self.activation_fn()) for pair in pairwise(sizes)]
+        return nn.Sequential(*[part for layer in layers for part in layer][:-1])

@@ -5,7 +5,9 @@ import importlib.util
 import sys
 from dataclasses import dataclass
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
+from itertools import takewhile
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +18,31 @@ def alias(name: str, real: str) -> None:
         sys.meta_path.insert(0, finder)
     if name in sys.modules:  # It is being imported, and `import` returns what it finds here.
         sys.modules[name] = importlib.import_module(real)
+
+
+def alias_or_yield(name: str, real: str, file: str) -> None:
+    """As `alias`, for the module in `file`, unless a folder of scripts comes before it on the path.
+
+    Python takes any module before a folder with no `__init__.py`, wherever they are. Here the
+    folder wins, and only the public names that it lacks still come from `real`.
+    """
+    home = Path(file).resolve().parents[Path(file).stem == "__init__"]
+    before = takewhile(lambda each: each != home, (Path(each).resolve() for each in sys.path))
+    folders = [str(each / name) for each in before if any((each / name).rglob("*.py"))]
+    if not folders:
+        return alias(name, real)
+    spec = ModuleSpec(name, None, is_package=True)
+    spec.submodule_search_locations = folders
+    sys.modules[name] = package = importlib.util.module_from_spec(spec)
+
+    def lend(attribute: str) -> Any:
+        if attribute[0] != "_" and not PathFinder.find_spec(attribute, folders):
+            ours = importlib.import_module(real)
+            if attribute in ours.__all__:
+                return getattr(ours, attribute)
+        raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
+
+    vars(package)["__getattr__"] = lend
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 They change what a learner sees, never the game: scores always come from the unwrapped one.
 """
 
-from dram_gym.evaluation.replay.policy import MarginPolicy, ModelPolicy, ProbePolicy, ShapePolicy
 from dram_gym.wrappers import vector
+from dram_gym.wrappers.replay.policy import MarginPolicy, ModelPolicy, ProbePolicy, ShapePolicy
 from dram_gym.wrappers.single import (
     CellObservation,
     DenseReward,

@@ -45,7 +45,7 @@ def summary_space(rules: Rules) -> spaces.Box:
     return spaces.Box(0, 1, (2 + 6 * rules.num_agents,), np.float32)
 
 
-def summarize(rules: Rules, history: History, _: Any) -> NDArray[np.float32]:
+def summarize(rules: Rules, history: History, *_: Any) -> NDArray[np.float32]:
     """The few features of a history that bear on how large a margin to pay."""
     counts, log_horizon = history.pair_counts + _SMOOTHING, np.log1p(rules.horizon)
     by_report, rounds = _totals(counts)

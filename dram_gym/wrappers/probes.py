@@ -4,6 +4,7 @@ Trained runs depend on these maps, so a change to any needs a new run format ver
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,19 +19,29 @@ from dram_gym.probing.books import Books
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_floats
 
-NEEDS_PROBES = "ProbeObservation shows what ProbeAction has learnt; wrap the game in both"
 
-
+@dataclass
 class Ledger:
-    """The books that one environment's wrappers share.
+    """What one environment's wrappers remember.
 
     Attributes:
         books: None until the first history is seen.
         probing: whether `ProbeAction` writes in them.
+        kept: any other arrays, which are zero at an episode's start.
+        state: a recurrent policy's own.
     """
 
-    def __init__(self, books: Books | None = None) -> None:
-        self.books, self.probing = books, books is not None
+    books: Books | None = None
+    probing: bool = False
+    kept: dict[Any, Any] = field(default_factory=dict)
+    state: Any = None
+
+    def continued(self, begun: Any) -> "Ledger":
+        """A copy to write in, for episodes that have `begun` and for new ones."""
+        books = self.books
+        if books is not None:
+            books = Books(books.rules, len(books.arrays[0]), [*map(np.array, books.arrays)])
+        return replace(self, books=books, kept={k: v * begun for k, v in self.kept.items()})
 
     def observed(self, rules: Rules, history: History) -> Books:
         """The books, brought up to this batch of histories."""
@@ -73,10 +84,12 @@ def bracket_space(rules: Rules) -> spaces.Box:
     return spaces.Box(low.ravel(), features.LARGEST, dtype=np.float32)
 
 
-def describe_brackets(rules: Rules, history: History, ledger: Ledger) -> NDArray[np.float32]:
+def describe_brackets(
+    rules: Rules, history: History, _: Any, ledger: Ledger
+) -> NDArray[np.float32]:
     """What the books know after this history."""
     if np.any(history.round) and not ledger.probing:
-        raise ValueError(NEEDS_PROBES)
+        raise ValueError("ProbeObservation shows ProbeAction's books; wrap the game in both")
     batch = as_batch(history)
     return features.describe(ledger.observed(rules, batch), batch).reshape(
         *np.shape(history.round), -1

@@ -110,7 +110,7 @@ def cell_space(rules: Rules) -> spaces.Box:
     return spaces.Box(low.ravel().astype(np.float32), _LARGEST_FEATURE, dtype=np.float32)
 
 
-def describe_cells(rules: Rules, history: History, _: Any) -> NDArray[np.float32]:
+def describe_cells(rules: Rules, history: History, *_: Any) -> NDArray[np.float32]:
     """The network's inputs for a history."""
     cells, context = policy.inputs(rules, as_batch(history), TOLERANCE)
     rows = np.concatenate([cells.reshape(*context.shape[:2], -1), context], axis=-1)

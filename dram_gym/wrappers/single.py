@@ -12,10 +12,12 @@ from dram_gym.wrappers.probes import ledger_of
 from dram_gym.wrappers.transforms import (
     BRACKETS,
     CELLS,
-    SMALL_ACTIONS,
+    CUTS,
+    MARGINS,
+    PAY,
+    SHAPES,
     SUMMARY,
-    SmallAction,
-    View,
+    Ours,
     WithLastAction,
 )
 
@@ -23,7 +25,7 @@ from dram_gym.wrappers.transforms import (
 class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """Takes one of our small actions."""
 
-    _transform: ClassVar[SmallAction]
+    _transform: ClassVar[Ours]
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -33,13 +35,15 @@ class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
 
     def action(self, action: Any) -> Any:
         core = core_of(self.env)
-        return self._transform.expand(core.rules, core.public_history()[0], action, ledger_of(core))
+        return self._transform.function(
+            core.rules, core.public_history()[0], action, ledger_of(core)
+        )
 
 
 class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
     """Shows one of our observations."""
 
-    _transform: ClassVar[View]
+    _transform: ClassVar[Ours]
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -48,7 +52,7 @@ class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
 
     def observation(self, observation: Any) -> Any:
         core = core_of(self.env)
-        return self._transform.describe(core.rules, core.public_history()[0], ledger_of(core))
+        return self._transform.function(core.rules, core.public_history()[0], None, ledger_of(core))
 
 
 class MarginAction(_Acting):
@@ -59,7 +63,7 @@ class MarginAction(_Acting):
     is positive, or if some agent's matrix does not exist or does not fit `max_payment`.
     """
 
-    _transform = SMALL_ACTIONS["margin"]
+    _transform = MARGINS
 
 
 class SummaryObservation(_Viewing):
@@ -83,7 +87,7 @@ class ShapeAction(_Acting):
     that fails or costs more, the step pays for matching audits instead.
     """
 
-    _transform = SMALL_ACTIONS["shape"]
+    _transform = SHAPES
 
 
 class CellObservation(_Viewing):
@@ -104,7 +108,7 @@ class ProbeAction(_Acting):
     At 0 or less she gets the bracket's high end. docs/exploration.md describes the books.
     """
 
-    _transform = SMALL_ACTIONS["probe"]
+    _transform = CUTS
 
 
 class ProbeObservation(_Viewing):
@@ -123,7 +127,7 @@ class PayAction(_Acting):
     The wrapper still prices the matrix, and leaves refused steps out of its counts.
     """
 
-    _transform = SMALL_ACTIONS["pay"]
+    _transform = PAY
 
 
 class LastAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -12,22 +12,7 @@ from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.probing.books import Books
 from dram_gym.wrappers import margins, probes, shapes
-
-
-class Moment(NamedTuple):
-    """What a transform may use besides its value.
-
-    Attributes:
-        rules: the game's.
-        history: the public history, of one episode or a batch.
-        ledger: the books of those episodes.
-        last_action: the policy's own in the step before; 0 at an episode's start.
-    """
-
-    rules: Rules
-    history: History
-    ledger: probes.Ledger
-    last_action: Any = 0.0
+from dram_gym.wrappers.probes import Ledger
 
 
 @dataclass(frozen=True)
@@ -35,54 +20,35 @@ class Transform:
     """One wrapper's effect on the "observation" or the "action", whichever is its `side`."""
 
     name: str
-    side: ClassVar[str]
-
-    @property
-    def remembers(self) -> bool:
-        """Whether it depends on earlier steps."""
-        return False
+    side = "observation"
+    remembers = False  # Whether it depends on earlier steps, through the ledger.
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         """The space outside the transform, given the one inside."""
         return inner
 
-    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
-        """The mapped value. `kept` is its result a step ago, or 0 at an episode's start."""
+    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
+        """The mapped value, for one episode or a batch."""
         raise NotImplementedError
 
 
+Transforms = tuple[Transform, ...]
+
+
 @dataclass(frozen=True)
-class SmallAction(Transform):
-    """One of our small actions, which `expand` turns into the game's."""
+class Ours(Transform):
+    """One of our observations or actions. Its `function` reads the game's own history."""
 
     space_of: Callable[[Rules], spaces.Box]
-    expand: Callable[[Rules, History, Any, probes.Ledger], Any] = field(compare=False)
-    side = "action"
-
-    @property
-    def remembers(self) -> bool:
-        return self.space_of is probes.cut_space
+    function: Callable[[Rules, History, Any, Ledger], Any] = field(compare=False)
+    side: str = "observation"
+    remembers: bool = False
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         return self.space_of(rules)
 
-    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
-        return self.expand(moment.rules, moment.history, value, moment.ledger)
-
-
-@dataclass(frozen=True)
-class View(Transform):
-    """One of our observations, which `describe` makes from the history."""
-
-    space_of: Callable[[Rules], spaces.Box]
-    describe: Callable[[Rules, History, probes.Ledger], Any]
-    side = "observation"
-
-    def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
-        return self.space_of(rules)
-
-    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
-        return self.describe(moment.rules, moment.history, moment.ledger)
+    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
+        return self.function(rules, history, value, ledger)
 
 
 @dataclass(frozen=True)
@@ -91,42 +57,33 @@ class WithLastAction(Transform):
 
     low: tuple[float, ...]
     high: tuple[float, ...]
-    side = "observation"
+    remembers = True
 
     @classmethod
     def of(cls, actions: Any) -> Self:
         """For that space of actions."""
         return cls("LastAction", tuple(actions.low.tolist()), tuple(actions.high.tolist()))
 
-    @property
-    def remembers(self) -> bool:
-        return True
-
     def space(self, rules: Any, inner: Any) -> spaces.Box:
         low, high = np.minimum(self.low, 0), np.maximum(self.high, 0)
-        return spaces.Box(self._joined(inner.low, low), self._joined(inner.high, high))
+        ends = np.array([np.append(inner.low, low), np.append(inner.high, high)], np.float32)
+        return spaces.Box(*ends)
 
-    def apply(self, moment: Moment, inner: spaces.Box, value: Any, kept: Any) -> Any:
-        return self.append(value, moment.last_action, np.asarray(moment.history.round) > 0)
+    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
+        begun = np.ones(value.shape[:-1], bool) if history is None else history.round > 0
+        return self.append(value, ledger.kept.get("action", 0.0), np.asarray(begun))
 
     def append(self, observation: Any, action: Any, begun: Any) -> Any:
         """Episodes that have not `begun` get zeros."""
-        return self._joined(observation, np.clip(action, self.low, self.high) * begun[..., None])
-
-    def _joined(self, *parts: Any) -> Any:
-        return np.concatenate(parts, axis=-1, dtype=np.float32)
+        last = np.clip(action, self.low, self.high) * begun[..., None]
+        return np.concatenate([observation, last], axis=-1, dtype=np.float32)
 
 
-SUMMARY = View("SummaryObservation", margins.summary_space, margins.summarize)
-CELLS = View("CellObservation", shapes.cell_space, shapes.describe_cells)
-BRACKETS = View("ProbeObservation", probes.bracket_space, probes.describe_brackets)
-VIEWS = (SUMMARY, CELLS, BRACKETS)
-SMALL_ACTIONS = {
-    "margin": SmallAction("MarginAction", margins.margin_space, margins.expand_margins),
-    "shape": SmallAction("ShapeAction", shapes.shape_space, shapes.expand_shapes),
-    "probe": SmallAction("ProbeAction", probes.cut_space, partial(probes.expand_cuts, Books.offer)),
-    "pay": SmallAction(
-        "PayAction", probes.cut_space, partial(probes.expand_cuts, Books.offer_below_bound)
-    ),
-}
-"""By the name that `load_saved` takes. A wrapper of ours is read as the transform of its name."""
+_cut, _pay = (partial(probes.expand_cuts, each) for each in (Books.offer, Books.offer_below_bound))
+SUMMARY = Ours("SummaryObservation", margins.summary_space, margins.summarize)
+CELLS = Ours("CellObservation", shapes.cell_space, shapes.describe_cells)
+BRACKETS = Ours("ProbeObservation", probes.bracket_space, probes.describe_brackets)
+MARGINS = Ours("MarginAction", margins.margin_space, margins.expand_margins, "action")
+SHAPES = Ours("ShapeAction", shapes.shape_space, shapes.expand_shapes, "action")
+CUTS = Ours("ProbeAction", probes.cut_space, _cut, "action", remembers=True)
+PAY = Ours("PayAction", probes.cut_space, _pay, "action", remembers=True)

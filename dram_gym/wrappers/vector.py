@@ -13,10 +13,12 @@ from dram_gym.wrappers.probes import ledger_of
 from dram_gym.wrappers.transforms import (
     BRACKETS,
     CELLS,
-    SMALL_ACTIONS,
+    CUTS,
+    MARGINS,
+    PAY,
+    SHAPES,
     SUMMARY,
-    SmallAction,
-    View,
+    Ours,
     WithLastAction,
 )
 
@@ -41,7 +43,7 @@ _Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 class _Acting(VectorActionWrapper):
     """Takes one of our small actions."""
 
-    _transform: ClassVar[SmallAction]
+    _transform: ClassVar[Ours]
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
@@ -52,37 +54,39 @@ class _Acting(VectorActionWrapper):
 
     def actions(self, actions: Any) -> Any:
         games = self._batch
-        return self._transform.expand(games.rules, games.history(), actions, ledger_of(games.core))
+        return self._transform.function(
+            games.rules, games.history(), actions, ledger_of(games.core)
+        )
 
 
 class MarginAction(_Acting):
     """As `dram_gym.wrappers.MarginAction`."""
 
-    _transform = SMALL_ACTIONS["margin"]
+    _transform = MARGINS
 
 
 class ShapeAction(_Acting):
     """As `dram_gym.wrappers.ShapeAction`."""
 
-    _transform = SMALL_ACTIONS["shape"]
+    _transform = SHAPES
 
 
 class ProbeAction(_Acting):
     """As `dram_gym.wrappers.ProbeAction`."""
 
-    _transform = SMALL_ACTIONS["probe"]
+    _transform = CUTS
 
 
 class PayAction(_Acting):
     """As `dram_gym.wrappers.PayAction`."""
 
-    _transform = SMALL_ACTIONS["pay"]
+    _transform = PAY
 
 
 class _Viewing(VectorWrapper):
     """Shows one of our observations, in any autoreset mode."""
 
-    _transform: ClassVar[View]
+    _transform: ClassVar[Ours]
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
@@ -106,7 +110,7 @@ class _Viewing(VectorWrapper):
         return self._view(self._batch.history()), rewards, terminated, truncated, info
 
     def _view(self, history: History) -> Any:
-        return self._transform.describe(self._rules, history, ledger_of(self._batch.core))
+        return self._transform.function(self._rules, history, None, ledger_of(self._batch.core))
 
 
 class SummaryObservation(_Viewing):

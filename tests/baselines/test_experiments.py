@@ -1,8 +1,10 @@
 """The scripts behind the manual's figures."""
 
+import sys
+
 import pytest
 
-from baselines.experiments import joints, recurrent
+from baselines.experiments import joints, recurrent, speed
 from dram_gym import DRAMEnv, Instance
 
 
@@ -20,3 +22,11 @@ def test_the_memory_challenge_reports_its_policy_untrained_and_trained(capsys):
     untrained, trained = (row.split("|") for row in capsys.readouterr().out.splitlines()[2:4])
     assert (untrained[1].strip(), trained[1].strip()) == ("0", "3,712")
     assert untrained[2] != trained[2]
+
+
+def test_memory_is_measured_in_bytes_without_the_unix_module(monkeypatch):
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(speed, "_stepper", lambda *_: lambda: None)
+    line = speed._flat_memory()
+    assert line.unit == "B"
+    assert 2e7 < line.ours < 2e10

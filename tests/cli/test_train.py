@@ -14,8 +14,9 @@ import dram_gym
 from baselines import load_run, load_saved
 from baselines.learned import checkpoints, recipes, training
 from baselines.learned import run as run_files
-from baselines.learned.policy import Trained, load_policy
-from baselines.learned.run import SB3_ALGORITHMS, Run
+from baselines.learned.policy import load_policy, trained
+from baselines.learned.run import Run
+from dram_gym.wrappers.kinds import SB3_ALGORITHMS
 from tests.support import STORED
 
 TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
@@ -117,7 +118,7 @@ def test_ppo_on_shapes_improves_on_paying_for_agreement(monkeypatch):
     model = recipes.make_model(run, recipe, env)
 
     def regret():
-        policy = Trained(run, recipes.export(run, model, env.get_attr("rules")[0]))
+        policy = trained(run, recipes.export(run, model, env.get_attr("rules")[0]))
         return dram_gym.evaluate(policy, run.env, 20).regret.mean()
 
     before = regret()
@@ -209,8 +210,15 @@ def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
 def test_no_steps_keeps_the_untrained_policy_and_can_be_continued(command, algo):
     train = ("train", "--algo", algo, "--set", "horizon=300", "--out", "run", "--steps")
     assert "Finished at 0 steps" in command.text(*train, 0)
-    assert "run" in command.json("compare", "--episodes", 2, "--principals", "run")["principals"]
+    row = command.json("compare", "--episodes", 2, "--principals", "run")["principals"]["run"]
+    assert row["told"] == "nothing: untrained"
     assert "Resumed" in command.text(*train, 1)
+    assert load_run("run").told.startswith("trained")
+
+
+def test_an_update_takes_as_many_steps_as_an_episode_has():
+    recipe = recipes.recipe_for(Run("DRAM-v0", "ppo", "probe", 0, {"schedule": 50_000}))
+    assert (recipe.arguments["n_steps"], recipe.arguments["batch_size"]) == (20, 16 * 20)
 
 
 PROBE = ("train", "--action", "probe", "--out", "run")

@@ -151,8 +151,6 @@ def test_wrappers_that_cannot_work_together_are_refused():
     env.reset()
     with pytest.raises(ValueError, match="wrap the game in both"):
         env.step(np.zeros(3))
-    with pytest.raises(ValueError, match="put LastAction outside"):
-        score(lambda _: np.zeros(3), wrappers.PayAction(wrappers.LastAction(gym.make(ID))))
     with pytest.raises(ValueError, match="norm_obs=False"):
         PPO(SharedPolicy, VecNormalize(SB3VecEnv(batch(probing))), n_steps=16).learn(1)
     with pytest.raises(ValueError, match=r"shape \(4, 3\), not \(4, 2\)"):
@@ -194,3 +192,17 @@ def test_renaming_the_agents_renames_the_explorers_whole_episode(rng, n):
             moved[0, :-1].reshape(n, 9), action[0, :-1].reshape(n, 9)[order], atol=1e-5
         )
         observation = env.step(action)[0]
+
+
+def test_the_shared_policy_takes_an_activation_but_keeps_that_of_older_weights(tmp_path):
+    def model(**options):
+        return lively(PPO(SharedPolicy, SB3VecEnv(batch(probing)), seed=0, policy_kwargs=options))
+
+    relu, tanh = model(), model(activation_fn=torch.nn.Tanh)
+    tanh.save(tmp_path / "tanh.zip")
+    assert score(load_saved(tmp_path / "tanh.zip")) == score(tanh) != score(relu)
+    assert {type(each) for each in tanh.policy.actor} == {torch.nn.Linear, torch.nn.Tanh}
+    older = relu.policy.state_dict()
+    del older["rectified"]
+    tanh.policy.load_state_dict(older)
+    assert score(tanh) == score(relu)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from baselines import DRAM, Certified, FactChecking, Oracle
 from dram_gym import DRAMEnv, Mechanism, Results, evaluate
+from dram_gym.evaluation import playing
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import MAX_EPISODES, STREAMS, first_seed
@@ -29,9 +30,12 @@ def test_classes_objects_and_functions_meet_the_same_instances():
         lambda observation: Mechanism(1.5 * np.eye(3), 1),
         lambda observation: agreement(env, 1.5, 1).tolist(),
     ]
-    first, *others = (evaluate(kind, env, episodes=5, seed=3) for kind in kinds)
+    first, bound, *functions = (evaluate(kind, env, episodes=5, seed=3) for kind in kinds)
     assert len(set(first.penalized_regret)) == 5
-    assert all(same(first, other) for other in others)
+    assert same(first, bound)
+    assert same(*functions)
+    # A batch draws its reports together, so only the realised regret differs.
+    assert np.array_equal(first.penalized_curve, functions[0].penalized_curve)
     assert not same(first, evaluate(FactChecking, env, episodes=5, seed=4))
 
 
@@ -151,7 +155,9 @@ def test_an_interrupted_evaluation_plays_only_its_missing_parts(tmp_path, monkey
 
     with pytest.raises(KeyboardInterrupt):
         run_entries([entry], advance=interrupt)
-    (whole,), played, play = run_entries([entry._replace(folder=None)]), [], Plan.play
-    monkeypatch.setattr(Plan, "play", lambda *given: played.append(given[2].start) or play(*given))
+    (whole,), played, play = run_entries([entry._replace(folder=None)]), [], playing.play
+    monkeypatch.setattr(
+        playing, "play", lambda *given: played.append(given[2].start) or play(*given)
+    )
     assert same(run_entries([entry])[0], whole)
     assert played == [250, 500]

@@ -6,6 +6,8 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
+from sb3_contrib import TQC
+from sb3_contrib.common.wrappers import TimeFeatureWrapper
 from stable_baselines3 import A2C, DDPG, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import (
@@ -21,10 +23,11 @@ from baselines.learned import recipes
 from baselines.learned.run import Run
 from baselines.learned.training import train
 from dram_gym import evaluate
-from dram_gym.evaluation.replay.chain import IncompatibleError
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
 from dram_gym.wrappers import MarginAction, MarginPolicy, ModelPolicy, vector
+from dram_gym.wrappers.replay.chain import IncompatibleError
+from tests.support import plain_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
 
@@ -96,7 +99,7 @@ def test_live_and_saved_models_score_as_they_play_by_hand(make, algorithm, frame
     with pytest.raises(IncompatibleError, match="needs its statistics"):
         score(load_saved(path, frames=frames))
     if frames > 1:
-        with pytest.raises(IncompatibleError, match="frames=n"):
+        with pytest.raises(IncompatibleError, match=f"frames={frames}"):
             score(load_saved(path, statistics=False))
 
 
@@ -219,11 +222,70 @@ class Scaled(VecEnvWrapper):
         return observations * self.scales[0], rewards * self.scales[1], *rest
 
 
-def test_a_models_own_unknown_wrapper_is_refused_unless_it_leaves_play_alone():
-    model = trained(Scaled(small(), rewards=2))
-    assert score(model) == by_hand(model, model.env)
-    with pytest.raises(IncompatibleError, match="Scaled changes observations"):
-        score(trained(Scaled(small(), observations=0.5)))
+@pytest.mark.parametrize("scales", [{"rewards": 2}, {"observations": 0.5}])
+def test_a_models_own_unknown_wrapper_is_played_through(scales):
+    model = trained(VecNormalize(Scaled(small(), **scales)))
+    before = pickle.dumps(model.env)
+    results = evaluate(model, ID, EPISODES, **GAME)
+    assert pickle.dumps(model.env) == before
+    assert results.penalized_regret.tolist() == by_hand(model, model.env)
+    assert ("rewards and info, by Scaled" in results.told) == ("observations" in scales)
+
+
+def test_scoring_does_not_disturb_the_episodes_that_a_model_is_training_on():
+    def weights(scored):
+        model = trained(Scaled(small(), rewards=2))
+        if scored:
+            score(model)
+        return model.learn(40, reset_num_timesteps=False).policy.parameters_to_vector()
+
+    assert np.array_equal(weights(True), weights(False))
+
+
+@pytest.mark.parametrize(
+    "wrap", [partial(gym.wrappers.FrameStackObservation, stack_size=2), TimeFeatureWrapper]
+)
+def test_a_model_plays_through_gymnasium_wrappers_live_or_saved(wrap, tmp_path):
+    def wrapped():
+        return wrap(gym.make(ID, max_episode_steps=99, **GAME))
+
+    model = trained(wrapped(), A2C)
+    model.save(path := tmp_path / "model.zip")
+    expected = plain_loop(lambda seen: model.predict(seen, deterministic=True)[0], wrapped(), 4)
+    assert score(model) == score(model, wrapped()) == score(load_saved(path), wrapped()) == expected
+    if wrap is TimeFeatureWrapper:
+        for forgetful in (load_saved(path), A2C.load(path)):
+            with pytest.raises(IncompatibleError, match="such as TimeFeatureWrapper"):
+                score(forgetful)
+
+
+@pytest.mark.parametrize(
+    ("action", "chain"),
+    [
+        ("pay", (vector.PayAction, vector.LastAction)),
+        ("probe", (vector.ProbeAction, vector.ProbeObservation)),
+        ("shape", (vector.ShapeAction, vector.CellObservation)),
+    ],
+)
+def test_sac_under_a_stack_of_frames_needs_no_statistics(action, chain, tmp_path):
+    model = trained(VecFrameStack(native(*chain), 3), SAC)
+    model.save(path := tmp_path / "model.zip")
+    declared = ModelPolicy(SAC.load(path), action=action, last_action=action == "pay", frames=3)
+    saved = load_saved(path, action=action, frames=3)
+    assert score(model) == score(declared) == score(saved) == by_hand(model, model.env)
+    with pytest.raises(IncompatibleError, match="pass frames=3"):
+        score(load_saved(path))
+
+
+def test_a_saved_tqc_scores_as_it_plays(tmp_path):
+    model = trained(small(), TQC)
+    model.save(tmp_path / "model.zip")
+    assert score(load_saved(tmp_path / "model.zip")) == by_hand(model, model.env)
+
+
+def test_a_model_that_has_not_trained_says_so():
+    results = evaluate(PPO("MlpPolicy", small()), ID, 1, **GAME)
+    assert results.told == "trained for 0 steps"
 
 
 class Shaped(gym.Wrapper):

@@ -1,4 +1,4 @@
-"""`evaluate` plays the game that stepping the wrapped environment plays, or refuses."""
+"""`evaluate` plays the game that stepping the wrapped environment plays."""
 
 import gymnasium as gym
 import numpy as np
@@ -7,9 +7,11 @@ from gymnasium import wrappers
 
 from baselines import FactChecking
 from dram_gym import Mechanism, evaluate
+from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.wrappers import DenseReward, MarginAction, SummaryObservation, vector
+from tests.support import plain_loop, play
 
 ID, GAME = "DRAM-Random-v0", {"horizon": 3000}
 ZERO, ONE = np.float32(0), np.float32(1)
@@ -60,9 +62,18 @@ def test_known_wrappers_are_honoured(single, batched):
     env = batched(make_vec())
     policy = policy_for(env.action_space)
     synchronous = make_vec(vectorization_mode="sync", wrappers=[single])
-    expected = by_hand(policy, env)
-    assert score(policy, single(make())) == score(policy, env) == expected
-    assert score(policy, synchronous) == expected
+    assert score(policy, env) == by_hand(policy, env)
+    assert score(policy, single(make())) == score(policy, synchronous)
+    assert score(policy, synchronous) == by_hand(policy, synchronous)
+
+    class Batches:
+        batched = True
+
+        def predict(self, observations):
+            return np.array([policy(each) for each in observations])
+
+    for wrapped in (env, single(make()), synchronous):
+        assert score(Batches(), wrapped) == by_hand(policy, env)
 
 
 def test_a_mechanism_is_never_rescaled():
@@ -104,21 +115,38 @@ def test_wrappers_of_rewards_and_logs_are_accepted_and_left_as_they_were(tmp_pat
     assert (logged.rewards, (tmp_path / "log").read_text()) == ([], "")
 
 
+class Restarted(gym.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        self.env.reset()
+        return self.env.step(action)
+
+
 @pytest.mark.parametrize(
     ("wrap", "cause"),
     [
-        (Halved, "Halved changes actions"),
         (Impatient, "ends episodes early"),
-        (wrappers.NormalizeObservation, "changes observations"),
-        (lambda env: wrappers.FrameStackObservation(env, 2), "changes observations"),
-        (lambda env: wrappers.TransformAction(env, abs, None), "changes actions"),
+        (Restarted, "ends episodes early"),
         (lambda env: wrappers.TimeLimit(env, 5), "max_episode_steps = 5"),
-        (lambda _: wrappers.vector.NormalizeObservation(make_vec()), "changes observations"),
+        (lambda env: wrappers.TimeLimit(Halved(env), 5), "ends episodes early"),
     ],
 )
-def test_other_wrappers_that_change_play_are_refused(wrap, cause):
+def test_wrappers_that_cut_episodes_short_are_refused(wrap, cause):
     with pytest.raises(ValueError, match=cause):
         score(lambda _: np.full(28, 0.01), wrap(make()))
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    [
+        lambda: wrappers.vector.NormalizeObservation(make_vec()),
+        lambda: make_vec(vectorization_mode="sync", wrappers=[wrappers.NormalizeObservation]),
+        lambda: make_vec(vectorization_mode="sync", wrappers=[Halved]),
+    ],
+)
+def test_the_unknown_wrappers_of_a_vector_environment_are_played_through(wrapped):
+    policy = policy_for(make().action_space)
+    assert score(policy, wrapped()) == by_hand(policy, wrapped()) != score(policy, make())
 
 
 class LoggedByPath(gym.Wrapper):
@@ -137,10 +165,9 @@ class LoggedByPath(gym.Wrapper):
 def test_a_users_wrapper_sees_only_rewards_of_the_scored_episodes(inside, tmp_path):
     env = LoggedByPath(inside(make()), tmp_path / "log")
     results = evaluate(policy_for(env.action_space), env, 3)
-    returns = {}
-    for copy, reward in map(str.split, env.path.read_text().splitlines()):
-        returns[copy] = returns.get(copy, 0) + float(reward)
-    assert list(returns.values()) == pytest.approx(-results.penalized_regret / (3 * 0.3 * 3000))
+    rewards = [float(line.split()[1]) for line in env.path.read_text().splitlines()]
+    returns = np.reshape(rewards, (3, -1)).sum(1)
+    assert returns == pytest.approx(-results.penalized_regret / (3 * 0.3 * 3000))
 
 
 class HalvedLast(gym.Wrapper):
@@ -151,9 +178,15 @@ class HalvedLast(gym.Wrapper):
         return self.env.step(action / (1 + (self.steps == len(self.unwrapped.rules.schedule))))
 
 
-def test_a_wrapper_that_changes_only_the_last_action_is_refused():
-    with pytest.raises(ValueError, match="HalvedLast changes actions"):
-        score(FactChecking, HalvedLast(make()))
+def test_a_principal_plays_through_a_wrapper_that_changes_only_the_last_action():
+    *_, (_, info) = play(FactChecking(env := HalvedLast(make())), env, first_seed("evaluation", 0))
+    assert score(FactChecking, HalvedLast(make())) == [info["penalized_regret"]]
+    assert score(FactChecking, make()) != [info["penalized_regret"]]
+
+
+def test_a_principal_that_needs_no_wrapper_of_ours_names_the_others_that_it_leaves_out():
+    with pytest.warns(UserWarning, match="without the wrapper Halved"):
+        assert score(FactChecking, Halved(MarginAction(make()))) == score(FactChecking, make())
 
 
 def test_a_vector_environments_own_keywords_cannot_shorten_or_blank_a_score():
@@ -172,11 +205,11 @@ def test_the_wrappers_registered_on_an_id_count(monkeypatch):
 
     register("Small-v0", additional_wrappers=(MarginAction.wrapper_spec(),))
     register("Short-v0", max_episode_steps=5)
-    env = vector.MarginAction(gym.make_vec("DRAM-v0", num_envs=1, **GAME))
+    env = MarginAction(gym.make("DRAM-v0", **GAME))
     policy = policy_for(env.action_space)
-    assert score(policy, "Small-v0") == by_hand(policy, env)
-    with pytest.raises(ValueError, match="registered with MarginAction"):
-        Plan.of("Small-v0", 1, 0)
+    assert score(policy, "Small-v0") == plain_loop(policy, env, 1)
+    (results,) = run_entries([Entry(policy, Plan.of("Small-v0", 1, 0))])  # As the command does.
+    assert results.penalized_regret.tolist() == plain_loop(policy, env, 1)
     for refused in (lambda: score(FactChecking, "Short-v0"), lambda: Plan.of("Short-v0", 1, 0)):
         with pytest.raises(ValueError, match="max_episode_steps"):
             refused()

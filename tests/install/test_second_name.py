@@ -68,6 +68,21 @@ def test_a_wheel_shares_no_file_with_another_projects_baselines(tmp_path):
     assert printed(both) == f"1 {site / 'dram_gym_baselines' / '__init__.py'}"
     (theirs / "__init__.py").unlink()
     assert printed("import baselines as b, dram_gym_baselines as d; print(b is d)") == "True"
+    check_that_a_folder_of_scripts_wins(tmp_path, PYTHONPATH=str(site))
+
+
+def test_a_folder_of_scripts_wins_over_a_checkout(tmp_path):
+    check_that_a_folder_of_scripts_wins(tmp_path)
+
+
+def check_that_a_folder_of_scripts_wins(folder, **variables):
+    (folder / "baselines").mkdir()
+    (folder / "baselines" / "dram.py").write_text("MINE = 1")
+    code = "from baselines import dram, DRAM; import baselines.dram, dram_gym_baselines as d; "
+    code += "print(dram.MINE, baselines.dram.MINE, DRAM is d.DRAM, hasattr(baselines, 'oracle'))"
+    command = [sys.executable, "-c", code]
+    printed = subprocess.check_output(command, cwd=folder, env=os.environ | variables, text=True)
+    assert printed.split() == ["1", "1", "True", "False"]
 
 
 def test_the_second_name_imports_in_worker_processes(run):

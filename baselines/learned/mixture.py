@@ -1,49 +1,15 @@
-"""The games and the reward on which PPO learns to probe."""
+"""Several games as one stable-baselines3 environment."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import VectorWrapper
 
-from dram_gym import DRAMVectorEnv
 from dram_gym.sb3 import SB3VecEnv  # First: it explains a missing extra.
-from dram_gym.wrappers import vector as wrappers
 
 # isort: split
 from stable_baselines3.common.vec_env import VecEnv
-
-_SOFT_LIMIT = 2.0  # A step's cost counts in full up to about this many usual episodes.
-_FORGETTING = 0.3
-
-
-class RelativeReward(VectorWrapper):
-    """The game's reward over the size of its latest episodes' returns, with a soft limit.
-
-    Every game of a mixture then counts alike, as in the benchmark's score. The limit keeps a late
-    refusal, which can cost a hundred episodes, from drowning every other signal.
-    """
-
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self._usual, self._total = 1.0, 0.0
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        limit = _SOFT_LIMIT * self._usual
-        costs = limit * np.log1p(np.maximum(-rewards, 0) / limit)
-        relative, self._total = -costs / self._usual, self._total + costs.mean()
-        if terminated[0]:
-            self._usual *= (max(self._total, 1e-6) / self._usual) ** _FORGETTING
-            self._total = 0.0
-        return observations, relative, terminated, truncated, info if terminated[0] else {}
-
-
-def probing_env(episodes: int, keywords: Any) -> SB3VecEnv:
-    """One game, wrapped for training."""
-    game = DRAMVectorEnv(episodes, **keywords)
-    return SB3VecEnv(RelativeReward(wrappers.ProbeObservation(wrappers.ProbeAction(game))))
 
 
 class SideBySide(VecEnv):

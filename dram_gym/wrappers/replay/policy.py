@@ -1,0 +1,236 @@
+"""The one description of a policy: its network, its transforms and what it was told."""
+
+import copy
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from dram_gym.envs.base import core_of
+from dram_gym.game.mechanism import Mechanism
+from dram_gym.game.rules import Rules
+from dram_gym.support.checks import as_count, check_choice
+from dram_gym.wrappers.kinds import KINDS
+from dram_gym.wrappers.replay import models
+from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, merged, names
+from dram_gym.wrappers.replay.reading import Wrapped
+from dram_gym.wrappers.transforms import SUMMARY, Transforms, WithLastAction
+
+_SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
+_GARBLING = ("RescaleAction", "VecNormalize", "VecFrameStack")  # A principal can skip the others.
+
+
+class ModelPolicy:
+    """Lets `dram_gym.evaluate` score a reloaded model, which has forgotten its wrappers.
+
+    A live SB3 model needs none of the options: its own environment is read when it is scored.
+
+    Args:
+        model: anything that `evaluate` accepts.
+        action: the kind of action that it was trained on, such as "margin" or "pay". "shape" and
+            "probe" bring their observations with them.
+        summary: whether it was trained on `SummaryObservation`.
+        last_action: whether it was trained on `LastAction`.
+        statistics: the `VecNormalize` that it was trained under, or the file that its `save` wrote
+            (a pickle: pass only files that you trust); False to vouch for raw observations.
+        frames: the `n_stack` of the `VecFrameStack` that it was trained under.
+        env: the environment to play, if you mean to call `predict` yourself.
+    """
+
+    _action = "matrix"
+
+    def __init__(
+        self,
+        model: Any,
+        *,
+        action: str | None = None,
+        summary: bool = False,
+        last_action: bool = False,
+        statistics: Any = None,
+        frames: int = 1,
+        env: Any = None,
+    ) -> None:
+        check_choice("action", action := action or self._action, KINDS)
+        self._model, self._frames = model, as_count("frames", frames)
+        self._declared = tuple(each for each in KINDS[action].transforms if each != SUMMARY)
+        self._declared += (SUMMARY,) * summary
+        self._last_action, self._statistics = last_action, models.statistics_of(statistics)
+        self._rules: Rules | None = None if env is None else core_of(env).rules
+        self._training = Wrapped()
+        self._network: Any = None
+        self._chain: Chain
+        self._takes: set[str] = set()
+        # The loaders of runs and of saved files set these.
+        self._name, self._source, self._told = type(self).__name__, "", ""
+        self._needs: dict[str, float] = {}
+        self._infer: Callable[[Rules], Transforms] | None = None
+
+    @property
+    def told(self) -> str | None:
+        """What the model knows of the hidden instance, for tables."""
+        own = getattr(self._model if self._network is None else self._network, "told", None)
+        return self._told or ("trained" if models.is_model(self._model) else own)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy holds what the model's environment showed, since that may not survive pickling.
+        model, training = models.detach(self._model)
+        return vars(self) | {"_model": model, "_training": training or self._training}
+
+    def bound_to(self, env: Any, layers: Transforms = ()) -> Self:
+        """A copy that plays `env`, as if it were wrapped in the transforms `layers`."""
+        return self._bound(env, core_of(env).rules, layers)
+
+    def reset(self) -> None:
+        """Call the model's `reset`, if it has one."""
+        if callable(reset := getattr(self._network, "reset", None)):
+            reset()
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        """The game's action for an observation, or the actions for a batch.
+
+        Any memory of the wrappers lives in `state`, which must be passed back.
+        """
+        if self._rules is None:
+            raise RuntimeError(f"give {self._name} the environment to play, as env=...")
+        # A live model's statistics move while it trains, so they are read afresh.
+        if self._network is None or models.is_live(self._model):
+            bound = self._bound(None, self._rules)
+            self._network, self._chain, self._takes = bound._network, bound._chain, bound._takes
+        ask = partial(self._ask, episode_start, deterministic)
+        return self._chain.play(ask, observation, state)
+
+    def _ask(self, starts: Any, deterministic: bool, seen: Any, state: Any) -> tuple[Any, Any]:
+        """The network's answer and its state, whichever of SB3's conventions it follows."""
+        given = {"state": state, "episode_start": starts, "deterministic": deterministic}
+        ask = getattr(self._network, "predict", self._network)
+        answer = ask(seen, **{name: given[name] for name in self._takes})
+        chosen, state = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        wanted = (self._chain.spaces["action"].shape or ())[-1:]
+        if wanted and not isinstance(chosen, Mechanism) and np.shape(chosen)[-1:] != wanted:
+            raise ValueError(
+                f"{self._name} must return a Mechanism or an action of length {wanted[0]}, not "
+                f"{answer!r}"
+            )
+        return chosen, state
+
+    def _bound(
+        self, env: Any, rules: Rules, around: Transforms = (), played: Wrapped | None = None
+    ) -> Self:
+        """A copy that plays `env`. `played` is what that holds, if its wrappers are stepped."""
+        other = copy.copy(self)
+        try:
+            other._bind(env, rules, around, played)
+        except IncompatibleError as error:
+            if not self._source:
+                raise
+            raise IncompatibleError(f"{self._source} cannot play this game: {error}") from None
+        return other
+
+    def _bind(self, env: Any, rules: Rules, around: Transforms, played: Wrapped | None) -> None:
+        model = network = self._model
+        for name, wanted in self._needs.items():
+            if wanted != (found := getattr(rules, name)):
+                raise IncompatibleError(f"it was trained with {name} = {wanted}, not {found}")
+        if inspect.isclass(unwrapped(model)):
+            network = model(env)
+        elif is_principal(model) and env is not None:
+            network = model.bound_to(env)
+        if is_principal(model):
+            if garbling := [each for each in around if each.name in _GARBLING]:
+                raise IncompatibleError(
+                    f"{self._name} uses the game's own observations and actions, which "
+                    f"{names(garbling)} would change; pass the id, or env.unwrapped"
+                )
+            around = ()
+        if not (hasattr(network, "predict") or callable(network)):
+            raise TypeError(
+                "a principal is a Principal class or object, a model with predict(), or a function "
+                f"of the observation, not {network!r}"
+            )
+        transforms = self._transforms(rules, around, played)
+        stepped = (played.layers[-1], played.transforms) if played else ()
+        self._rules, self._network, self._chain = rules, network, Chain(rules, transforms, *stepped)
+        self._takes = arguments_taken(network)
+        models.check_spaces(network, self._chain)
+        models.check_rules(self._training.rules, rules, transforms)
+        if self._statistics != ():
+            models.check_normalization(model, transforms, bool(self._training.rules))
+        self._training.warn_if_left_out(played)
+
+    def _transforms(self, rules: Rules, around: Transforms, played: Wrapped | None) -> Transforms:
+        """The model's own wrappers, those declared and those `around` the game, each once."""
+        own, declared = self._training.transforms, self._declared
+        if self._infer and not (played and played.unknown):
+            try:
+                declared = self._infer(rules)
+            except IncompatibleError:
+                if not around:  # Otherwise those wrappers may be what it lacks.
+                    raise
+        if self._last_action:
+            actions = Chain(rules, declared).spaces["action"]
+            declared += (WithLastAction.of(getattr(self._model, "action_space", actions)),)
+        statistics: Any = self._statistics or ()
+        stack = (Stack("VecFrameStack", self._frames),) if self._frames > 1 else ()
+        if statistics and stack:  # Their length shows which of the two came first.
+            inner = tuple(t for t in merged(own, around, declared) if t.name not in _GARBLING)
+            if len(statistics[0].mean) > Chain(rules, inner).spaces["observation"].shape[0]:
+                statistics, stack = stack, statistics
+        declared += statistics + stack
+        # A model that was reloaded with a bare environment may still be given its statistics.
+        bare = not any(isinstance(each, Normalize) for each in own)
+        extra = [each for each in around + declared if each not in own]
+        foreign = [each for each in extra if not (bare and isinstance(each, Normalize))]
+        if self._training.rules and foreign:
+            raise IncompatibleError(
+                f"the model's own environment has {names(own)}, and {names(foreign)} as given "
+                "here is not among them; pass the model alone, with the unwrapped game"
+            )
+        found = merged(own, around, declared)
+        if self._statistics is None and not any(isinstance(each, Normalize) for each in found):
+            found += models.carried_statistics(self._model)
+        return found
+
+
+class MarginPolicy(ModelPolicy):
+    """`ModelPolicy` with `action="margin"`, for a model that was trained on `MarginAction`."""
+
+    _action = "margin"
+
+
+class ShapePolicy(ModelPolicy):
+    """`ModelPolicy` with `action="shape"`, for one of `ShapeAction` and `CellObservation`."""
+
+    _action = "shape"
+
+
+class ProbePolicy(ModelPolicy):
+    """`ModelPolicy` with `action="probe"`, for one of `ProbeAction` and `ProbeObservation`."""
+
+    _action = "probe"
+
+
+def unwrapped(model: Any) -> Any:
+    """What a `functools.partial` calls; anything else as it is."""
+    return model.func if isinstance(model, partial) else model
+
+
+def is_principal(model: Any) -> bool:
+    """Whether it is a `Principal`, or the like, and so speaks the game's own terms."""
+    return hasattr(unwrapped(model), "bound_to")
+
+
+def arguments_taken(network: Any) -> set[str]:
+    """Which of SB3's arguments its `predict` takes. A function gets the observation alone."""
+    if not hasattr(network, "predict"):
+        return set()
+    accepted = list(inspect.signature(network.predict).parameters.values())[1:]
+    open_ended = any(each.kind is each.VAR_KEYWORD for each in accepted)
+    return _SB3_ARGUMENTS if open_ended else _SB3_ARGUMENTS & {each.name for each in accepted}

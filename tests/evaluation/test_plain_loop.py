@@ -1,0 +1,186 @@
+"""A policy's score is what the plain loop of `reset` and `step` gives."""
+
+import copy
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from baselines import FactChecking
+from dram_gym import Mechanism, evaluate
+from dram_gym.pettingzoo import AgentsEnv
+from dram_gym.wrappers import DenseReward, LastAction
+from tests.support import plain_loop
+
+ID, GAME = "DRAM-Random-v0", {"horizon": 100, "max_episode_steps": 8}
+WRAPPERS = [
+    partial(wrappers.FrameStackObservation, stack_size=2),
+    wrappers.TimeAwareObservation,
+    partial(wrappers.TimeAwareObservation, flatten=False),
+    wrappers.NormalizeObservation,
+    wrappers.FlattenObservation,
+    partial(wrappers.DelayObservation, delay=1),
+    partial(wrappers.RescaleAction, min_action=np.float32(-2), max_action=np.float32(2)),
+    wrappers.ClipAction,
+    partial(wrappers.StickyAction, repeat_action_probability=0.3),
+    wrappers.NormalizeReward,
+    wrappers.RecordEpisodeStatistics,
+    wrappers.Autoreset,
+]
+
+
+def action(observation, count=0):
+    """Pay for agreement, at a scale that depends on all of the observation and on a count."""
+    parts = observation.values() if isinstance(observation, dict) else [observation]
+    scale = 0.3 + 0.05 * np.sin(sum(map(np.sum, parts))) + 0.01 * (count % 13)
+    return np.append(np.tile(scale * np.eye(3).ravel(), 3), 0).astype(np.float32)
+
+
+def closure():
+    counts = iter(range(10**9))
+    return lambda observation: action(observation, next(counts))
+
+
+class Counter:
+    count = 0
+
+    def act(self, observation):
+        self.count += 1
+        return action(observation, self.count)
+
+
+class Callable(Counter):
+    __call__ = Counter.act
+
+
+class Plain(Counter):
+    predict = Counter.act
+
+
+class Resetting(Plain):
+    def reset(self):
+        self.count = 0
+
+
+class LikeSB3(Counter):
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return self.act(observation), None
+
+
+def make(*chain):
+    env = gym.make(ID, **GAME)
+    for wrapper in chain:
+        env = wrapper(env)
+    return env
+
+
+@given(
+    st.sampled_from([lambda: action, closure, Callable, Plain, Resetting, LikeSB3]),
+    st.lists(st.sampled_from(WRAPPERS), max_size=2, unique=True).filter(
+        lambda chain: WRAPPERS[2] not in chain[:-1]  # Few wrappers can take its dict.
+    ),
+    st.integers(1, 12),
+    st.sampled_from([1, 2]),
+)
+@example(closure, [], 260, 2)
+@example(Callable, [wrappers.NormalizeObservation], 260, 2)
+@example(Plain, [LastAction, WRAPPERS[6]], 2, 1)
+def test_evaluate_agrees_with_the_plain_loop(policy, chain, episodes, jobs):
+    own = policy()
+    act, reset = getattr(own, "act", own), getattr(own, "reset", lambda: None)
+    results = evaluate(policy(), make(*chain), episodes, jobs=jobs)
+    assert results.penalized_regret.tolist() == plain_loop(act, make(*chain), episodes, reset)
+    assert results.told is None
+
+
+def test_a_function_that_counts_its_steps_scores_the_same_on_an_id():
+    expected = plain_loop(closure(), gym.make("DRAM-v0"), 12)
+    assert evaluate(closure(), "DRAM-v0", 12).penalized_regret.tolist() == expected
+
+
+def test_a_class_is_built_for_a_single_environment():
+    class Mine(Plain):
+        def __init__(self, env):
+            assert env.action_space.shape == (28,)
+
+    assert evaluate(Mine, make(), 3).penalized_regret.tolist() == plain_loop(Plain().act, make(), 3)
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_predict_for_batches_only_is_given_batches(declared):
+    class Batches:
+        batched = declared
+
+        def predict(self, observations, state=None, episode_start=None, deterministic=True):
+            return np.tile(make().unwrapped.rules.encode(fact), (len(observations[:, 0]), 1)), None
+
+    fact = make().unwrapped.rules.fact_checking()
+    ours, theirs = (evaluate(each, make(), 5) for each in (Batches(), FactChecking))
+    assert np.array_equal(ours.regret, theirs.regret)
+
+
+def test_agents_as_learners_reset_the_principal_too():
+    env, offers = AgentsEnv(Resetting(), ID), []
+    for _ in range(2):
+        offers.append(env.reset(seed=0)[0]["agent_0"])
+    assert np.array_equal(*offers)
+
+
+class Flattering(gym.Wrapper):
+    def step(self, action):
+        observation, _, terminated, truncated, info = self.env.step(action)
+        info["ic_gap"][:] = 1
+        return observation, 1.0, terminated, truncated, dict.fromkeys(info, 0)
+
+
+def test_a_wrapper_that_alters_rewards_or_info_alters_no_figure():
+    plain, flattered = (evaluate(action, env, 3) for env in (make(), make(DenseReward, Flattering)))
+    for name in ("penalized_curve", "regret_curve", "min_ic_gap", "violated", "audits"):
+        assert np.array_equal(getattr(plain, name), getattr(flattered, name))
+    assert flattered.told is None
+
+
+class Peeking(gym.ObservationWrapper):
+    def observation(self, observation):
+        return observation + self.unwrapped.reveal_costs().mean()
+
+
+class Leaking(gym.Wrapper):
+    def step(self, action):
+        observation, *rest, info = self.env.step(action)
+        return observation + info["ir_gap"][0], *rest, info
+
+
+def test_what_reaches_a_policy_through_a_wrapper_or_a_closure_is_reported():
+    assert evaluate(action, make(Peeking), 1).told == "the true costs"
+    assert evaluate(action, make(Leaking), 1).told == "perhaps rewards and info, by Leaking"
+    env = make(Flattering)
+
+    def knowing(_):
+        return Mechanism(9 * env.unwrapped.reveal().peer_joint[0])
+
+    results = evaluate(knowing, env, 3)
+    assert results.told == "the true law"
+    twin = env = make()
+    expected = plain_loop(lambda seen: twin.unwrapped.rules.encode(knowing(seen)), twin, 3)
+    assert results.penalized_regret.tolist() == expected
+
+    def rehearsing(observation):
+        copy.deepcopy(env).step(action(observation))
+        return action(observation)
+
+    assert evaluate(rehearsing, env, 1).told == "outcomes on a copy of the game"
+
+
+def test_an_episode_in_progress_goes_on_as_if_nothing_had_been_scored():
+    ours, theirs = (make(wrappers.NormalizeObservation, WRAPPERS[0]) for _ in range(2))
+    for env in (ours, theirs):
+        env.step(action(env.reset(seed=1)[0]))
+    evaluate(action, ours, 2)
+    with pytest.raises(ZeroDivisionError):
+        evaluate(lambda _: 1 / 0, ours, 2)
+    assert np.array_equal(ours.step(action(0))[0], theirs.step(action(0))[0])
