@@ -1,17 +1,17 @@
-"""Train a principal with plain stable-baselines3: python train_sb3.py [STEPS]"""
+"""Train stable-baselines3's PPO, and score it beside DRAM: python train_sb3.py [STEPS]"""
 
 import sys
 
 import gymnasium as gym
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
 
-from dram_gym.sb3 import SB3VecEnv
-from dram_gym.wrappers.vector import DenseReward, LagrangianPenalty, MarginAction
+import dram_gym
+from baselines import DRAM
+from dram_gym.tables import comparison
+from dram_gym.wrappers import Preprocess
 
-game = gym.make_vec("DRAM-Random-v0", num_envs=128)
-env = VecNormalize(SB3VecEnv(LagrangianPenalty(DenseReward(MarginAction(game)), multiplier=50)))
-model = PPO("MlpPolicy", env, n_steps=58, batch_size=464, gamma=0.3, seed=0)
-model.learn(int(sys.argv[1]) if sys.argv[1:] else 500_000)
-model.save("margin_ppo")
-env.save("margin_ppo.pkl")  # The statistics, which the model's own file leaves out.
+model = PPO("MlpPolicy", Preprocess(gym.make("DRAM-v0")), gamma=0, seed=0)
+model.learn(int(sys.argv[1]) if sys.argv[1:] else 300_000)
+principals = {"PPO": model, "DRAM": DRAM}
+results = {name: dram_gym.evaluate(each, "DRAM-v0") for name, each in principals.items()}
+print(comparison(results).markdown())

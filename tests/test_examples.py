@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from dram_gym import DRAMEnv
+from dram_gym import DRAMEnv, Results
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.envs.settings import Settings
 from tests.support import ROOT
@@ -40,9 +40,16 @@ def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
     assert re.search(expected, run(tmp_path, ROOT / "examples" / f"{script}.py"))
 
 
-def test_the_trained_example_can_be_scored(tmp_path):
-    run(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
-    assert "Learned minus DRAM" in run(tmp_path, ROOT / "examples" / "evaluate_policy.py")
+def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
+    printed = run(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
+    assert re.search(r"\| PPO .*\d,\d{3},\d{3}", printed)
+    assert re.search(r"\| DRAM .*(79|80)\d,\d{3}", printed)
+
+
+def test_the_torch_example_learns_and_is_scored(tmp_path):
+    options = "--updates", 40, "--episodes", 10, "--out", "ppo.npz"
+    assert "penalized regret" in run(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
+    assert Results.load(tmp_path / "ppo.npz").penalized_regret.mean() < 4e6  # Untrained, 8e6.
 
 
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
@@ -57,7 +64,7 @@ def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block, names)
+        exec(block.replace("learn(300_000)", "learn(1)"), names)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 

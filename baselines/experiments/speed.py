@@ -25,9 +25,10 @@ from . import paper
 
 _KINDS = ("truthful", "audited", "random")
 _BATCH = 128
-_WRAPPERS: dict[str, tuple[str, Any, Any]] = {
-    "shape": ("DRAM-Random-v0", vector.ShapeAction, vector.CellObservation),
-    "probe": ("DRAM-HiddenCost-v0", vector.ProbeAction, vector.ProbeObservation),
+_WRAPPERS: dict[str, tuple[Any, ...]] = {
+    "Preprocess": ("DRAM-Random-v0", vector.Preprocess),
+    "the shape wrappers": ("DRAM-Random-v0", vector.ShapeAction, vector.CellObservation),
+    "the probe wrappers": ("DRAM-HiddenCost-v0", vector.ProbeAction, vector.ProbeObservation),
 }
 _FIRST_STEP = "env = gymnasium.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
 
@@ -124,18 +125,20 @@ def _vector_step(kind: str) -> Ratio:
 
 
 def _wrapped_step(name: str) -> Ratio:
-    """With actions like an untrained policy's: about agreement, or about no cut, with its noise."""
-    env_id, action, observation = _WRAPPERS[name]
+    """With actions like a learner's: about agreement, or about no cut, with its noise."""
+    env_id, *chain = _WRAPPERS[name]
     bare: Any = gym.make_vec(env_id, num_envs=_BATCH)
-    env = observation(action(gym.make_vec(env_id, num_envs=_BATCH)))
+    env: Any = gym.make_vec(env_id, num_envs=_BATCH)
+    for wrapper in chain:
+        env = wrapper(env)
     actions = np.random.default_rng(0).normal(0, 0.2, (7, *env.action_space.shape))
-    if action is vector.ShapeAction:
-        actions += np.tile([*np.eye(3).ravel(), *[0] * LOGITS], 3)
+    if extra := {vector.ShapeAction: LOGITS, vector.Preprocess: 1}.get(chain[0]):
+        actions += np.tile([*np.eye(3).ravel(), *[0] * extra], 3)
     yardstick = _stepper(bare, _actions(bare.unwrapped.rules, "truthful", (_BATCH,)))
     steps = len(bare.unwrapped.rules.schedule)
     seconds = _race((_stepper(env, list(actions.astype(np.float32))), steps), (yardstick, steps))
     return Ratio(
-        f"{_BATCH} steps of {env_id} through the {name} wrappers / bare",
+        f"{_BATCH} steps of {env_id} through {name} / bare",
         seconds[0],
         seconds[1],
         "s",

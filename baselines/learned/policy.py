@@ -11,7 +11,7 @@ import numpy as np
 from dram_gym import History
 from dram_gym.probing import features
 from dram_gym.probing.books import Books
-from dram_gym.support import storage
+from dram_gym.support import special, storage
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import ModelPolicy
 from dram_gym.wrappers.kinds import KINDS
@@ -26,6 +26,7 @@ _ACTIVATIONS: dict[str, Any] = {
     "ReLU": lambda x: np.maximum(x, 0),
     "Tanh": np.tanh,
 }
+_LSTM = "lstm_input", "lstm_memory", "lstm_bias"
 _CLIP = RUN_NORMALIZATION["clip_obs"]
 
 
@@ -40,6 +41,7 @@ class Network:
         game: the rules that the policy cannot do without, by name.
         score: its mean penalized regret on the validation episodes, once known.
         violation_rate: its share of violating episodes there.
+        lstm: the weights on the input, those on the memory, and the bias of a first, LSTM layer.
     """
 
     mean: Floats
@@ -48,14 +50,30 @@ class Network:
     game: dict[str, float]
     score: float | None = None
     violation_rate: float | None = None
+    lstm: tuple[Floats, ...] = ()
     batched = True
 
-    def predict(self, observation: Any, **_: Any) -> tuple[Floats, None]:
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None
+    ) -> tuple[Floats, Any]:
         """As stable-baselines3's."""
         signal = ((observation - self.mean) / self.scale).clip(-_CLIP, _CLIP)
+        if self.lstm:
+            signal, _ = state = self._remembered(signal, state, episode_start)
         for weights, bias, activation in self.layers:
             signal = _ACTIVATIONS[activation](signal @ weights.T + bias)
-        return signal.clip(-1, 1).astype(np.float32), None
+        return signal.clip(-1, 1).astype(np.float32), state
+
+    def _remembered(self, signal: Floats, state: Any, starts: Any) -> tuple[Floats, Floats]:
+        """The LSTM's output and cell, with its gates in torch's order."""
+        on_input, on_memory, bias = self.lstm
+        going = 1 - np.reshape(starts, (*signal.shape[:-1], 1)) if starts is not None else 1
+        output, cell = (
+            np.zeros((2, on_memory.shape[1])) if state is None else np.array(state) * going
+        )
+        write, keep, new, read = np.split(signal @ on_input.T + output @ on_memory.T + bias, 4, -1)
+        cell = special.expit(keep) * cell + special.expit(write) * np.tanh(new)
+        return special.expit(read) * np.tanh(cell), cell
 
     def cuts(self, books: Books, history: History) -> Floats:
         """[E, N] what a network for probing makes of each agent's features."""
@@ -63,7 +81,9 @@ class Network:
 
     def save(self, path: Path) -> None:
         """Write an archive that holds no pickles."""
-        arrays = {"mean": self.mean, "scale": self.scale}
+        arrays = {"mean": self.mean, "scale": self.scale} | dict(
+            zip(_LSTM, self.lstm, strict=False)
+        )
         for index, (weights, bias, _) in enumerate(self.layers):
             arrays |= {f"weights{index}": weights, f"bias{index}": bias}
         header: dict[str, Any] = {
@@ -79,7 +99,7 @@ Policy = Network | Equivariant
 
 
 def load_policy(path: Path) -> Policy:
-    """Read what either kind's `save` wrote. Version 1 has dense networks only."""
+    """Read what either kind's `save` wrote. Version 1 is always dense, and only 3 has an LSTM."""
     data = storage.read_archive(path, POLICY_FORMAT)
     with storage.parsing(str(path), data, POLICY_FORMAT, POLICY_VERSION):
         if data.get("kind") == KIND:
@@ -89,7 +109,8 @@ def load_policy(path: Path) -> Policy:
             for index, activation in enumerate(data["activations"])
         ]
         figures = data["score"], data.get("violation_rate")
-        return Network(data["mean"], data["scale"], layers, data["game"], *figures)
+        lstm = tuple(data[name] for name in _LSTM if name in data)
+        return Network(data["mean"], data["scale"], layers, data["game"], *figures, lstm)
 
 
 def trained(run: Run, network: Policy, source: str = "the policy") -> ModelPolicy:

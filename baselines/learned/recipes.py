@@ -42,11 +42,13 @@ class Recipe:
     Attributes:
         steps: the default length of a run.
         num_envs: the episodes played at once.
-        penalty: the price of a violation, on top of the dense reward.
+        penalty: the price of a violation, on top of the dense reward. In recipes.toml, a
+            `penalty_if_asked` takes its place when the run has a tolerance.
         learning_rate: at the start; it falls linearly to a twentieth of that.
         arguments: the rest of the algorithm's arguments.
         checkpoints: how often a run validates.
         standardise: whether observations are standardised by their running statistics.
+        standardise_rewards: likewise.
     """
 
     steps: int
@@ -56,12 +58,15 @@ class Recipe:
     arguments: dict[str, Any]
     checkpoints: int = 25
     standardise: bool = True
+    standardise_rewards: bool = True
 
 
 def recipe_for(run: Run) -> Recipe:
     """The defaults in recipes.toml, with the run's own discount and tolerance."""
     table = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
-    given = table["any"].get(run.algo, {}) | table.get(run.action, {}).get(run.algo, {})
+    given = table["any"].get(run.algo, {})
+    for section in ("any", run.algo):
+        given |= table.get(run.action, {}).get(section, {})
     if given.get("n_steps") == "episode":
         given["n_steps"] = min(len(DRAMVectorEnv(**run.keywords).rules.schedule), _LONGEST_ROLLOUT)
     if run.env == MIXTURE:
@@ -72,7 +77,9 @@ def recipe_for(run: Run) -> Recipe:
         given["steps"] = given.pop("updates") * given["n_steps"] * given["num_envs"]
     if run.gamma is not None:
         given["gamma"] = run.gamma
-    given["penalty"] = given["penalty"] * _USUAL_VIOLATIONS / (run.violations or _USUAL_VIOLATIONS)
+    asked = given.pop("penalty_if_asked", given["penalty"])
+    penalty = asked if run.violations else given["penalty"]
+    given["penalty"] = penalty * _USUAL_VIOLATIONS / (run.violations or _USUAL_VIOLATIONS)
     own = {each.name: given.pop(each.name) for each in fields(Recipe) if each.name in given}
     return Recipe(**own, arguments=given)
 
@@ -104,7 +111,7 @@ def normalize(env: VecEnv, recipe: Recipe) -> VecNormalize:
     return VecNormalize(
         env,
         norm_obs=recipe.standardise,
-        norm_reward=recipe.penalty > 0,  # Probing has no penalty, and scales its own reward.
+        norm_reward=recipe.standardise_rewards,
         clip_reward=100,
         gamma=recipe.arguments["gamma"],
         **RUN_NORMALIZATION,
@@ -114,17 +121,30 @@ def normalize(env: VecEnv, recipe: Recipe) -> VecNormalize:
 def algorithm(run: Run) -> Any:
     """The SB3 class."""
     torch.set_num_threads(1)  # These networks are too small to gain from more.
-    return getattr(sb3, run.algo.upper())
+    if run.algo != "recurrent-ppo":
+        return getattr(sb3, run.algo.upper())
+    try:
+        from sb3_contrib import RecurrentPPO
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(
+            '--algo recurrent-ppo needs sb3-contrib: pip install ".[recurrent]" in a checkout'
+        ) from None
+    return RecurrentPPO
 
 
-def make_model(run: Run, recipe: Recipe, env: VecNormalize) -> Any:
+def make_model(run: Run, recipe: Recipe, env: VecEnv) -> Any:
     """An untrained model."""
     arguments = dict(recipe.arguments)
     if "action_noise" in arguments:
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + arguments["action_noise"])
+    network = arguments["policy_kwargs"] = dict(arguments["policy_kwargs"])
+    for name, module in {"activation_fn": torch.nn, "optimizer_class": torch.optim}.items():
+        if name in network:
+            network[name] = getattr(module, network[name])
     rate = LinearSchedule(recipe.learning_rate, recipe.learning_rate / 20, 1.0)
     policy = getattr(dram_gym.sb3, run.kind.network, run.kind.network)
+    policy = "MlpLstmPolicy" if run.algo == "recurrent-ppo" else policy
     return algorithm(run)(policy, env, rate, seed=run.seed, device="cpu", **arguments)
 
 
@@ -158,6 +178,13 @@ def export(run: Run, model: Any, rules: Rules | None = None) -> Policy:
         return Network(np.zeros(FEATURES), np.ones(FEATURES), layers, {})
     assert rules is not None
     needs = {name: getattr(rules, name) for name in run.kind.binding}
-    env = model.get_vec_normalize_env()
-    scale = np.sqrt(env.obs_rms.var + env.epsilon)
-    return Network(env.obs_rms.mean.copy(), scale, layers, needs)
+    env, lstm = model.get_vec_normalize_env(), getattr(model.policy, "lstm_actor", None)
+    mean, scale = np.zeros(model.observation_space.shape), np.ones(model.observation_space.shape)
+    if env is not None and env.norm_obs:
+        mean, scale = env.obs_rms.mean.copy(), np.sqrt(env.obs_rms.var + env.epsilon)
+    parts = (
+        (lstm.weight_ih_l0, lstm.weight_hh_l0, lstm.bias_ih_l0 + lstm.bias_hh_l0) if lstm else ()
+    )
+    return Network(
+        mean, scale, layers, needs, lstm=tuple(p.numpy(force=True).copy() for p in parts)
+    )

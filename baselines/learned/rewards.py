@@ -72,6 +72,7 @@ class FinalInfoOnly(VectorWrapper):
 
 
 REWARDS: dict[str, Callable[[Any, float], Any]] = {
+    "wrapped": lambda env, penalty: LagrangianPenalty(env, penalty) if penalty else env,
     "penalised": lambda env, penalty: LagrangianPenalty(DenseReward(env), penalty),
     "progress": lambda env, penalty: Progress(DenseReward(env), penalty),
     "relative": lambda env, _: RelativeReward(env),

@@ -30,8 +30,8 @@ SETTINGS, POLICY = "run.json", "policy.npz"
 BEST_MODEL, LAST_MODEL, LAST_STATE = "best.zip", "last.zip", "last.npz"
 PROGRESS, CURVE, TENSORBOARD = "progress.csv", "learning_curve.png", "tensorboard"
 
-_FORMAT, _VERSION = "dram-gym-run", 3
-POLICY_FORMAT, POLICY_VERSION = "dram-gym-policy", 2
+_FORMAT, _VERSION = "dram-gym-run", 4
+POLICY_FORMAT, POLICY_VERSION = "dram-gym-policy", 3
 
 
 @dataclass(frozen=True)

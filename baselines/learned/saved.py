@@ -12,6 +12,7 @@ from dram_gym import Rules
 from dram_gym.support.checks import as_number
 from dram_gym.wrappers import ModelPolicy
 from dram_gym.wrappers.kinds import KINDS
+from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError
 from dram_gym.wrappers.replay.models import cause_of_length
 from dram_gym.wrappers.transforms import Transforms, WithLastAction
@@ -45,7 +46,8 @@ def load_saved(
             RecurrentPPO, TQC, CrossQ or ARS.
         statistics: the file from `VecNormalize.save`, also a pickle, if it was trained under one.
         frames: the `n_stack` of its `VecFrameStack`, if it had one.
-        action: "margin", "shape", "probe", "pay" or "matrix"; by default, whichever fits.
+        action: "preprocessed", "margin", "shape", "probe", "pay" or "matrix"; by default,
+            whichever fits.
         max_payment: that of the game it was trained on, to have any other refused.
     """
     path = Path(path)
@@ -85,16 +87,19 @@ def load_saved(
 
 def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Transforms:
     """Our wrappers that give the lengths of the model's actions and observations."""
+    chains = {name: kind.transforms for name, kind in KINDS.items()}
+    bounds = model.observation_space.low[::frames], model.observation_space.high[::frames]
+    chains["preprocessed"] = Preprocessing.shown_by(rules, *bounds).transforms
     kinds = {
-        name: kind.transforms
-        for name, kind in KINDS.items()
+        name: chain
+        for name, chain in chains.items()
         if action in (None, name)
-        and Chain(rules, kind.transforms).spaces["action"].shape == model.action_space.shape
+        and Chain(rules, chain).spaces["action"].shape == model.action_space.shape
     }
     if not kinds:  # The check of spaces will say why.
         return KINDS[action or "matrix"].transforms
     last = WithLastAction.of(model.action_space)
-    views = [(), *(kind.transforms[1:] for kind in KINDS.values())]
+    views = [*(chain[1:] for chain in (kinds | chains).values()), ()]
     views += [(*view, last) for view in views]
     lengths = [frames * Chain(rules, view).spaces["observation"].shape[0] for view in views]
     if (seen := model.observation_space.shape[-1]) not in lengths:

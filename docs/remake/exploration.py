@@ -119,14 +119,3 @@ def explorer(shell: Shell) -> Output:
 @section()
 def lookup(shell: Shell) -> Output:
     return {"table": shell.run("python -m baselines.experiments.lookup").printed}
-
-
-@section()
-def recurrent(shell: Shell) -> Output:
-    return {"table": shell.run("python -m baselines.experiments.recurrent").printed}
-
-
-@section()
-def tutorial(shell: Shell) -> Output:
-    shell.run("python examples/train_probe.py")
-    return {"tutorial_curve.png": shell.folder / "curve.png"}

@@ -122,6 +122,8 @@ def train(
         f"{best['validation_violation_rate']:.1%} of the validation episodes."
     )
     folder = f"./{out}" if str(out) in PRINCIPALS else out
-    principals = shlex.quote(f"{'plug-in,prober' if probing else 'dram,certified'},{folder}")
+    rules = Plan.of(env, 1, seed, keywords).rules
+    rivals = "plug-in,prober" if rules.min_cost < rules.cost else "dram,certified"
+    principals = shlex.quote(f"{rivals},{folder}")
     command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
     output.say(f"Score it with: {command}", whole=True)

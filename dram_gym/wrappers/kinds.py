@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.transforms import (
     BRACKETS,
     CELLS,
@@ -39,6 +40,12 @@ class Kind(NamedTuple):
 
 _RAW = "num_agents", "num_labels", "max_payment", "observation_size", "action_size", "min_payment"
 KINDS = {
+    "preprocessed": Kind(
+        Preprocessing().transforms,
+        (*SB3_ALGORITHMS, "recurrent-ppo"),
+        ("num_agents", "num_labels", "fines"),
+        reward="wrapped",
+    ),
     "margin": Kind((MARGINS, SUMMARY), SB3_ALGORITHMS),
     "matrix": Kind((), SB3_ALGORITHMS, _RAW),
     "shape": Kind(

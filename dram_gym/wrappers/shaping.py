@@ -8,21 +8,19 @@ import numpy as np
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_number
 
-# An overspend below 1 / this of the first-best budget hardly matters.
-_RESOLUTION = 100.0
-_TEMPTATION_WEIGHT = 3.0
 
+def dense_reward(
+    rules: Rules, reward: Any, info: Mapping[str, Any], resolution: float = 100, weight: float = 3
+) -> Any:
+    """-ln(1 + resolution x overspend) - weight x temptation, both per round in units of N x c.
 
-def dense_reward(rules: Rules, reward: Any, info: Mapping[str, Any]) -> Any:
-    """-ln(1 + 100 x overspend) - 3 x temptation, both per round and as shares of N x c.
-
-    The overspend is the true reward's. Temptation is what the agents would gain by leaving the
-    truth, which still slopes towards it where everybody abstains and the true reward is flat.
-    A step that only resets plays no rounds, and keeps its reward.
+    The overspend is the true reward's; below 1 / resolution it hardly matters. Temptation is what
+    the agents would gain by leaving the truth, which still slopes towards it where everybody
+    abstains and the true reward is flat. A step that only resets keeps its reward.
     """
     overspend = np.maximum(-reward * rules.horizon / np.maximum(info["rounds"], 1), 0)
     temptation = np.maximum(-np.minimum(info["ic_gap"], info["ir_gap"]), 0).mean(-1) / rules.cost
-    dense = -np.log1p(_RESOLUTION * overspend) - _TEMPTATION_WEIGHT * temptation
+    dense = -np.log1p(resolution * overspend) - weight * temptation
     return np.where(info["rounds"] > 0, dense, reward)
 
 

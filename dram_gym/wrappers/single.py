@@ -8,6 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
 from dram_gym.wrappers import shaping
+from dram_gym.wrappers.preprocess import Preprocessing, check_innermost, training_reward
 from dram_gym.wrappers.probes import ledger_of
 from dram_gym.wrappers.transforms import (
     BRACKETS,
@@ -22,6 +23,67 @@ from dram_gym.wrappers.transforms import (
 )
 
 
+class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """The standard wrapper for training. The policy still chooses every entry of every matrix.
+
+    - The action has, for each agent, d x d entries and one number that moves her **level**, which
+      is her expected pay. Her matrix is shifted (without fines, scaled) so that its mean under the
+      report frequencies so far is her level. A level starts at 2c.
+    - The observation has the levels, who took part in the last step and what they were paid, the
+      clock, the sample sizes and the frequencies. It needs no `VecNormalize`.
+    - The reward is like `DenseReward`'s. That reads the true gaps, so it is for training only.
+
+    Args:
+        env: the environment.
+        audits: the largest audit rate. Above 0, the action ends with one more number, whose
+            positive part is the share of that rate to use.
+        full_range: whether entries and levels may take any value that the game allows, and reach it
+            in one step. With `audits=1` as well, every mechanism has an action.
+        game_reward: whether to keep the game's own reward.
+
+    Examples:
+        Pay both agents for agreeing, and move the second one's level down.
+
+        >>> env = Preprocess(gym.make("DRAM-CatTiger-v0"))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, *_, info = env.step([1, 0, 0, 1, 0.0] + [1, 0, 0, 1, -0.5])
+        >>> [f"{1 + excess:.2f} c" for excess in observation[:2]], info["truthful"].tolist()
+        (['2.00 c', '1.44 c'], [True, True])
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        audits: float = 0.0,
+        full_range: bool = False,
+        game_reward: bool = False,
+    ) -> None:
+        RecordConstructorArgs.__init__(
+            self, audits=audits, full_range=full_range, game_reward=game_reward
+        )
+        super().__init__(env)
+        self._core, self._game_reward = core_of(env), game_reward
+        check_innermost(env.action_space, env.unwrapped.action_space)
+        self._acting, self._transform = Preprocessing(audits, full_range).transforms
+        self.action_space = self._acting.space_of(self._core.rules)
+        self.observation_space = self._transform.space_of(self._core.rules)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        _, info = self.env.reset(seed=seed, options=options)
+        return _applied(self._transform, self.env), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        _, reward, *ends, info = self.env.step(_applied(self._acting, self.env, action))
+        if not self._game_reward:
+            reward = training_reward(self._core.rules, reward, info)
+        return _applied(self._transform, self.env), float(reward), ends[0], ends[1], info
+
+
+def _applied(transform: Ours, env: Any, action: Any = None) -> Any:
+    core = core_of(env)
+    return transform.function(core.rules, core.public_history()[0], action, ledger_of(core))
+
+
 class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """Takes one of our small actions."""
 
@@ -34,10 +96,7 @@ class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         self.action_space = self._transform.space_of(core_of(env).rules)
 
     def action(self, action: Any) -> Any:
-        core = core_of(self.env)
-        return self._transform.function(
-            core.rules, core.public_history()[0], action, ledger_of(core)
-        )
+        return _applied(self._transform, self.env, action)
 
 
 class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -51,8 +110,7 @@ class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
         self.observation_space = self._transform.space_of(core_of(env).rules)
 
     def observation(self, observation: Any) -> Any:
-        core = core_of(self.env)
-        return self._transform.function(core.rules, core.public_history()[0], None, ledger_of(core))
+        return _applied(self._transform, self.env)
 
 
 class MarginAction(_Acting):

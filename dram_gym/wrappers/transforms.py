@@ -39,10 +39,11 @@ Transforms = tuple[Transform, ...]
 class Ours(Transform):
     """One of our observations or actions. Its `function` reads the game's own history."""
 
-    space_of: Callable[[Rules], spaces.Box]
+    space_of: Callable[[Rules], spaces.Box] = field(compare=False)
     function: Callable[[Rules, History, Any, Ledger], Any] = field(compare=False)
     side: str = "observation"
     remembers: bool = False
+    options: Any = None
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         return self.space_of(rules)

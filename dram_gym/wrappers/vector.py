@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
 from dram_gym.wrappers import shaping
+from dram_gym.wrappers.preprocess import Preprocessing, check_innermost, training_reward
 from dram_gym.wrappers.probes import ledger_of
 from dram_gym.wrappers.transforms import (
     BRACKETS,
@@ -29,6 +30,7 @@ __all__ = [
     "LastAction",
     "MarginAction",
     "PayAction",
+    "Preprocess",
     "ProbeAction",
     "ProbeObservation",
     "ShapeAction",
@@ -86,7 +88,7 @@ class PayAction(_Acting):
 class _Viewing(VectorWrapper):
     """Shows one of our observations, in any autoreset mode."""
 
-    _transform: ClassVar[Ours]
+    _transform: Ours
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
@@ -111,6 +113,30 @@ class _Viewing(VectorWrapper):
 
     def _view(self, history: History) -> Any:
         return self._transform.function(self._rules, history, None, ledger_of(self._batch.core))
+
+
+class Preprocess(_Viewing):
+    """As `dram_gym.wrappers.Preprocess`, in any autoreset mode."""
+
+    def __init__(
+        self, env: _Env, audits: float = 0.0, full_range: bool = False, game_reward: bool = False
+    ) -> None:
+        self._acting, self._transform = Preprocessing(audits, full_range).transforms
+        super().__init__(env)
+        check_innermost(env.action_space, self._batch.core.action_space)
+        self._game_reward = game_reward
+        self.single_action_space = self._acting.space_of(self._rules)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def step(self, actions: Any) -> _Step:
+        games = self._batch
+        actions = self._acting.function(
+            games.rules, games.history(), actions, ledger_of(games.core)
+        )
+        observations, rewards, terminated, truncated, info = super().step(actions)
+        if not self._game_reward:
+            rewards = training_reward(games.rules, rewards, _played(info))
+        return observations, rewards, terminated, truncated, info
 
 
 class SummaryObservation(_Viewing):
@@ -158,16 +184,20 @@ class LastAction(VectorWrapper):
         return self._transform.append(observations, self._actions, self._batch.history().round > 0)
 
 
+def _played(info: dict[str, Any]) -> dict[str, Any]:
+    """That of the step itself. For episodes that ended and were reset, `info` is the reset's."""
+    if "final_info" not in info:
+        return info
+    ended, final = info["_final_info"], info["final_info"]
+    return {key: np.where(ended, final[key].T, info[key].T).T for key in _NEEDED}
+
+
 class _Reshaped(VectorWrapper):
     """Replaces the reward by a function of it and the info, in any autoreset mode."""
 
     def step(self, actions: Any) -> _Step:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        played = info
-        if "final_info" in info:  # For the episodes that ended, the info itself is the reset's.
-            ended, final = info["_final_info"], info["final_info"]
-            played = {key: np.where(ended, final[key].T, info[key].T).T for key in _NEEDED}
-        return observations, self._reshape(rewards, played), terminated, truncated, info
+        return observations, self._reshape(rewards, _played(info)), terminated, truncated, info
 
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
         raise NotImplementedError

@@ -3,9 +3,11 @@
 import sys
 
 import pytest
+from stable_baselines3 import PPO
 
-from baselines.experiments import joints, recurrent, speed
-from dram_gym import DRAMEnv, Instance
+from baselines import load_saved
+from baselines.experiments import controls, joints, speed
+from dram_gym import DRAMEnv, Instance, evaluate
 
 
 def test_each_law_in_a_batch_gets_its_own_episode():
@@ -17,11 +19,15 @@ def test_each_law_in_a_batch_gets_its_own_episode():
     assert certified[1] > certified[0] > certified[2]
 
 
-def test_the_memory_challenge_reports_its_policy_untrained_and_trained(capsys):
-    recurrent.main(updates=1, episodes=4)
-    untrained, trained = (row.split("|") for row in capsys.readouterr().out.splitlines()[2:4])
-    assert (untrained[1].strip(), trained[1].strip()) == ("0", "3,712")
-    assert untrained[2] != trained[2]
+@pytest.mark.filterwarnings("ignore:.*are pickles")
+@pytest.mark.parametrize(
+    ("name", "actions"), [("no-wrapper", 28), ("game-reward", 30), ("defaults", 30)]
+)
+def test_a_control_saves_a_model_that_can_be_scored(name, actions, tmp_path):
+    controls.main(name, 0, tmp_path / "model.zip", steps=0)
+    assert PPO.load(tmp_path / "model.zip").action_space.shape == (actions,)
+    results = evaluate(load_saved(tmp_path / "model.zip"), "DRAM-Random-v0", 4)
+    assert results.penalized_regret.min() > 1e6
 
 
 def test_memory_is_measured_in_bytes_without_the_unix_module(monkeypatch):

@@ -16,7 +16,7 @@ from baselines.learned import checkpoints, recipes, training
 from baselines.learned import run as run_files
 from baselines.learned.policy import load_policy, trained
 from baselines.learned.run import Run
-from dram_gym.wrappers.kinds import SB3_ALGORITHMS
+from dram_gym.wrappers.kinds import KINDS, SB3_ALGORITHMS
 from tests.support import STORED
 
 TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
@@ -251,6 +251,29 @@ def test_a_probing_run_trains_on_the_mixture_resumes_and_plays_any_size(command,
 )
 def test_options_that_do_not_suit_probing_are_refused(command, options, cause):
     assert cause in command.error(*PROBE, *options)
+
+
+@pytest.mark.filterwarnings("ignore:.*are pickles")
+@pytest.mark.parametrize("algo", KINDS["preprocessed"].algorithms)
+def test_a_preprocessed_run_plays_as_its_sb3_model_does(command, algo):
+    command.text(*TRAIN, "--action", "preprocessed", "--algo", algo, "--steps", 2100)
+    model = load_saved("run/best.zip")._model
+    network, state, kept = load_policy(Path("run/policy.npz")), None, None
+    rng = np.random.default_rng(0)
+    for starts in np.eye(3, dtype=bool):
+        seen = rng.normal(size=(3, *model.observation_space.shape)).astype(np.float32)
+        expected, state = model.predict(seen, state, starts, deterministic=True)
+        actions, kept = network.predict(seen, kept, starts)
+        assert actions == pytest.approx(expected, abs=1e-4)
+    listed = ("--principals", "run,zip=run/best.zip", "--scenarios", "random", "--episodes", 4)
+    rows = command.json("benchmark", "--suite", 2, *listed)["principals"]
+    assert rows["run"]["score"] == pytest.approx(rows["zip"]["score"], rel=0.05)
+
+
+def test_a_preprocessed_run_prices_violations_only_if_asked():
+    run = Run("DRAM-v0", "ppo", "preprocessed", 0)
+    assert recipes.recipe_for(run).penalty == 0
+    assert recipes.recipe_for(replace(run, violations=0.05)).penalty > 0
 
 
 def test_a_stored_run_of_version_3_scores_as_it_did():

@@ -29,8 +29,8 @@ class ModelPolicy:
 
     Args:
         model: anything that `evaluate` accepts.
-        action: the kind of action that it was trained on, such as "margin" or "pay". "shape" and
-            "probe" bring their observations with them.
+        action: the kind of action that it was trained on, such as "margin" or "pay". "shape",
+            "probe" and "preprocessed" (with its default options) bring their observations too.
         summary: whether it was trained on `SummaryObservation`.
         last_action: whether it was trained on `LastAction`.
         statistics: the `VecNormalize` that it was trained under, or the file that its `save` wrote

@@ -118,6 +118,8 @@ def _transforms_of(wrapper: Any) -> Transforms | None:
     if name in _HARMLESS.get(package, ()):
         return ()
     match package, name:
+        case "dram_gym", "Preprocess":
+            return wrapper._acting, wrapper._transform
         case "dram_gym", _:
             return (wrapper._transform,)
         case "gymnasium", "RescaleAction" | "ClipAction":

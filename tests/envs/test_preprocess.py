@@ -1,0 +1,226 @@
+"""`Preprocess`, and the models that are trained through it."""
+
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from stable_baselines3 import PPO, TD3
+from stable_baselines3.common import env_checker
+
+from baselines import load_saved
+from dram_gym import Mechanism, evaluate
+from dram_gym.envs.scenarios import SCENARIOS
+from dram_gym.evaluation.seeds import first_seed
+from dram_gym.sb3 import SB3VecEnv
+from dram_gym.wrappers import Preprocess, vector
+from tests.support import generators, plain_loop
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
+ID, GAME = "DRAM-Random-v0", {"horizon": 3000}
+OPTIONS = [{}, {"audits": 0.05}, {"full_range": True}, {"audits": 1, "full_range": True}]
+
+
+class Watched(gym.Wrapper):
+    """Keeps what passes between `Preprocess` and the game."""
+
+    def reset(self, **keywords):
+        self.observation, info = self.env.reset(**keywords)
+        return self.observation, info
+
+    def step(self, action):
+        self.mechanism = self.unwrapped.rules.decode_action(action)
+        self.observation, self.reward, *rest = self.env.step(action)
+        return self.observation, self.reward, *rest
+
+
+def watched(options=None, **keywords):
+    game = Watched(gym.make(ID, **GAME | keywords))
+    env = Preprocess(game, **options or {})
+    env.reset(seed=0)
+    return env, game, game.unwrapped.rules
+
+
+def agreeing(move=0.0, size=0.8):
+    return np.tile([*size * (2 * np.eye(3).ravel() - 1), move], 3)
+
+
+def mean_pay(rewards, counts):
+    smoothed = counts + 0.5
+    return (rewards * smoothed).sum((1, 2)) / smoothed.sum((1, 2))
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+@pytest.mark.parametrize("options", OPTIONS)
+def test_it_passes_both_checkers(options):
+    env = Preprocess(gym.make(ID, **GAME), **options)
+    check_env(env, skip_render_check=True)
+    env_checker.check_env(env)
+
+
+@pytest.mark.parametrize("fines", [True, False])
+@pytest.mark.parametrize("env_id", SCENARIOS)
+def test_every_id_stays_within_its_spaces(env_id, fines):
+    rng = np.random.default_rng(0)
+    for options in OPTIONS[0], OPTIONS[-1]:
+        env = Preprocess(gym.make(env_id, fines=fines), **options)
+        observation, done = env.reset(seed=0)[0], False
+        while not done:
+            assert observation in env.observation_space
+            action = rng.normal(0, 1, env.action_space.shape)
+            observation, reward, done, _, _ = env.step(action)
+            assert np.isfinite(reward)
+
+
+@pytest.mark.parametrize("fines", [True, False])
+def test_a_matrixs_mean_under_the_public_counts_is_the_level_that_is_shown(fines):
+    (env, game, rules), rng = watched(fines=fines), np.random.default_rng(0)
+    for _ in range(12):
+        counts = rules.decode(game.observation).pair_counts
+        observation, *_ = env.step(agreeing() + rng.normal(0, 0.1, 30))
+        levels = rules.cost * (1 + observation[:3])
+        assert mean_pay(game.mechanism.rewards, counts) == pytest.approx(levels, rel=1e-4)
+        assert game.mechanism.audit_rate == 0
+    assert len(set(levels)) == 3
+
+
+def test_the_policy_chooses_every_entry():
+    env, game, rules = watched()
+    action = np.random.default_rng(0).uniform(-1, 1, (3, 10))
+    env.step(action.ravel())
+    shifts = game.mechanism.rewards.reshape(3, 9) - 4.5 * rules.cost * action[:, :9]
+    assert np.ptp(shifts, axis=1) == pytest.approx(0, abs=1e-5)
+
+
+def test_a_level_moves_within_its_limits_and_starts_afresh():
+    env, _, _ = watched()
+    assert [env.step(agreeing(move))[0][0] for move in (0, 1, 1, -1, -1, -1)] == pytest.approx(
+        [1, 2.7, 3, -0.1, -1, -1]
+    )
+    assert env.reset()[0][0] == 1
+
+
+def test_the_last_pay_is_the_matrixs_mean_on_the_last_reports():
+    env, game, rules = watched()
+    for move in [0] * 15 + [-0.3]:
+        observation, *_ = env.step(agreeing(move, size=0.6))
+    counts = rules.decode(game.observation).last_pair_counts
+    excess = (game.mechanism.rewards * counts).sum((1, 2)) / counts.sum((1, 2)) / rules.cost - 1
+    assert np.sinh(3 * observation[14:17]) / 100 == pytest.approx(excess, rel=1e-3)
+
+
+@settings(max_examples=25)
+@given(generators, st.booleans(), st.booleans())
+def test_with_both_options_every_mechanism_has_an_action(rng, fines, audit_matrix):
+    env, game, rules = watched(OPTIONS[-1], fines=fines, audit_matrix=audit_matrix)
+    level = env.step(rng.uniform(-1, 1, env.action_space.shape))[0][1:4].astype(float)
+    history, top = rules.decode(game.observation), rules.max_payment
+    rewards = rng.uniform(rules.min_payment, top, (1 + audit_matrix, 3, 3, 3))
+    wanted = Mechanism(rewards[0], rate := rng.uniform(), *rewards[1:])
+    pay = (1 - rate) * mean_pay(rewards[0], history.pair_counts)
+    pay += rate * mean_pay(rewards[-1], history.audit_counts)
+    curve = np.arcsinh((top - rules.min_payment) / rules.cost * np.sinh(3))
+
+    def miss(move, start, end):
+        return start + 0.7 * abs(start) * move + np.sinh(curve * move) / np.sinh(3) - end
+
+    moves = [brentq(miss, -1, 1, ends) for ends in zip(level, pay / rules.cost - 1, strict=True)]
+    entries = np.hstack(rewards.reshape(-1, 3, 9)) / top - (not fines)
+    env.step(np.append(np.column_stack([entries, moves]), rate))
+    assert rules.encode(game.mechanism) == pytest.approx(rules.encode(wanted), abs=1e-5)
+
+
+def test_hidden_costs_do_not_show_while_everybody_works():
+    low, high = (watched(hidden_costs=least) for least in (0.25, 0.9))
+    for _ in range(5):
+        *outcomes, info = zip(*(env.step(agreeing()) for env, _, _ in (low, high)), strict=True)
+        assert np.array_equal(*outcomes[0])
+        assert not np.allclose(info[0]["ir_gap"], info[1]["ir_gap"])
+
+
+def test_the_games_own_reward_can_be_kept():
+    for keep in (True, False):
+        env, game, _ = watched({"game_reward": keep})
+        assert (env.step(agreeing())[1] == game.reward) == keep
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("options", OPTIONS[::3])
+def test_a_batch_of_one_is_the_single_environment_and_starts_afresh(mode, options):
+    single = Preprocess(gym.make(ID, **GAME), **options)
+    games = gym.make_vec(ID, 1, "sync", vector_kwargs={"autoreset_mode": mode}, **GAME)
+    batch = vector.Preprocess(games, **options)
+    assert batch.single_observation_space == single.observation_space
+    first = batch.reset(seed=3)[0][0]
+    assert np.array_equal(single.reset(seed=3)[0], first)
+    rng, done = np.random.default_rng(0), False
+    while not done:
+        action = np.resize(agreeing(), single.action_space.shape) + rng.normal(0, 0.2)
+        observation, reward, done, _, _ = single.step(action)
+        observations, rewards, _, _, info = batch.step(action[None])
+        assert info.get("final_obs", observations)[0] == pytest.approx(observation, abs=1e-5)
+        assert rewards[0] == pytest.approx(reward, rel=1e-5)
+    if mode != AutoresetMode.SAME_STEP:
+        next_step = mode == AutoresetMode.NEXT_STEP
+        observations = (batch.step(action[None]) if next_step else batch.reset())[0]
+    assert np.array_equal(observations[0], first)
+
+
+def test_a_copy_keeps_its_own_levels():
+    env = Preprocess(gym.make(ID, **GAME))
+    env.reset(seed=0)
+    env.step(agreeing(-0.5))
+    copies = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
+    expected = env.step(agreeing(0.5))[0]
+    for each in copies:
+        assert np.array_equal(each.step(agreeing(0.5))[0], expected)
+
+
+def test_bad_input_is_named():
+    env, _, _ = watched()
+    with pytest.raises(ValueError, match=r"shape \(30,\), not \(28,\)"):
+        env.step(np.zeros(28))
+    with pytest.raises(ValueError, match="action"):
+        env.step(np.full(30, np.nan))
+    with pytest.raises(ValueError, match="audits"):
+        watched({"audits": 2})
+
+
+@pytest.mark.parametrize(
+    "wrapper", [lambda env: gym.wrappers.RescaleAction(env, 0, 1), Preprocess], ids=["other", "own"]
+)
+def test_a_wrapper_beneath_that_changes_the_action_is_refused(wrapper):
+    with pytest.raises(ValueError, match=r"Preprocess.*innermost"):
+        Preprocess(wrapper(gym.make(ID)))
+
+
+def test_a_function_is_scored_as_the_plain_loop_plays_it():
+    def act(observation):
+        return agreeing(-0.2 * observation[0])
+
+    env = Preprocess(gym.make(ID, **GAME))
+    results = evaluate(act, env, 3)
+    assert results.penalized_regret.tolist() == plain_loop(act, env, 3)
+    assert results.told is None
+
+
+@pytest.mark.parametrize("algorithm", [PPO, TD3])
+@pytest.mark.parametrize("options", OPTIONS)
+def test_a_model_is_scored_live_and_saved_as_it_plays(algorithm, options, tmp_path):
+    env = SB3VecEnv(vector.Preprocess(gym.make_vec(ID, 4, **GAME), **options))
+    sizes = {"n_steps": 16} if algorithm is PPO else {"buffer_size": 100}
+    model = algorithm("MlpPolicy", env, seed=0, **sizes).learn(64)
+    model.save(tmp_path / "model.zip")
+    env.seed(first_seed("evaluation", 0))
+    observations, done = env.reset(), [False]
+    while not done[0]:
+        observations, _, done, infos = env.step(model.predict(observations, deterministic=True)[0])
+    for each in model, load_saved(tmp_path / "model.zip"):
+        regrets = evaluate(each, ID, 4, **GAME).penalized_regret
+        assert regrets.tolist() == [info["penalized_regret"] for info in infos]
