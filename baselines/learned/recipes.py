@@ -138,7 +138,7 @@ def make_model(run: Run, recipe: Recipe, env: VecEnv) -> Any:
     if "action_noise" in arguments:
         zeros = np.zeros(env.action_space.shape or ())
         arguments["action_noise"] = NormalActionNoise(zeros, zeros + arguments["action_noise"])
-    network = arguments["policy_kwargs"] = dict(arguments["policy_kwargs"])
+    network = arguments["policy_kwargs"] = dict(arguments.get("policy_kwargs", {}))
     for name, module in {"activation_fn": torch.nn, "optimizer_class": torch.optim}.items():
         if name in network:
             network[name] = getattr(module, network[name])

@@ -36,8 +36,11 @@ def stepped_env(policy: ModelPolicy, plan: Plan, batched: bool) -> Wrapped | Non
     for found in (given, policy._training):
         if found.unknown and found.layers:
             return None if is_principal(policy._model) and found.transforms else found.twin or found
-    single = given.layers and getattr(given.layers[-1], "num_envs", 1) == 1
-    return given.twin or given if single and not batched and given.rules[0] == plan.rules else None
+    if batched or not given.layers or getattr(given.layers[-1], "num_envs", 1) > 1:
+        return None
+    # The policy may read that very object. But it has its spaces, whatever the keywords are.
+    old, new = ((each.action_size, each.observation_size) for each in (given.rules[0], plan.rules))
+    return given.twin or given if old == new else None
 
 
 def check(policy: ModelPolicy, plan: Plan) -> None:

@@ -109,7 +109,8 @@ class Preprocessing:
         n, cells = rules.num_agents, rules.num_agents * rules.num_labels**2
         levels, audited = np.array(self._limits(rules)), bool(self.audits)
         ends: list[Any] = [(-1, self.audits)] * audited + [levels] * n + [_magnified(levels)] * n
-        ends += [(0, 1)] * (n + 1) + [(-2, 2)] * (2 * n + 1)
+        ends += [(0 if rules.fines else -1, 1)] * (n + 1)  # So that a saved model shows that rule.
+        ends += [(-2, 2)] * (2 * n + 1)
         ends += [(-_FREQUENCY_WEIGHT, 3 * _FREQUENCY_WEIGHT)] * cells * (2 + audited)
         return spaces.Box(*np.array(ends, np.float32).T)
 
@@ -138,10 +139,15 @@ class Preprocessing:
         return -1.0, max(_TOP_LEVEL, 0 if rules.fines else rules.lost_report_cost / rules.cost) - 1
 
 
-def check_innermost(actions: spaces.Space[Any], game: spaces.Space[Any]) -> None:
-    """Refuse wrappers beneath that would read the game's action as something else."""
-    if actions != game:
-        raise ValueError("Preprocess makes the game's own action, so it must be innermost")
+def check_innermost(env: Any, game_reward: bool) -> None:
+    """Refuse wrappers beneath `Preprocess` whose work it would drop or misread."""
+    while env is not env.unwrapped:
+        name, inner = type(env).__name__, env.env
+        kept = env.action_space == inner.action_space
+        kept &= env.observation_space == inner.observation_space
+        if not kept or (name.endswith(("Reward", "Penalty")) and not game_reward):
+            raise ValueError(f"Preprocess reads the game itself, so put it inside {name}")
+        env = inner
 
 
 def training_reward(rules: Rules, reward: Any, info: Any) -> Any:

@@ -63,7 +63,7 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         )
         super().__init__(env)
         self._core, self._game_reward = core_of(env), game_reward
-        check_innermost(env.action_space, env.unwrapped.action_space)
+        check_innermost(env, game_reward)
         self._acting, self._transform = Preprocessing(audits, full_range).transforms
         self.action_space = self._acting.space_of(self._core.rules)
         self.observation_space = self._transform.space_of(self._core.rules)

@@ -123,7 +123,7 @@ class Preprocess(_Viewing):
     ) -> None:
         self._acting, self._transform = Preprocessing(audits, full_range).transforms
         super().__init__(env)
-        check_innermost(env.action_space, self._batch.core.action_space)
+        check_innermost(env, game_reward)
         self._game_reward = game_reward
         self.single_action_space = self._acting.space_of(self._rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

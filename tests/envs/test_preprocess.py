@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import RescaleAction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -19,7 +20,7 @@ from dram_gym import Mechanism, evaluate
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
-from dram_gym.wrappers import Preprocess, vector
+from dram_gym.wrappers import DenseReward, Preprocess, vector
 from tests.support import generators, plain_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
@@ -193,11 +194,60 @@ def test_bad_input_is_named():
 
 
 @pytest.mark.parametrize(
-    "wrapper", [lambda env: gym.wrappers.RescaleAction(env, 0, 1), Preprocess], ids=["other", "own"]
+    "wrapper",
+    [
+        lambda env: RescaleAction(env, 0, 1),
+        lambda env: gym.wrappers.FrameStackObservation(env, 2),
+        gym.wrappers.NormalizeObservation,
+        gym.wrappers.NormalizeReward,
+        DenseReward,
+        Preprocess,
+    ],
 )
-def test_a_wrapper_beneath_that_changes_the_action_is_refused(wrapper):
-    with pytest.raises(ValueError, match=r"Preprocess.*innermost"):
-        Preprocess(wrapper(gym.make(ID)))
+def test_a_wrapper_beneath_that_would_be_dropped_or_misread_is_refused(wrapper):
+    env = wrapper(gym.make(ID))
+    with pytest.raises(ValueError, match=f"put it inside {type(env).__name__}"):
+        Preprocess(env)
+
+
+class Sized:
+    """Takes its action's bounds from the environment that it is built with."""
+
+    def __init__(self, env):
+        space = getattr(env, "single_action_space", env.action_space)
+        self.action = space.low + (space.high - space.low) * (agreeing() + 1) / 2
+
+    def predict(self, observation):
+        return np.broadcast_to(self.action, (*observation.shape[:-1], 30))
+
+
+@pytest.mark.parametrize(("batched", "keywords"), [(False, {"cost": 0.2}), (True, {})])
+def test_a_class_is_built_with_the_spaces_that_it_will_play(batched, keywords):
+    def wrapped(**keywords):
+        return RescaleAction(Preprocess(gym.make(ID, **GAME | keywords)), 0, 1)
+
+    policy, env = type("Policy", (Sized,), {"batched": batched}), wrapped(**keywords)
+    expected = plain_loop(Sized(env).predict, env, 3)
+    results = evaluate(policy, wrapped(), 3, **keywords)
+    assert results.penalized_regret == pytest.approx(expected, rel=0.2 if batched else 1e-9)
+
+
+def test_a_function_that_reads_its_environment_sees_the_game_that_keywords_make():
+    def reading(env):
+        return lambda _: agreeing(-0.3 * (env.unwrapped.public_history()[0].round < 50))
+
+    env, cheaper = (Preprocess(gym.make(ID, cost=cost, **GAME)) for cost in (0.3, 0.2))
+    results = evaluate(reading(env), env, 2, cost=0.2)
+    assert results.penalized_regret.tolist() == plain_loop(reading(cheaper), cheaper, 2)
+
+
+def test_a_model_is_refused_where_the_rule_on_fines_differs(tmp_path):
+    model = PPO("MlpPolicy", Preprocess(gym.make(ID)))
+    model.save(tmp_path / "model.zip")
+    for each in model, load_saved(tmp_path / "model.zip"):
+        with pytest.raises(ValueError, match="fines") as refusal:
+            evaluate(each, ID, 1, fines=False, lost_report_cost=1.2)
+        assert len(str(refusal.value)) < 700
 
 
 def test_a_function_is_scored_as_the_plain_loop_plays_it():

@@ -12,6 +12,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
@@ -123,6 +125,18 @@ class Chain:
         ours = any(isinstance(each, Ours) for each in self.transforms)
         self._decodes = ours or (self._remembers and env is None)
 
+    def showing(self, env: Any) -> Any:
+        """The environment with the spaces outside the transforms, for a policy to be built from."""
+        if not self.transforms or not isinstance(env, gym.Env | VectorEnv):
+            return env
+        view: Any = gym.Wrapper(env) if isinstance(env, gym.Env) else VectorWrapper(env)
+        for side, space in self.spaces.items():
+            if isinstance(env, VectorEnv):
+                setattr(view, f"single_{side}_space", space)
+                space = batch_space(space, env.num_envs)
+            setattr(view, f"{side}_space", space)
+        return view
+
     def play(self, ask: Callable[[Any, Any], Any], observation: Any, state: Any) -> tuple[Any, Any]:
         """The action inside every transform and the new state, given a policy outside them all."""
         rules, ledger = self._rules, Ledger(state=state)
@@ -140,7 +154,9 @@ class Chain:
         acting = self._links["action"]
         if isinstance(action, Mechanism):  # It is in the game's own terms already.
             if any(each.remembers for each in self._acting):
-                raise ValueError(f"{names(self._acting)} keeps books, so return no Mechanism")
+                raise ValueError(
+                    f"{names(self._acting)} builds on its last offer, so return no Mechanism"
+                )
             # If `env` would transform its action, the caller must take it past those wrappers.
             action, acting = action if len(acting) < len(self._acting) else rules.encode(action), []
         ledger.kept["action"] = np.array(action)
@@ -151,11 +167,15 @@ class Chain:
 
 def merged(*accounts: Transforms) -> Transforms:
     """Several accounts of one model's wrappers, as one. The fullest gives the order."""
-    found, *others = sorted(accounts, key=lambda each: -sum(not isinstance(t, Ours) for t in each))
+    found, *others = sorted(
+        accounts, key=lambda each: (-sum(not isinstance(t, Ours) for t in each), -len(each))
+    )
     for each in (transform for account in others for transform in account):
         if each not in found:
             if any((type(each), each.side) == (type(other), other.side) for other in found):
-                raise IncompatibleError(f"{each.name} is given twice, or differently; give one")
+                raise IncompatibleError(
+                    f"{each.name} is given twice, or with other options; give one"
+                )
             # Our own wrappers read the game itself, so nothing can come between them and it.
             found = (each, *found) if isinstance(each, Ours) else (*found, each)
     return found

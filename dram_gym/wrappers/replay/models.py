@@ -112,9 +112,15 @@ def check_spaces(model: Any, chain: Chain) -> None:
             for end in ("low", "high")
         ):
             raise IncompatibleError(
-                f"the model's {side}s are in {found}, but with {names(chain.transforms)} this "
-                f"environment's are in {expected}; {way_out}"
+                f"the model's {side}s are in {_brief(found)}, but with {names(chain.transforms)} "
+                f"this environment's are in {_brief(expected)}; unless a rule such as fines or "
+                f"cost has moved those bounds, {way_out}"
             )
+
+
+def _brief(space: Any) -> str:
+    with np.printoptions(threshold=6, edgeitems=2):
+        return str(space)
 
 
 def cause_of_length(seen: int, shown: int) -> str | None:

@@ -139,10 +139,6 @@ class ModelPolicy:
         for name, wanted in self._needs.items():
             if wanted != (found := getattr(rules, name)):
                 raise IncompatibleError(f"it was trained with {name} = {wanted}, not {found}")
-        if inspect.isclass(unwrapped(model)):
-            network = model(env)
-        elif is_principal(model) and env is not None:
-            network = model.bound_to(env)
         if is_principal(model):
             if garbling := [each for each in around if each.name in _GARBLING]:
                 raise IncompatibleError(
@@ -150,17 +146,21 @@ class ModelPolicy:
                     f"{names(garbling)} would change; pass the id, or env.unwrapped"
                 )
             around = ()
+        transforms = self._transforms(rules, around, played)
+        models.check_rules(self._training.rules, rules, transforms)
+        chain = Chain(rules, transforms, *(played.layers[-1], played.transforms) if played else ())
+        if inspect.isclass(unwrapped(model)):
+            network = model(chain.showing(env))
+        elif is_principal(model) and env is not None:
+            network = model.bound_to(env)
         if not (hasattr(network, "predict") or callable(network)):
             raise TypeError(
                 "a principal is a Principal class or object, a model with predict(), or a function "
                 f"of the observation, not {network!r}"
             )
-        transforms = self._transforms(rules, around, played)
-        stepped = (played.layers[-1], played.transforms) if played else ()
-        self._rules, self._network, self._chain = rules, network, Chain(rules, transforms, *stepped)
+        self._rules, self._network, self._chain = rules, network, chain
         self._takes = arguments_taken(network)
         models.check_spaces(network, self._chain)
-        models.check_rules(self._training.rules, rules, transforms)
         if self._statistics != ():
             models.check_normalization(model, transforms, bool(self._training.rules))
         self._training.warn_if_left_out(played)
