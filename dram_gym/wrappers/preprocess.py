@@ -22,11 +22,11 @@ from dram_gym.wrappers.probes import Ledger
 from dram_gym.wrappers.shaping import dense_reward
 from dram_gym.wrappers.transforms import Ours
 
-_ENTRY = 4.5  # The largest entry before the shift, in units of c. Larger ones blur the mean.
-_TOP_LEVEL = 4.0  # In units of c.
+_ENTRY = 5.5  # The largest entry before the shift, in units of c. Larger ones blur the mean.
+_TOP_LEVEL = 7.0  # Likewise. It must cover a mean that constant reports have put off by an entry.
 _FIRST_EXCESS = 1.0  # A level starts at 2c: at c, a learner's every small error is refused.
-_CURVE = 3.0  # A move of a is sinh(3 a) / sinh(3), which is finer near 0 and 1 at 1,
-_PROPORTION = 0.7  # and also 0.7 a of the excess, so that one action suits every scale.
+_CURVE = 2.0  # A move of a is sinh(2 a) / sinh(2). Finer ones teach margins that are too thin.
+_PROPORTION = 0.7  # It also adds 0.7 a of the excess, so that one action suits every scale.
 _RESOLUTION, _TEMPTATION_WEIGHT = 30.0, 6.0  # As `dense_reward` defines them.
 _FREQUENCY_WEIGHT = 0.3  # There are many frequencies, and they would drown the other inputs.
 _REWARD_SCALE = 0.1

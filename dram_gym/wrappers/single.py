@@ -48,7 +48,7 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         >>> observation, info = env.reset(seed=0)
         >>> observation, *_, info = env.step([1, 0, 0, 1, 0.0] + [1, 0, 0, 1, -0.5])
         >>> [f"{1 + excess:.2f} c" for excess in observation[:2]], info["truthful"].tolist()
-        (['2.00 c', '1.44 c'], [True, True])
+        (['2.00 c', '1.33 c'], [True, True])
     """
 
     def __init__(

@@ -95,16 +95,24 @@ def test_the_policy_chooses_every_entry():
     env, game, rules = watched()
     action = np.random.default_rng(0).uniform(-1, 1, (3, 10))
     env.step(action.ravel())
-    shifts = game.mechanism.rewards.reshape(3, 9) - 4.5 * rules.cost * action[:, :9]
+    shifts = game.mechanism.rewards.reshape(3, 9) - 5.5 * rules.cost * action[:, :9]
     assert np.ptp(shifts, axis=1) == pytest.approx(0, abs=1e-5)
 
 
 def test_a_level_moves_within_its_limits_and_starts_afresh():
     env, _, _ = watched()
-    assert [env.step(agreeing(move))[0][0] for move in (0, 1, 1, -1, -1, -1)] == pytest.approx(
-        [1, 2.7, 3, -0.1, -1, -1]
+    assert [env.step(agreeing(move))[0][0] for move in (0, 1, 1, 1, -1, -1, -1)] == pytest.approx(
+        [1, 2.7, 5.59, 6, 0.8, -0.76, -1]
     )
     assert env.reset()[0][0] == 1
+
+
+def test_the_top_level_wins_agents_back_after_constant_reports_have_spoilt_the_counts():
+    env, game, rules = watched()
+    env.step(np.tile([1, 1, 1, *[-1] * 6, 0], 3))
+    assert rules.decode(game.observation).pair_counts[:, 0, 0].tolist() == [32] * 3
+    *_, info = [env.step(agreeing(1, size=1)) for _ in range(3)][-1]
+    assert info["truthful"].all()
 
 
 def test_the_last_pay_is_the_matrixs_mean_on_the_last_reports():
@@ -126,10 +134,10 @@ def test_with_both_options_every_mechanism_has_an_action(rng, fines, audit_matri
     wanted = Mechanism(rewards[0], rate := rng.uniform(), *rewards[1:])
     pay = (1 - rate) * mean_pay(rewards[0], history.pair_counts)
     pay += rate * mean_pay(rewards[-1], history.audit_counts)
-    curve = np.arcsinh((top - rules.min_payment) / rules.cost * np.sinh(3))
+    curve = np.arcsinh((top - rules.min_payment) / rules.cost * np.sinh(2))
 
     def miss(move, start, end):
-        return start + 0.7 * abs(start) * move + np.sinh(curve * move) / np.sinh(3) - end
+        return start + 0.7 * abs(start) * move + np.sinh(curve * move) / np.sinh(2) - end
 
     moves = [brentq(miss, -1, 1, ends) for ends in zip(level, pay / rules.cost - 1, strict=True)]
     entries = np.hstack(rewards.reshape(-1, 3, 9)) / top - (not fines)
