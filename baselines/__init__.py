@@ -27,6 +27,7 @@ from dram_gym_baselines.plug_in import PlugIn
 from dram_gym_baselines.prober import Prober
 from dram_gym_baselines.quadratic_score import QuadraticScore
 from dram_gym_baselines.spot_checking import SpotChecking
+from dram_gym_baselines.tagger import Tagger
 
 __all__ = [
     "DRAM",
@@ -46,6 +47,7 @@ __all__ = [
     "Prober",
     "QuadraticScore",
     "SpotChecking",
+    "Tagger",
     "load_run",
     "load_saved",
 ]

@@ -1,4 +1,4 @@
-"""Figures about hidden costs: suite 3, Prober and Explorer."""
+"""Figures about hidden costs: suite 3, Prober, Explorer and Tagger."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ from docs.remake.pages import Output
 from docs.remake.principals import train
 from docs.remake.sections import compare, regret, section, table
 from docs.remake.shell import Shell
+from dram_gym.evaluation.scoring import FLOOR
 
-_HIDDEN = "--env DRAM-HiddenCost-v0"
+_HIDDEN, _UNTAGGED = "--env DRAM-HiddenCost-v0", "tagger(tags=false)"
 
 
 def _cells(found: Any) -> dict[tuple[str, str], Any]:
@@ -18,31 +19,32 @@ def _lost(figures: Any) -> str:
     return f"{figures['untruthful_share']:.2%}"
 
 
+def _over(found: Any, principal: str) -> str:
+    """Its score over Prober's, with the paired interval."""
+    (each,) = (r for r in found["ratios"] if (r["principal"], r["over"]) == (principal, "prober"))
+    return "{ratio:.2f} ({ratio_low:.2f}-{ratio_high:.2f})".format(**each)
+
+
 @section()
 def exploration(shell: Shell) -> Output:
     found = shell.json("dram-gym benchmark --suite 3 --jobs 2 --out exploration")
     out, board, cells = shell.folder / "exploration", found["principals"], _cells(found)
-    names = "plug-in", "prober", "explorer"
-
-    def row(first: list[str], excess: list[float], spec: str) -> list[str]:
-        ratios = (f"{excess[k + 1] / excess[k]:.2f}" for k in range(2))
-        return [*first, *(format(each, spec) for each in excess), *ratios]
-
+    described = {
+        "plug-in": "PlugIn, which never explores",
+        "prober": "Prober, a search that is written by hand",
+        "explorer": "Explorer: PPO sizes the probes, and Prober's hand-written books do the rest",
+        "tagger": "Tagger, a better search that is written by hand",
+    }
     rows = [
-        row(
-            [f"`{scenario}`", f"{cells[scenario, 'oracle']['penalized_regret']:,.0f}"],
-            [cells[scenario, name]["versus_oracle"] for name in names],
-            ",.0f",
-        )
+        [
+            f"`{scenario}`",
+            f"{cells[scenario, 'oracle']['penalized_regret']:,.0f}",
+            *(f"{cells[scenario, name]['versus_oracle']:,.0f}" for name in described),
+            f"{FLOOR * cells[scenario, 'fact-checking']['versus_oracle']:,.0f}",
+        ]
         for scenario in found["ranked_on"]
     ]
-    rows.append(row(["the score", ""], [board[name]["score"] for name in names], ".3g"))
-    header = ["scenario", "oracle's regret", "PlugIn", "Prober", "Explorer"]
-    described = {
-        "explorer": "Explorer, a network that PPO trained from rewards",
-        "prober": "Prober, a search that is written by hand",
-        "plug-in": "PlugIn, which never explores",
-    }
+    header = ["scenario", "oracle's regret", "PlugIn", "Prober", "Explorer", "Tagger"]
     headline = [
         [
             text,
@@ -50,11 +52,11 @@ def exploration(shell: Shell) -> Output:
             _lost(board[name]),
             f"{round(cells['random', name]['penalized_regret'], -2):,.0f}",
         ]
-        for name, text in described.items()
+        for name, text in reversed(described.items())
     ]
     return {
         "leaderboard": (out / "leaderboard.md").read_text(encoding="utf-8"),
-        "ratios": table([*header, "Prober / PlugIn", "Explorer / Prober"], rows),
+        "ratios": table([*header, "a share of 0.001"], rows),
         "headline": table(
             ["principal", "score", "reports lost", "regret in its scenario `random`"], headline
         ),
@@ -65,17 +67,34 @@ def exploration(shell: Shell) -> Output:
 @section()
 def prober(shell: Shell) -> Output:
     shell.run("python examples/plot_episode.py")
-    games = _HIDDEN, "--env exploration/mixed", "--env exploration/judges"
-    rows = [
-        [
-            f"`{game}`",
-            *(regret(compare(shell, game, name)) for name in ("plug-in", "prober", "explorer")),
-        ]
-        for game in games
-    ]
+    rows = []
+    for name in ("plug-in", "prober", "explorer", "tagger", _UNTAGGED):
+        each = compare(shell, f"{_HIDDEN} --episodes 2000", name)
+        others = (f"{each[f'{kind}_penalized_regret']:,.0f}" for kind in ("median", "worst"))
+        rows.append([f"`{name}`", regret(each), *others, _lost(each)])
     return {
-        "table": table(["options", "PlugIn", "Prober", "Explorer"], rows),
+        "table": table(["principal", "mean", "median", "worst episode", "reports lost"], rows),
         "episode.png": shell.folder / "episode.png",
+    }
+
+
+@section()
+def tagger(shell: Shell) -> Output:
+    rows, listed = [], f"--principals 'prober,explorer,tagger,{_UNTAGGED}'"
+    for seed in (1, 2, 3):
+        found = shell.json(f"dram-gym benchmark --suite 3 --seed {seed} {listed} --out tags-{seed}")
+        ours, cells = found["principals"]["tagger"], _cells(found)
+        worst = max(
+            cells[each, "tagger"]["versus_oracle"] / cells[each, "prober"]["versus_oracle"]
+            for each in found["ranked_on"]
+        )
+        own = f"{ours['score']:.3g}", _lost(ours), _over(found, "tagger"), f"{worst:.2f}"
+        rows.append([str(seed), *own, _over(found, _UNTAGGED), _over(found, "explorer")])
+    header = ["seed", "Tagger's score", "reports lost", "over Prober's", "in its worst scenario"]
+    return {
+        "table": table([*header, "without tags, over Prober's", "Explorer over Prober"], rows),
+        "headroom": shell.run("python -m baselines.experiments.headroom").printed,
+        "coverage": shell.run("python -m baselines.experiments.ratio_coverage").printed,
     }
 
 

@@ -70,7 +70,17 @@ def leaderboard(scores: Scores, plans: Mapping[str, Plan]) -> dict[str, Overspen
             float(np.mean([np.median(each) for each in overspend(name)])),
             len(first),
         )
-    ranked = overlapping({name: each.overspend for name, each in standings.items()})
+
+    def difference(one: str, other: str) -> Estimate:
+        # The runs of two rows are not paired, so each row's are set against the other's mean.
+        pairs = list(zip(overspend(one), overspend(other), strict=True))
+        mean, _, high = crossed_estimate(*(a - b.mean(0) for a, b in pairs))
+        low = crossed_estimate(*(a.mean(0) - b for a, b in pairs)).low
+        several = min(standings[one].runs, standings[other].runs) > 1
+        reach = (np.hypot if several else np.maximum)(high - mean, mean - low)
+        return Estimate(mean, mean - reach, mean + reach)
+
+    ranked = overlapping({name: each.overspend for name, each in standings.items()}, difference, 0)
     return {name: standings[name]._replace(overlaps=others) for name, others in ranked.items()}
 
 

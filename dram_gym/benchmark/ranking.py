@@ -1,5 +1,6 @@
 """The leaderboard of suites 2 and 3: by `score`, in two tiers."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,12 +17,14 @@ from dram_gym.benchmark.reports import (
 )
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.runs import all_told
-from dram_gym.evaluation.scoring import TIER_LIMIT, ZERO, Share, score_of, shares_in
+from dram_gym.evaluation.scoring import TIER_LIMIT, ZERO, Share, ratio_of, score_of, shares_in
 from dram_gym.evaluation.statistics import Estimate, rate_estimate
 from dram_gym.evaluation.tables import Table
 
 Shares = Mapping[str, Mapping[str, Share]]
 """By scenario, then by principal."""
+Ratios = Mapping[tuple[str, str], Estimate]
+"""The first principal's score over the second's."""
 
 
 class Tiers(NamedTuple):
@@ -61,13 +64,25 @@ class ScoreRow(NamedTuple):
 def report(scores: Scores, tiers: Tiers = BY_VIOLATIONS) -> Report:
     """The leaderboard, and every principal on every scenario."""
     shares = {scenario: shares_in(scenario, rows) for scenario, rows in scores.items()}
-    standings = leaderboard(scores, shares, tiers)
+    shared = [shares[scenario] for scenario in shared_scenarios(scores)]
+    ratios = {
+        pair: ratio_of(*([each[name] for each in shared] for name in pair))
+        for pair in itertools.permutations(shared[0], 2)
+    }
+    standings = leaderboard(scores, shares, ratios, tiers)
     board = {name: standing_record(each) for name, each in standings.items()}
     note = f"{_NOTE} The {tiers.names[1]} tier {tiers.note}."
-    return Report(_table(standings, tiers), board, *_by_scenario(scores, shares), note)
+    paired = [
+        {"principal": one, "over": other} | tables.flatten("ratio", each)
+        for (one, other), each in ratios.items()
+    ]
+    table = _table(standings, ratios, tiers)
+    return Report(table, board, *_by_scenario(scores, shares), note, paired)
 
 
-def leaderboard(scores: Scores, shares: Shares, tiers: Tiers) -> dict[str, ScoreRow]:
+def leaderboard(
+    scores: Scores, shares: Shares, ratios: Ratios, tiers: Tiers
+) -> dict[str, ScoreRow]:
     """Over the scenarios that everybody played: the truthful tier first, each tier best first."""
     shared, standings = shared_scenarios(scores), {}
 
@@ -90,12 +105,12 @@ def leaderboard(scores: Scores, shares: Shares, tiers: Tiers) -> dict[str, Score
     ranked = {}
     for tier in tiers.names:
         own = {name: each.score for name, each in standings.items() if each.tier == tier}
-        for name, others in overlapping(own).items():
+        for name, others in overlapping(own, lambda *pair: ratios[pair[0], pair[1]], 1).items():
             ranked[name] = standings[name]._replace(overlaps=others)
     return ranked
 
 
-def _table(standings: Mapping[str, ScoreRow], tiers: Tiers) -> Table:
+def _table(standings: Mapping[str, ScoreRow], ratios: Ratios, tiers: Tiers) -> Table:
     def last(row: ScoreRow) -> str:
         if tiers is BY_LOST_REPORTS:
             return f"{row.untruthful_share:.2%}"
@@ -105,19 +120,26 @@ def _table(standings: Mapping[str, ScoreRow], tiers: Tiers) -> Table:
             else "none"
         )
 
+    over_next = {
+        one: _ratio(ratios[one, other])
+        for one, other in itertools.pairwise(standings)
+        if standings[one].tier == standings[other].tier
+    }
     rows = [
         [
             tables.row_name(name, each.runs, each.told),
             each.tier,
             each.told,
             _ratio(each.score) + overlap_mark(each.overlaps),
+            over_next.get(name, ""),
             tables.rate(each.violation_rate),
             last(each),
         ]
         for name, each in standings.items()
     ]
     title = "reports lost" if tiers is BY_LOST_REPORTS else "most violations"
-    return Table(["principal", "tier", "told", "score", "violations", title], rows, 3)
+    header = ["principal", "tier", "told", "score", "over the next", "violations", title]
+    return Table(header, rows, 3)
 
 
 def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, Any]]]:
@@ -132,6 +154,7 @@ def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, 
                     tables.row_name(name, len(each), each.told),
                     tables.amount(summary["penalized_regret"]),
                     tables.number(each.median()),
+                    tables.number(each.stack("penalized_regret").max()),
                     tables.amount(versus),
                     _ratio(share),
                     tables.rate(summary["violation_rate"]),
@@ -143,8 +166,8 @@ def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, 
                 | tables.flatten("versus_oracle", versus)
                 | tables.flatten("share", share)
             )
-    figures = ["penalized regret", "its median", "minus the oracle's", "share", "violations"]
-    return Table(["scenario", "principal", *figures], rows, 2), records
+    figures = ["penalized regret", "its median", "worst episode", "minus the oracle's", "share"]
+    return Table(["scenario", "principal", *figures, "violations"], rows, 2), records
 
 
 def _ratio(estimate: Estimate) -> str:

@@ -1,6 +1,6 @@
 """What every leaderboard has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dram_gym.benchmark.entries import Scores
@@ -8,7 +8,7 @@ from dram_gym.evaluation import tables
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.evaluation.tables import Table
 
-OVERLAP_NOTE = "A rank marked ≈ is uncertain: its interval overlaps a rival's."
+OVERLAP_NOTE = "A rank marked ≈ is uncertain: a paired interval cannot tell it from a rival's."
 
 
 class Report(NamedTuple):
@@ -19,6 +19,7 @@ class Report(NamedTuple):
     scenario_table: Table
     scenarios: list[dict[str, Any]]
     note: str
+    ratios: Sequence[dict[str, Any]] = ()
 
 
 def shared_scenarios(scores: Scores) -> list[str]:
@@ -27,21 +28,23 @@ def shared_scenarios(scores: Scores) -> list[str]:
     return [scenario for scenario, results in scores.items() if results.keys() == everybody]
 
 
-def overlapping(figures: Mapping[str, Estimate]) -> dict[str, list[str]]:
-    """The names, best first, each with the others whose intervals overlap its own."""
+def overlapping(
+    figures: Mapping[str, Estimate], paired: Callable[[str, str], Estimate], even: float
+) -> dict[str, list[str]]:
+    """The names, best first, each with the others whose `paired` interval with it holds `even`."""
     ranked = sorted(figures, key=lambda name: figures[name].mean)
 
-    def apart(one: Estimate, other: Estimate) -> bool:
-        return one.high < other.low or other.high < one.low  # Never, if an interval is unknown.
+    def apart(*names: str) -> bool:
+        _, low, high = paired(*sorted(names))
+        return high < even or even < low  # Never, if the interval is unknown.
 
     return {
-        name: [each for each in ranked if each != name and not apart(figures[name], figures[each])]
-        for name in ranked
+        name: [each for each in ranked if each != name and not apart(name, each)] for name in ranked
     }
 
 
 def overlap_mark(others: Sequence[str]) -> str:
-    """What follows a figure whose interval overlaps those of `others`."""
+    """What follows a figure that cannot be told from those of `others`."""
     return " ≈" if others else ""
 
 

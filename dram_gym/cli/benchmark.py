@@ -109,7 +109,7 @@ def benchmark(
         if suite == "1":
             print(_SUPERSEDED, file=sys.stderr)
         else:
-            header["stands_for"] = stands_for
+            header |= {"stands_for": stands_for, "ratios": report.ratios}
         output.show_json(header | reuse | left_out | {"principals": board, "scenarios": details})
         return
     output.show(table)

@@ -35,6 +35,7 @@ from dram_gym_baselines import (
     Prober,
     QuadraticScore,
     SpotChecking,
+    Tagger,
     load_run,
     load_saved,
 )
@@ -58,6 +59,7 @@ PRINCIPALS: dict[str, Any] = {
     "plug-in": PlugIn,
     "prober": Prober,
     "explorer": Explorer,
+    "tagger": Tagger,
 }
 _CLASSICAL = (
     "output-agreement",
@@ -66,7 +68,7 @@ _CLASSICAL = (
     "quadratic-score",
     "spot-checking",
 )
-_THIRD_FIELD_ONLY = ("plug-in", "prober", "explorer")  # A released suite keeps its default list.
+_THIRD_FIELD_ONLY = ("plug-in", "prober", "explorer", "tagger")  # Suite 2 keeps its default list.
 _FIRST_FIELD = (
     *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
     *_CLASSICAL,

@@ -123,7 +123,7 @@ def train(
     )
     folder = f"./{out}" if str(out) in PRINCIPALS else out
     rules = Plan.of(env, 1, seed, keywords).rules
-    rivals = "plug-in,prober" if rules.min_cost < rules.cost else "dram,certified"
+    rivals = "plug-in,tagger" if rules.min_cost < rules.cost else "dram,certified"
     principals = shlex.quote(f"{rivals},{folder}")
     command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
     output.say(f"Score it with: {command}", whole=True)

@@ -47,6 +47,7 @@ _RESERVED = {
     "plugin": ("#a07cc5", "--", "8"),
     "prober": ("#e7298a", "-.", "X"),
     "explorer": ("#01665e", "-", "P"),
+    "tagger": ("#1f1f7a", "--", "v"),
 }
 _COLOURS = ("#aa3377", "#117733", "#6a3d9a", "#b2182b", "#8c510a", "#01665e", "#4455bb", "#e7298a")
 _MARKERS = "osD^v<>pPXd*+x12"

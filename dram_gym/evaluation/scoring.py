@@ -48,13 +48,18 @@ def shares_in(scenario: str, rows: Mapping[str, Runs]) -> dict[str, Share]:
         each.difference(rows[ZERO].results[0])  # Refuses results that cannot be paired.
     zero = rows[ZERO].stack("penalized_regret").mean(0)
     excess = {name: each.stack("penalized_regret") - zero for name, each in rows.items()}
+    return shares_of(scenario, excess)
+
+
+def shares_of(scenario: str, excess: Mapping[str, Floats]) -> dict[str, Share]:
+    """As `shares_in`, from each principal's [R, E] penalized regrets less the oracle's."""
     if not (unit := excess[UNIT].mean()) > 0:
         raise ValueError(
             f"fact-checking is as good as the oracle in these episodes of {scenario!r}, so there "
             "is no scale to score on; play more episodes, or leave that scenario out"
         )
-    means = _resampled_means(excess, zlib.crc32(scenario.encode(errors="replace")))
-    units = np.where((means[UNIT] > 0) & (len(zero) > 1), means[UNIT], np.nan)
+    means = _resampled_means(excess, _seed_of(scenario))
+    units = np.where((means[UNIT] > 0) & (excess[UNIT].shape[1] > 1), means[UNIT], np.nan)
     return {
         name: Share(max(float(each.mean() / unit), FLOOR), np.maximum(means[name] / units, FLOOR))
         for name, each in excess.items()
@@ -68,9 +73,15 @@ def score_of(shares: Sequence[Share]) -> Estimate:
     return Share(float(value), resampled).estimate()
 
 
+def ratio_of(ours: Sequence[Share], theirs: Sequence[Share]) -> Estimate:
+    """One score over another. The interval is paired: both are resampled on the same episodes."""
+    pairs = zip(ours, theirs, strict=True)
+    return score_of([Share(a.value / b.value, a.resampled / b.resampled) for a, b in pairs])
+
+
 def _resampled_means(blocks: Mapping[str, Floats], seed: int) -> dict[str, Floats]:
     """[B] each [R, E] block's means over resampled runs and episodes."""
-    episodes, rng = blocks[ZERO].shape[1], np.random.default_rng([1, seed])
+    episodes, rng = blocks[UNIT].shape[1], np.random.default_rng([1, seed])
     stacked = np.vstack(list(blocks.values()))
     by_run = np.array(
         [stacked[:, rng.integers(episodes, size=episodes)].mean(1) for _ in range(_RESAMPLES)]
@@ -78,6 +89,10 @@ def _resampled_means(blocks: Mapping[str, Floats], seed: int) -> dict[str, Float
     ends = np.cumsum([len(block) for block in blocks.values()])
     means = {}
     for name, own in zip(blocks, np.split(by_run, ends[:-1], axis=1), strict=True):
-        runs = np.random.default_rng(0).integers(own.shape[1], size=own.shape)
+        runs = np.random.default_rng(_seed_of(name)).integers(own.shape[1], size=own.shape)
         means[name] = np.take_along_axis(own, runs, axis=1).mean(1)
     return means
+
+
+def _seed_of(name: str) -> int:
+    return zlib.crc32(name.encode(errors="replace"))

@@ -86,6 +86,7 @@ def record(results: Results | Runs) -> dict[str, Any]:
     return flat | {
         "min_ic_gap": float(runs.stack("min_ic_gap").min()),
         "median_penalized_regret": runs.median(),
+        "worst_penalized_regret": float(runs.stack("penalized_regret").max()),
         "runs": len(runs),
     }
 
@@ -113,14 +114,15 @@ def comparison(results: Mapping[str, Scored]) -> Table:
                 each.told or "nothing",
                 amount(summary["penalized_regret"]),
                 number(each.median()),
+                number(each.stack("penalized_regret").max()),
                 amount(summary["regret"]),
                 rate(summary["violation_rate"]),
                 f"{each.stack('min_ic_gap').min():.3g}",
                 f"{summary['audits'].mean:,.0f}",
             ]
         )
-    header = ["principal", "told", "penalized regret", "its median", "regret", "violations"]
-    return Table([*header, "least IC gap", "audits"], rows, 2, caption)
+    header = ["principal", "told", "penalized regret", "its median", "worst episode", "regret"]
+    return Table([*header, "violations", "least IC gap", "audits"], rows, 2, caption)
 
 
 def row_name(name: str, runs: int, told: str | None = None) -> str:

@@ -9,6 +9,7 @@ base is on trial until then. If it fails, the books go back to what was proven.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -154,6 +155,18 @@ class Books:
         self.now.has_accepted[...] = self.now.has_refused[...] = False
         self.bracket = self.now.bracket(self._appraiser, self.now.base)
         return self.offer(cuts)
+
+    def take_over(self, episodes: Bools, history: History, counts: Floats) -> None:
+        """Start from the opening after another's offers, which gave these honest pair counts."""
+        if not episodes.any():
+            return
+        zeros = np.zeros_like(history.round)
+        start = replace(history, round=zeros, pair_counts=counts, audit_counts=0 * counts)
+        self._open(episodes, start)
+        self.position.round[episodes] = history.round[episodes]
+        self._replies.spoilt_until[episodes] = history.round[episodes]
+        self._replies.was_constant[episodes] = 1  # Late reports may be refusals of either kind.
+        self._replies.was_absent[episodes] = history.last_participation[episodes] < 1
 
     def _open(self, episodes: Bools, history: History) -> None:
         """Start afresh: at an episode's start, after a step that was missed, or for new pairs."""

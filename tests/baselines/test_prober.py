@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from baselines import PlugIn, Prober
+from baselines import Oracle, PlugIn, Prober
 from baselines.experiments import floor, lookup
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
 from dram_gym.probing.books import Books
@@ -33,6 +33,24 @@ def test_probing_pays_and_loses_few_reports(keywords, share):
     assert probing.penalized_regret.mean() < share * safe.penalized_regret.mean()
     assert probing.untruthful_share.mean() < 0.01
     assert (probing.told, safe.told) == (None, None)
+
+
+class Knowing(Prober):
+    """Cuts straight to each agent's cost, with a margin for the books' own error."""
+
+    told = "the costs"
+
+    def _cuts(self, books, history):
+        wanted = self._reveal("reveal_costs") + 3 * books.bracket.error
+        return ((books.bracket.high - wanted) / np.maximum(books.bracket.width, 1e-9)).clip(0, 1)
+
+
+def test_without_fines_most_of_the_loss_remains_when_the_costs_are_known():
+    oracle, knowing, probing = (
+        evaluate(each, ID, 60, fines=False, audit_matrix=True).penalized_regret.mean()
+        for each in (Oracle, Knowing, Prober)
+    )
+    assert 0.7 < (knowing - oracle) / (probing - oracle) < 1.3
 
 
 def test_the_bracket_ends_around_the_true_cost():

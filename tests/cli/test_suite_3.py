@@ -6,10 +6,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from baselines import Prober
-from dram_gym import Estimate, evaluate, plots
+from baselines.experiments import ratio_coverage
+from dram_gym import evaluate, plots
 from dram_gym.benchmark import ranking
 from dram_gym.benchmark.entries import plans_for
-from dram_gym.benchmark.reports import overlapping
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.evaluation.runs import Runs
 
@@ -55,9 +55,28 @@ def test_no_two_scenarios_share_a_seed():
     assert plans_for("2", ["skewed"], 1)["skewed"].seed == 2001
 
 
-def test_ranks_whose_intervals_overlap_are_marked(command):
-    figures = {"c": Estimate(9, 8, 10), "a": Estimate(1, 0, 2), "b": Estimate(3, 1.5, 4)}
-    assert list(overlapping(figures).items()) == [("a", ["b"]), ("b", ["a"]), ("c", [])]
+def test_the_mark_follows_the_paired_interval_not_the_scores_own():
+    base, rng = evaluate(Prober, episodes=40, horizon=50), np.random.default_rng(0)
+    shared = rng.lognormal(0, 1, 40)
+    regrets = {"oracle": 0 * shared, "fact-checking": 0 * shared + 50, "a": shared}
+    regrets |= {"b": 1.05 * shared, "c": 1.05 * rng.permutation(shared)}
+    rows = {name: Runs([replace(base, penalized_regret=each)]) for name, each in regrets.items()}
+    report = ranking.report({"one": rows}, ranking.BY_LOST_REPORTS)
+    a, b = report.principals["a"], report.principals["b"]
+    assert a["score_high"] > b["score_low"]
+    assert (a["overlaps"], b["overlaps"]) == (["c"], ["c"])
+    (ratio,) = (each for each in report.ratios if (each["principal"], each["over"]) == ("b", "a"))
+    assert [ratio[f"ratio{end}"] for end in ("", "_low", "_high")] == pytest.approx([1.05] * 3)
+    assert report.scenarios[1]["worst_penalized_regret"] == shared.max()
+
+
+def test_the_paired_interval_covers_at_about_its_rate_unless_ruin_is_rare():
+    rates = ratio_coverage.coverage(100, ("light tails", "rare ruin"))
+    assert rates["light tails"][0] >= 0.89
+    assert rates["rare ruin"][0] < 0.8
+
+
+def test_ranks_that_cannot_be_told_apart_are_marked(command):
     printed = command.text(*QUICK, "plug-in,twin=plug-in", "--suite", 3)
     assert printed.count("≈") == 3  # Two rows, and the caption.
 
