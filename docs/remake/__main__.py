@@ -5,7 +5,15 @@ import sys
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from docs.remake import crowds, exploration, game, pages, principals, timings  # noqa: F401 - They list sections.
+from docs.remake import (  # noqa: F401 - They list sections.
+    crowds,
+    exploration,
+    game,
+    pages,
+    principals,
+    stock,
+    timings,
+)
 from docs.remake.sections import SECTIONS
 from docs.remake.shell import Shell
 from dram_gym.support.checks import unknown

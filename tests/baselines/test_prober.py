@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from baselines import Oracle, PlugIn, Prober
+from baselines import Oracle, PlugIn, Prober, Tagger
 from baselines.experiments import floor, lookup
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
 from dram_gym.probing.books import Books
@@ -85,22 +85,24 @@ def test_a_constant_report_at_full_participation_is_a_refusal_and_is_not_learnt_
     np.testing.assert_array_equal(books.now.counts[0, 0], before[0, 0])
 
 
-def test_it_plays_alike_with_or_without_its_state_and_when_asked_twice():
+@pytest.mark.parametrize("kind", [Prober, Tagger])
+def test_it_plays_alike_with_or_without_its_state_and_when_asked_twice(kind):
     env = gym.make(ID, horizon=5000)
-    expected = [info["penalized_regret"] for _, info in play(Prober(env), env)]
-    principal, (observation, _) = Prober(env), env.reset(seed=0)
+    expected = [info["penalized_regret"] for _, info in play(kind(env), env)]
+    principal, (observation, _) = kind(env), env.reset(seed=0)
     for regret in expected:
         principal.predict(observation)
         observation, *_, info = env.step(principal.predict(observation)[0])
         assert info["penalized_regret"] == regret
 
 
-def test_taking_over_in_mid_episode_it_probes_nobody():
+@pytest.mark.parametrize("kind", [Prober, Tagger])
+def test_taking_over_in_mid_episode_it_probes_nobody(kind):
     env = gym.make(ID)
     env.reset(seed=0)
     for _ in range(25):
         observation, *_ = env.step(env.unwrapped.rules.encode(env.unwrapped.rules.fact_checking()))
-    *_, info = env.step(Prober(env).predict(observation)[0])
+    *_, info = env.step(kind(env).predict(observation)[0])
     assert (info["ir_gap"] + env.unwrapped.reveal_costs() >= 0.3).all()
 
 

@@ -8,7 +8,7 @@ from baselines import Prober, Tagger
 from baselines.experiments import headroom
 from baselines.tagger import _Notes
 from dram_gym import DRAMEnv, DRAMVectorEnv, Instance, evaluate
-from tests.support import play, symmetric
+from tests.support import symmetric
 
 ID = "DRAM-HiddenCost-v0"
 GRUDGE = {"hidden_costs": {"least": 0.25, "grudge": 0.1}}
@@ -89,25 +89,6 @@ def test_where_tags_stop_working_it_hands_over(keywords):
     *_, (notes, info, _) = steps(**keywords)
     assert notes.over.mean() > 0.3
     assert np.median(info["untruthful_share"]) < 0.3
-
-
-def test_it_plays_alike_with_or_without_its_state_and_when_asked_twice():
-    env = gym.make(ID, horizon=5000)
-    expected = [info["penalized_regret"] for _, info in play(Tagger(env), env)]
-    principal, (observation, _) = Tagger(env), env.reset(seed=0)
-    for regret in expected:
-        principal.predict(observation)
-        observation, *_, info = env.step(principal.predict(observation)[0])
-        assert info["penalized_regret"] == regret
-
-
-def test_taking_over_in_mid_episode_it_pays_for_the_bound():
-    env = gym.make(ID)
-    env.reset(seed=0)
-    for _ in range(25):
-        observation, *_ = env.step(env.unwrapped.rules.encode(env.unwrapped.rules.fact_checking()))
-    *_, info = env.step(Tagger(env).predict(observation)[0])
-    assert (info["ir_gap"] + env.unwrapped.reveal_costs() >= 0.3).all()
 
 
 def test_the_estimates_of_headroom_match_a_search_of_two_steps_by_hand():

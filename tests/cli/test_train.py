@@ -279,3 +279,8 @@ def test_a_preprocessed_run_prices_violations_only_if_asked():
 def test_a_stored_run_of_version_3_scores_as_it_did():
     results = dram_gym.evaluate(load_run(STORED / "run-v3"), "DRAM-HiddenCost-v0", 20)
     assert results.penalized_regret.mean() == pytest.approx(16833, rel=0.1)
+
+
+def test_a_stored_run_of_version_4_scores_as_it_did():
+    results = dram_gym.evaluate(load_run(STORED / "run-v4"), "DRAM-Random-v0", 40)
+    assert np.median(results.penalized_regret) == pytest.approx(27015, rel=0.1)
