@@ -49,7 +49,8 @@ def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
 def test_the_torch_example_learns_and_is_scored(tmp_path):
     options = "--updates", 40, "--episodes", 10, "--out", "ppo.npz"
     assert "penalized regret" in run(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
-    assert Results.load(tmp_path / "ppo.npz").penalized_regret.mean() < 4e6  # Untrained, 8e6.
+    # Untrained, it loses every report.
+    assert Results.load(tmp_path / "ppo.npz").untruthful_share.mean() < 0.2
 
 
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from dram_gym.evaluation.naming import training_game_name
+from dram_gym.evaluation.naming import TEST_MARK, training_game_name
 from dram_gym.wrappers.replay.models import is_model
 from dram_gym.wrappers.replay.policy import ModelPolicy, is_principal, unwrapped
 
@@ -42,7 +42,8 @@ def told_of(policy: ModelPolicy, seen: Iterable[str]) -> str | None:
     if games := dict.fromkeys(training_game_name(*each) for each in policy._training.settings):
         declared = f"trained on {' and '.join(games)}"
     if getattr(policy._model, "num_timesteps", None) == 0 and not policy._told:
-        declared = "trained for 0 steps"  # Its weights may yet have been loaded from elsewhere.
+        # Its weights may yet have been loaded from elsewhere, so a mark for test data stays.
+        declared = "trained for 0 steps" + f" {TEST_MARK}" * (TEST_MARK in (declared or ""))
     claims = [declared] if declared else []
     for each in (claim for told in seen for claim in told.split("; ")):
         if each != "nothing" and not any(each in claim for claim in claims):

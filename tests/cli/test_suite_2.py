@@ -15,6 +15,7 @@ from dram_gym.cli import options
 from dram_gym.cli.catalogue import PRINCIPALS, field_for
 from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import training_game_name
+from dram_gym.evaluation.parallel import Entry, run_entries
 from tests.support import STORED
 
 BENCHMARK = ("benchmark", "--suite", 2, "--episodes", 3, "--overwrite", "--scenarios")
@@ -33,7 +34,7 @@ def test_the_printed_score_follows_from_the_printed_regrets(command):
     assert score == pytest.approx((short * delay) ** 0.5)
 
     plan = plans_for("2", ["delay"], 3)["delay"]
-    shrunk = plan.play(partial(OutputAgreement, shrink=True), range(3))
+    (shrunk,) = run_entries([Entry(partial(OutputAgreement, shrink=True), plan)])
     assert regret["delay", "output-agreement"] == pytest.approx(shrunk.penalized_regret.mean())
     out = Path("results/benchmark")
     assert "shrink=true: output-agreement" in (out / "leaderboard.md").read_text()

@@ -30,7 +30,7 @@ def test_ppo_trains_on_the_plain_env_and_is_scored():
     results = dram_gym.evaluate(model, episodes=3)
     assert results.principal == "PPO"
     assert results.penalized_regret.min() > 0
-    with pytest.raises(ValueError, match="another size of game"):
+    with pytest.raises(ValueError, match="trained with num_labels = 3, not 4"):
         dram_gym.evaluate(model, "DRAM-Skewed-v0", episodes=1)
 
 
