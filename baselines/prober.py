@@ -12,7 +12,7 @@ from .common.bookkeeping import Bookkeeping
 
 # Chosen on validation episodes of the simulated families.
 _DEEPEST, _DEEPEST_WITH_GRUDGES = 0.5, 0.25
-_GRUDGES_WORTH_RISKING = 2.0
+GRUDGES_WORTH_RISKING = 2.0
 
 
 class Prober(Bookkeeping):
@@ -43,7 +43,7 @@ def search(books: Books, history: History) -> Floats:
     deepest = _DEEPEST_WITH_GRUDGES if rules.grudge else _DEEPEST
     cuts = deepest * (1 - price / np.maximum(width * remaining, 1e-9)).clip(min=0)
     # A grudge is paid for in every later round, so stop when little is left to gain.
-    width = width * (width > _GRUDGES_WORTH_RISKING * rules.grudge * books.bracket.high)
+    width = width * (width > GRUDGES_WORTH_RISKING * rules.grudge * books.bracket.high)
     # Where a refusal spreads, it shows who refused only if one agent was cut.
     widest = np.arange(rules.num_agents) == width.argmax(-1, keepdims=True)
     return cuts * (width > 0) * (independent | widest)

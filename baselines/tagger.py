@@ -12,7 +12,7 @@ from dram_gym.probing.replies import falls_silent
 from dram_gym.support import special
 from dram_gym.support.arrays import Bools, Floats, Ints, normalized
 
-from .prober import Prober
+from .prober import GRUDGES_WORTH_RISKING, Prober
 
 _LABELS = 3
 _ABSENCE = 3  # The tag of an agent who has no tag row, and so stays away when she refuses.
@@ -26,7 +26,7 @@ _ROOM_BELOW, _ROOM_ABOVE = 0.2, 0.22  # What a raised bar leaves for the error o
 _DOUBT = 0.5  # A share of n reports may be on the wrong side of a bar by this / sqrt(n).
 _USUAL_GAIN, _SPREAD = 0.18, 0.36  # A scale's prior is log-logistic about cost / that gain.
 _DEPTH = 1.15  # At 1, every answer to the first probes would be about as likely.
-_STRIDE_WITH_GRUDGES, _GRUDGES_WORTH_RISKING = 0.04, 2.0
+_STRIDE_WITH_GRUDGES = 0.04
 _PATIENCE = 3  # Refusals, before checking that any scale works.
 _UNANIMITY, _FLUKE = 0.3, 1e-3  # A generous chance of one label from all; the risk that we take.
 
@@ -187,7 +187,7 @@ class Tagger(Prober):
         usual, ends = usual_cost / _USUAL_GAIN, np.array([notes.low, notes.high])
         low, high = 1 - 1 / (1 + (ends / usual) ** (1 / _SPREAD))
         width = 1 - notes.low / notes.high.clip(min=1e-9)
-        width *= width > _GRUDGES_WORTH_RISKING * rules.grudge
+        width *= width > GRUDGES_WORTH_RISKING * rules.grudge
 
         # As in Prober, cuts shrink as the price of a refusal nears what the bracket is worth.
         remaining = rules.horizon - history.round - history.next_rounds

@@ -86,7 +86,7 @@ def record(results: Results | Runs) -> dict[str, Any]:
     return flat | {
         "min_ic_gap": float(runs.stack("min_ic_gap").min()),
         "median_penalized_regret": runs.median(),
-        "worst_penalized_regret": float(runs.stack("penalized_regret").max()),
+        "worst_penalized_regret": worst(runs),
         "runs": len(runs),
     }
 
@@ -114,7 +114,7 @@ def comparison(results: Mapping[str, Scored]) -> Table:
                 each.told or "nothing",
                 amount(summary["penalized_regret"]),
                 number(each.median()),
-                number(each.stack("penalized_regret").max()),
+                number(worst(each)),
                 amount(summary["regret"]),
                 rate(summary["violation_rate"]),
                 f"{each.stack('min_ic_gap').min():.3g}",
@@ -123,6 +123,11 @@ def comparison(results: Mapping[str, Scored]) -> Table:
         )
     header = ["principal", "told", "penalized regret", "its median", "worst episode", "regret"]
     return Table([*header, "violations", "least IC gap", "audits"], rows, 2, caption)
+
+
+def worst(runs: Runs) -> float:
+    """The penalized regret of the dearest episode of any run."""
+    return float(runs.stack("penalized_regret").max())
 
 
 def row_name(name: str, runs: int, told: str | None = None) -> str:

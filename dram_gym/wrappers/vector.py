@@ -42,6 +42,10 @@ _Env = VectorEnv[Any, Any, Any]
 _Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 
+def _acted(transform: Ours, games: VectorGames, actions: Any) -> Any:
+    return transform.function(games.rules, games.history(), actions, ledger_of(games.core))
+
+
 class _Acting(VectorActionWrapper):
     """Takes one of our small actions."""
 
@@ -55,10 +59,7 @@ class _Acting(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        games = self._batch
-        return self._transform.function(
-            games.rules, games.history(), actions, ledger_of(games.core)
-        )
+        return _acted(self._transform, self._batch, actions)
 
 
 class MarginAction(_Acting):
@@ -129,13 +130,10 @@ class Preprocess(_Viewing):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Step:
-        games = self._batch
-        actions = self._acting.function(
-            games.rules, games.history(), actions, ledger_of(games.core)
-        )
+        actions = _acted(self._acting, self._batch, actions)
         observations, rewards, terminated, truncated, info = super().step(actions)
         if not self._game_reward:
-            rewards = training_reward(games.rules, rewards, _played(info))
+            rewards = training_reward(self._rules, rewards, _played(info))
         return observations, rewards, terminated, truncated, info
 
 
