@@ -113,7 +113,7 @@ def count(trials: int, fines: bool, how: str = "random") -> tuple[int, int]:
         crowd = SimulatedCrowd.draw(rng, int(rng.integers(2, 5)), rng.uniform(0.45, 0.9))
         labels, joint, lone = crowd.batch(rng, int(10 ** rng.uniform(2, 3.5)), how)
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            table = crowds.design_pooled(labels, COST, epsilon=EPSILON, fines=fines)
+            table = crowds.design_pooled(labels, COST, epsilon=EPSILON, fines=fines, honest_share=0)
         if table.payments:
             tables += 1
             failures += bool(least_gap(table, joint, lone) < 0)

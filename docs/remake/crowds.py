@@ -1,8 +1,15 @@
 """Figures about real crowds, and about payment tables."""
 
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
 from docs.remake.pages import Output
 from docs.remake.sections import both, compare, section, table
 from docs.remake.shell import Shell
+from dram_gym.crowds import design_pooled, read_labels
 
 _COST = 0.05
 
@@ -34,17 +41,29 @@ def crowds(shell: Shell) -> Output:
 @section(needs_data=True)
 def payments(shell: Shell) -> Output:
     files = {
-        "dogs": "data/dog/dogs-1.merged.label.tsv --columns task,worker,label",
-        "faces": "data/face/answer.csv",
-        "sentiment": "data/possent/answer.csv",
-        "`examples/simulated_labels.csv`": "examples/simulated_labels.csv",
+        "dogs": ("data/dog/dogs-1.merged.label.tsv", "task,worker,label"),
+        "faces": ("data/face/answer.csv", None),
+        "sentiment": ("data/possent/answer.csv", None),
+        "`examples/simulated_labels.csv`": ("examples/simulated_labels.csv", None),
     }
     rows = []
-    for name, file in files.items():
-        found = shell.json(f"dram-gym design {file} --cost {_COST} --pooled --no-fines")
-        pay = found["pooled"]["expected_pay"]
-        rows.append([name, f"{pay:.3f}", f"{pay / _COST:.1f}"])
-    return {"table": table(["crowd", "expected pay", "as a multiple of c"], rows)}
+    for name, (file, columns) in files.items():
+        crowd = read_labels(shell.folder / file, columns=columns)
+        workers = np.array(crowd.workers)[crowd.worker]
+        labels = pd.DataFrame({"task": crowd.task, "worker": workers, "label": crowd.label})
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            found = design_pooled(labels, _COST, fines=False)
+        rows.append([name, *_promise(found)])
+        if (found.honest_share or 0) < 0.9:
+            left_out = labels.worker.isin(found.doubtful)
+            title = f"less {len(found.doubtful or ())} of its {len(crowd.workers)} workers"
+            title += f", who gave {left_out.mean():.0%} of the labels"
+            rows.append([title, *_promise(design_pooled(labels[~left_out], _COST, fines=False))])
+    return {"table": table(["crowd", "expected pay", "stakes", "stays honest"], rows)}
+
+
+def _promise(found: Any) -> list[str]:
+    return [f"{found.expected_pay:.3f}", f"{found.stakes:.2f}", f"{found.honest_share:.1%}"]
 
 
 @section()

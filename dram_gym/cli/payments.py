@@ -25,6 +25,10 @@ def design(
     fines: Annotated[bool, typer.Option(help="Whether a payment may be negative.")] = True,
     epsilon: Annotated[float, typer.Option(help="The chance that any table is wrong.")] = 1e-3,
     max_payment: Annotated[float | None, typer.Option(help="The largest reward or fine.")] = None,
+    honest_share: Annotated[
+        float | None,
+        typer.Option(help="With --pooled, the share of labels to keep honest. Default: 0.9."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the tables, for pay.")
     ] = None,
@@ -37,6 +41,12 @@ def design(
     from dram_gym.crowds.payments import ASSUMPTION
 
     limits: dict[str, Any] = {"epsilon": epsilon, "max_payment": max_payment, "fines": fines}
+    if honest_share is not None:
+        if not pooled:
+            raise ValueError(
+                "--honest-share needs --pooled; a worker's own table is proved for her"
+            )
+        limits["honest_share"] = honest_share
     with label_files.opened(labels, None, reading) as crowd:
         with warnings.catch_warnings(record=True, action="always") as caught:
             make = crowds.design_pooled if pooled else crowds.design_payments
@@ -54,8 +64,8 @@ def design(
             label_files.say_read(crowd.counts(), crowd.notes)
             output.say(ASSUMPTION)
             (_show_pooled if pooled else _show_own)(found, epsilon, fines)
-            for note in notes[len(crowd.notes) :]:
-                output.say(f"Note: {note}")
+            for k, note in enumerate(notes[len(crowd.notes) :]):
+                output.say(f"{'Warning' if k < len(caught) else 'Note'}: {note}")
         if out is not None:
             crowds.save_tables(out, found, notes=crowd.counts() | terms, overwrite=overwrite)
             if not as_json:
@@ -80,7 +90,8 @@ def pay(
         print(printable(text), file=sys.stderr)
 
     tables = crowds.load_tables(table)
-    with label_files.opened(labels, False, reading) as crowd:
+    recording = warnings.catch_warnings(record=True, action="always")
+    with label_files.opened(labels, False, reading) as crowd, recording as caught:
         payouts = crowds.pay(crowd, tables)
     counts = {name: count for name, count in crowd.counts().items() if name != "gold_tasks"}
     label_files.say_read(counts, crowd.notes, aside)
@@ -91,6 +102,8 @@ def pay(
             f"Note: {unchecked:,} of {sum(each.labels for each in paid):,} labels had nobody to be "
             "checked against, and earn the expected pay. Such tasks give no reason to work."
         )
+    for each in caught:
+        aside(f"Warning: {each.message}.")
     if len(paid) < len(payouts):
         aside(
             f"Note: {len(payouts) - len(paid):,} workers have no table, and their total is empty."
@@ -108,8 +121,14 @@ def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
         output.say(f"No table for the whole crowd: {table.reason}.")
         return
     output.say(
-        f"Then, except with probability {epsilon:g}, this table makes honest work the best choice "
-        "of the average worker, while her co-workers are honest. It does not speak for each worker."
+        f"Proved: except with probability {epsilon:g}, this table makes honest work the best "
+        "choice of the average worker, while her co-workers are honest."
+    )
+    output.say(
+        f"Estimated, from each worker's fitted skill: {table.honest_share:.0%} of the labels stay "
+        f"honest once workers answer each other. The stakes are {table.stakes:.2f} times those "
+        "that the average worker needs"
+        + ("." if table.stakes == 1 else f", which adds about {_added(table):.3g} a label.")
     )
     print()
     output.say(f"Against a random co-worker ({table.tasks:,} tasks): {_terms(table, fines)}")
@@ -120,8 +139,8 @@ def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
 
 def _show_own(tables: Any, epsilon: float, fines: bool) -> None:
     output.say(
-        f"Then, except with probability {epsilon:g}, every table makes honest work a worker's best "
-        "choice while her reference is honest."
+        f"Proved: except with probability {epsilon:g}, every table makes honest work a worker's "
+        "best choice while her reference is honest, and shares as many of her tasks as before."
     )
     print()
     paid = {each.worker for each in tables if each.payments}
@@ -135,6 +154,10 @@ def _show_own(tables: Any, epsilon: float, fines: bool) -> None:
             _show_payments(each.payments, "the reference's", fines)
     if refused := [[each.worker, str(each.reason)] for each in tables if not each.payments]:
         output.show(Table(["no table for", "because"], refused, 2))
+
+
+def _added(table: Any) -> float:
+    return float(table.expected_pay * (1 - 1 / table.stakes))
 
 
 def _terms(table: Any, fines: bool) -> str:

@@ -10,21 +10,25 @@ from scipy import stats
 from dram_gym.crowds import money
 from dram_gym.crowds.batches import warn_of_batches
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.rare import RareClasses
 from dram_gym.crowds.reading import as_labels
 from dram_gym.design.certify import certify_all
+from dram_gym.design.confidence import proportion_floor
 from dram_gym.design.pricing import Requirements
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints
 
 ASSUMPTION = (
-    "The tables assume that the past reports were honest, that tasks were assigned without regard "
-    "to their content or their labels so far, and that future tasks and skills are like the past "
-    "ones. They also assume that nothing hints at a task's answer before a worker looks at it, as "
-    "its batch or topic may: make one table for each batch."
+    "The tables assume that the past reports were honest; that the same workers return, with the "
+    "same skills, to tasks like the past ones; that tasks are independent, and not many from one "
+    "document; and that they are assigned without regard to their content or their labels so far. "
+    "They also assume that, before she works, nothing tells a worker whether a task is easy, or "
+    "hints at its answer, as its batch or topic may: make one table for each batch."
 )
 MAX_WORKERS = 5000
 _CANDIDATES = 20
 _SLACK = 1e-3
+_OVERLAP_SHARE = 0.1  # Of epsilon, for the share of a worker's labels that are checked.
 _CONCLUSIVE = 400  # Shared tasks that would have shown a correlation of about 0.2.
 GROWTH = 2 ** (np.arange(33) / 2)
 
@@ -43,6 +47,7 @@ class PaymentTable:
         largest_fine: the most that she can lose on one task.
         reason: why there are no payments.
         tasks_needed: if the two share too few tasks, about how many would do.
+        unchecked_share: the share of her labels that it allows the reference not to share.
     """
 
     worker: str
@@ -54,6 +59,7 @@ class PaymentTable:
     largest_fine: float | None = None
     reason: str | None = None
     tasks_needed: int | None = None
+    unchecked_share: float | None = None
 
 
 def checked_terms(cost: Any, epsilon: Any, max_payment: Any) -> tuple[float, float, float]:
@@ -75,7 +81,8 @@ def design_payments(
 ) -> list[PaymentTable]:
     """A table for each worker. With probability 1 - epsilon, all of them have both gaps >= 0.
 
-    That assumes the past reports were honest, and holds against a reference who stays honest. A
+    That assumes the past reports were honest, and holds against a reference who stays honest and
+    shares as many of her tasks as before: the stakes make up for the labels that go unchecked. A
     worker's candidate references are the 20 with whom she shares most tasks, whatever they
     answered, and epsilon is divided among all the pairs tried, so picking the cheapest is safe.
     It warns if the order of the tasks shows batches with different priors.
@@ -98,7 +105,7 @@ def design_payments(
         epsilon,
     )
 
-    pays = [trial.certify(trial.counts(worker))[1] for worker in range(len(crowd.workers))]
+    pays = [trial.certify(worker, trial.counts(worker))[1] for worker in range(len(crowd.workers))]
     has_table = np.array([np.isfinite(pay).any() for pay in pays])
     tables = []
     for worker, pay in enumerate(pays):
@@ -119,19 +126,39 @@ class _Trial:
         self.crowd, self.terms = crowd, terms
         self.candidates = [self._candidates(worker) for worker in range(len(crowd.workers))]
         self.level = epsilon / max(sum(map(len, self.candidates)), 1)
+        self.rare = RareClasses(crowd)
         self._typical: Floats | None = None
 
     def counts(self, worker: int) -> Floats:
         """[candidates, d, d] the shared tasks by (her label, the candidate's)."""
         return self.crowd.pair_counts(worker, self.candidates[worker])
 
-    def certify(self, counts: Floats, terms: Requirements | None = None) -> tuple[Floats, Floats]:
-        levels, slack = np.full(len(counts), self.level), np.full(len(counts), _SLACK)
-        return certify_all(counts, levels, slack, terms or self.terms)
+    def checked(self, worker: int, counts: Floats) -> Floats:
+        """[candidates] a floor on the chance that a label of hers is checked."""
+        shared = counts.sum((1, 2))
+        alone = np.maximum(len(self.crowd.tasks_of(worker)) - shared, 0)
+        return proportion_floor(shared, alone, _OVERLAP_SHARE * self.level)
+
+    def certify(self, worker: int, counts: Floats, limited: bool = True) -> tuple[Floats, Floats]:
+        """Each candidate's table and its pay, which is infinite where there is none.
+
+        An unchecked label earns a fixed amount. So if a share q is checked, each checked label must
+        gain c / q. It need not pay that much, so with fines the table is then shifted back down.
+        """
+        limit, cost = self.terms.max_payment if limited else math.inf, self.terms.cost
+        checked = np.maximum(self.checked(worker, counts), 1e-12)
+        levels = np.full(len(counts), (1 - _OVERLAP_SHARE) * self.level)
+        rewards, pay, slack = np.zeros(counts.shape), *np.full((2, len(counts)), _SLACK)
+        for k in np.arange(len(counts)).reshape((1, -1) if math.isinf(limit) else (-1, 1)):
+            terms = self.terms._replace(max_payment=limit * checked[k].min(initial=1))
+            rewards[k], pay[k] = certify_all(counts[k], levels[k], slack[k], terms)
+        rewards /= checked[:, None, None]
+        shift = self.terms.fines * np.minimum(cost / checked - cost, rewards.min((1, 2)) + limit)
+        return rewards - shift[:, None, None], np.where(pay < np.inf, pay / checked - shift, np.inf)
 
     def table(self, worker: int, choice: int) -> PaymentTable:
         counts, names = self.counts(worker)[[choice]], self.crowd.classes
-        (exact,), _ = self.certify(counts)
+        (exact,), _ = self.certify(worker, counts)
         # Half a step is at most the share _SLACK of the range, which the certificate kept to spare.
         step = 10.0 ** math.floor(math.log10(2 * _SLACK * np.ptp(exact)))
         rewards = money.on_grid(exact, step, np.rint)
@@ -141,7 +168,8 @@ class _Trial:
             payments=money.by_name(rewards, names),
             expected_pay=float(pay),
             pay_over_cost=float(pay) - self.terms.cost,
-            largest_fine=max(-float(rewards.min()), 0.0),
+            largest_fine=max(0.0, -float(rewards.min())),
+            unchecked_share=1 - float(self.checked(worker, counts)[0]),
         )
 
     def refusal(self, worker: int) -> PaymentTable:
@@ -155,11 +183,15 @@ class _Trial:
         table = counts[choice]
         pair = self._pair(worker, choice, table)
 
-        unlimited = self.terms._replace(max_payment=math.inf)
-        if self.terms != unlimited and np.isfinite(self.certify(counts, unlimited)[1]).any():
+        def certifies(counts: Floats) -> bool:
+            return bool(np.isfinite(self.certify(worker, counts, limited=False)[1]).any())
+
+        if math.isfinite(self.terms.max_payment) and certifies(counts):
             return PaymentTable(*pair, reason="needs payments past max_payment")
+        if reason := self.rare.cause(lambda kept: certifies(counts[:, kept[:, None], kept].copy())):
+            return PaymentTable(*pair, reason=reason)
         # Scaling up a table that shows no dependence would only scale up its noise.
-        growth = self._growth(table if informative else self._typical_pair(table.sum()))
+        growth = self._growth(worker, table if informative else self._typical_pair(table.sum()))
         if not informative and (growth == 1 or table.sum() >= max(_CONCLUSIVE, 5 * table.size)):
             reason = "uninformative: her labels are no closer to any peer's than chance allows"
             return PaymentTable(*pair, reason=reason)
@@ -189,9 +221,10 @@ class _Trial:
             self._typical = np.sum([self.counts(k).sum(0) for k in range(len(self.candidates))], 0)
         return self._typical * tasks / self._typical.sum()
 
-    def _growth(self, counts: Floats) -> float | None:
+    def _growth(self, worker: int, counts: Floats) -> float | None:
         """About how many times as many tasks it takes for these frequencies to certify."""
-        enough = np.isfinite(self.certify(np.rint(GROWTH[:, None, None] * counts))[1])
+        more = np.rint(GROWTH[:, None, None] * counts)
+        enough = np.isfinite(self.certify(worker, more, limited=False)[1])
         return float(GROWTH[enough][0]) if enough.any() else None
 
 

@@ -1,5 +1,6 @@
 """Saved payment tables, and what they pay for a new batch of labels. Nothing is sent to anybody."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -11,10 +12,12 @@ from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.payments import PaymentTable
 from dram_gym.crowds.pooled import PooledTable
 from dram_gym.crowds.reading import as_labels
+from dram_gym.design.confidence import proportion_floor
 from dram_gym.support import checks, storage
 from dram_gym.support.arrays import Floats
 
-_FORMAT, _VERSION = "dram-gym-payments", 1
+_FORMAT, _VERSION = "dram-gym-payments", 2
+_FALSE_ALARMS, _LEAST_LOSS = 1e-3, 0.02  # The second is a share of the gain from work.
 Tables = PooledTable | Sequence[PaymentTable]
 
 
@@ -72,7 +75,8 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
     """Each worker's total for a batch.
 
     Under a pooled table, a label earns its mean pay against all the other labels of its task. Under
-    her own table, it is paid against her reference's label.
+    her own table, it is paid against her reference's label. It warns if clearly more labels are
+    unchecked than a table allowed for.
 
     Args:
         labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
@@ -88,16 +92,40 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
         unchecked, totals = (
             np.bincount(crowd.worker, each, len(counts)).tolist() for each in (alone, earned)
         )
+        _warn_of_unchecked([(Payout("the crowd", len(alone), int(alone.sum()), None), tables)])
         return list(map(Payout, crowd.workers, counts, map(int, unchecked), totals))
     own = {table.worker: table for table in tables if table.payments}
     if not own.keys() & crowd.workers:
         raise ValueError("no worker in these labels has a table; a pooled table pays anybody")
-    return [
+    payouts = [
         _by_own_table(crowd, k, own[name])
         if name in own
         else Payout(name, counts[k], counts[k], None)
         for k, name in enumerate(crowd.workers)
     ]
+    _warn_of_unchecked([(each, own[each.worker]) for each in payouts if each.worker in own])
+    return payouts
+
+
+def _warn_of_unchecked(paid: Sequence[tuple[Payout, PooledTable | PaymentTable]]) -> None:
+    """A table of format 1 does not say what it allows for, so that is taken to be none."""
+    labels, unchecked = np.array([(each.labels, each.unchecked) for each, _ in paid]).T
+    floors = proportion_floor(unchecked, labels - unchecked, _FALSE_ALARMS / len(paid))
+    short = [
+        (each, table.unchecked_share)
+        for (each, table), floor in zip(paid, floors, strict=True)
+        if 1 - floor < (1 - _LEAST_LOSS) * (1 - (table.unchecked_share or 0))
+    ]
+    if short:
+        each, allowed = short[0]
+        allows = "does not say that it allows for any"
+        warnings.warn(
+            f"{each.unchecked / each.labels:.0%} of the labels of {each.worker} are unchecked, but "
+            f"the table {allows if allowed is None else f'allows for {allowed:.0%}'}"
+            + f", and {len(short) - 1:,} more workers are alike" * (len(short) > 1)
+            + ". Honest work may not have paid; design again, from a file like this batch",
+            stacklevel=3,
+        )
 
 
 def _by_own_table(crowd: Labels, worker: int, table: PaymentTable) -> Payout:
@@ -120,6 +148,7 @@ def _matrix(table: PooledTable | PaymentTable, classes: Sequence[str]) -> Floats
     if not payments or not isinstance(payments, Mapping):
         raise ValueError(f"the table has no payments: {table.reason or 'they are missing'}")
     checks.as_floats("expected_pay", table.expected_pay)
+    checks.as_number("unchecked_share", table.unchecked_share or 0, 0, 1)
     if lacking := [name for name in classes if name not in payments]:
         raise ValueError(
             f"the table has no pay for the label {lacking[0]!r}, only for {list(payments)}; "

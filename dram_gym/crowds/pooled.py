@@ -1,9 +1,10 @@
 """One certified payment table for a whole crowd, paid against a random co-worker on each task."""
 
 import math
+import warnings
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,15 +12,19 @@ from dram_gym.crowds import money
 from dram_gym.crowds.batches import warn_of_batches
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.payments import GROWTH, checked_terms
-from dram_gym.crowds.pooled_proof import Tasks, certified, shapes_to_try
+from dram_gym.crowds.pooled_proof import Proof, Tasks, certified, shapes_to_try
+from dram_gym.crowds.rare import RareClasses
 from dram_gym.crowds.reading import as_labels
+from dram_gym.crowds.responses import Workforce
 from dram_gym.support import checks
-from dram_gym.support.arrays import Floats, normalized, off_diagonal
+from dram_gym.support.arrays import Floats, Ints, normalized, off_diagonal
 
-_DOUBT = 2.0  # A worker is listed if her loss is this many standard errors.
 _BEYOND_CHANCE = 3.0  # In standard errors.
 _LEAST_TASKS = 10
 _KINDS_TO_CHOOSE_BY, _FINALISTS = 2000, 3
+_STAKES = 2 ** (np.arange(49) / 16)  # Multiples of the least that are proved, up to 8.
+_CAUTION = 1.2  # Skills are estimates, so honesty must hold at this many times the cost.
+_NEARLY = 0.02  # Where the share asked for is out of reach, settle this far below the best.
 
 
 @dataclass(frozen=True)
@@ -32,9 +37,13 @@ class PooledTable:
         expected_pay: what that pays for the average label, on the past labels.
         pay_over_cost: `expected_pay` less the cost.
         largest_fine: the most that a worker can lose on one task.
-        doubtful: the workers for whom the data suggest that it fails, each with the reason.
+        doubtful: the workers who are expected to stop first, each with the reason. If too few
+            stay honest, they are those to leave out, whom even the highest stakes would not keep.
         reason: why there are no payments.
         tasks_needed: if the tasks are too few, about how many like them would do.
+        unchecked_share: the share of labels that it allows to be alone on their task.
+        honest_share: an estimate of the share of labels whose workers stay honest.
+        stakes: its stakes, as a multiple of those that the average worker needs.
     """
 
     tasks: int
@@ -45,6 +54,9 @@ class PooledTable:
     doubtful: dict[str, str] | None = None
     reason: str | None = None
     tasks_needed: int | None = None
+    unchecked_share: float | None = None
+    honest_share: float | None = None
+    stakes: float | None = None
 
 
 def design_pooled(
@@ -54,11 +66,13 @@ def design_pooled(
     epsilon: float = 1e-3,
     max_payment: float | None = None,
     fines: bool = True,
+    honest_share: float = 0.9,
 ) -> PooledTable:
     """One table for everybody. With probability 1 - epsilon, the average worker's gaps are >= 0.
 
-    It speaks for the worker of a label drawn from this crowd, against honest co-workers, and not
-    for each worker. It warns if the order of the tasks shows batches with different priors.
+    That is proved for the worker of a label drawn from this crowd, against honest co-workers. The
+    stakes are then raised until, by an estimate, enough of the workers stay honest. It warns if no
+    stakes will do, and if the order of the tasks shows batches with different priors.
 
     Args:
         labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
@@ -66,7 +80,9 @@ def design_pooled(
         epsilon: the failure tolerance.
         max_payment: the largest reward or fine allowed, if any.
         fines: whether a payment may be negative.
+        honest_share: the share of the labels whose workers should stay honest.
     """
+    wanted = checks.as_number("honest_share", honest_share, 0, 1)
     cost, epsilon, limit = checked_terms(cost, epsilon, max_payment)
     crowd, fines = as_labels(labels), checks.as_flag("fines", fines)
     every = Tasks.of(crowd.votes())
@@ -75,57 +91,124 @@ def design_pooled(
         return PooledTable(tasks, reason="too few tasks have two labels, or there is one class")
     warn_of_batches(crowd)
 
-    joint = every.joint()
     trial = _Trial(every, epsilon, cost, fines)
-    if not (tables := trial.tables(limit)):
-        return _refusal(trial, joint, crowd, tasks)
-    if not (fitting := [each for each in tables if np.abs(each).max() <= limit]):
-        least = min(np.abs(each).max() for each in tables)
+    if not (proofs := trial.proofs(limit)):
+        return _refusal(trial, crowd, tasks)
+    if not (fitting := [each for each in proofs if np.abs(each.table(cost)).max() <= limit]):
+        least = min(np.abs(each.table(cost)).max() for each in proofs)
         return PooledTable(tasks, reason=f"needs payments of up to {least:g}, past max_payment")
-    rewards = min(fitting, key=lambda each: (each * joint).sum())
-    pay = float((rewards * joint).sum())
-    payments, fine = money.by_name(rewards, crowd.classes), max(-float(rewards.min()), 0.0)
-    return PooledTable(tasks, payments, pay, pay - cost, fine, _doubtful(crowd, rewards, cost))
+    offer = _cheapest_that_keeps(wanted, fitting, trial, Workforce(crowd), limit)
+    return PooledTable(
+        tasks,
+        money.by_name(offer.rewards, crowd.classes),
+        offer.pay,
+        offer.pay - cost,
+        max(0.0, -float(offer.rewards.min())),
+        offer.doubtful,
+        unchecked_share=float(every.times @ (every.sizes == 1)) / len(crowd.label),
+        honest_share=offer.share,
+        stakes=offer.stakes,
+    )
 
 
 class _Trial:
     """The shapes to try. A large crowd chooses among them by a sample, and proves by all tasks."""
 
     def __init__(self, tasks: Tasks, epsilon: float, cost: float, fines: bool) -> None:
-        self.tasks, self.joint, self.terms = tasks, tasks.joint(), (epsilon, cost, fines)
+        self.tasks, self.joint = tasks, tasks.joint()
+        self.epsilon, self.cost, self.fines = epsilon, cost, fines
         self.sample = tasks.thinned(_KINDS_TO_CHOOSE_BY)
         self.shapes = shapes_to_try(self.joint)
 
-    def tables(self, limit: float) -> list[Floats]:
-        """Certified tables, among which is the cheapest within the limit."""
+    def proofs(self, limit: float) -> list[Proof]:
+        """Of agreement, and of the cheapest few shapes, with those within the limit first."""
         found = {
-            k: table
-            for k in range(len(self.shapes))
-            if (table := self._table(k, self.sample)) is not None
+            k: proof for k in range(len(self.shapes)) if (proof := self._proof(k, self.sample))
         }
-        if self.sample is self.tasks:
-            return list(found.values())
-        best = sorted(
-            found, key=lambda k: (max(np.abs(found[k]).max(), limit), (found[k] * self.joint).sum())
-        )
-        proved = (self._table(k, self.tasks) for k in sorted({0, *best[:_FINALISTS]}))
-        return [table for table in proved if table is not None]
+
+        def dearness(k: int) -> tuple[float, float]:
+            table = found[k].table(self.cost)
+            return max(np.abs(table).max(), limit), (table * self.joint).sum()
+
+        finalists = sorted({0, *sorted(found, key=dearness)[:_FINALISTS]})
+        if self.sample is not self.tasks:
+            return [proof for k in finalists if (proof := self._proof(k, self.tasks))]
+        return [found[k] for k in finalists if k in found]
 
     def growth(self) -> float | None:
         """About how many times as many tasks it takes for these frequencies to certify."""
 
         def enough(growth: float) -> bool:
             more = self.sample._replace(times=growth * self.sample.times)
-            return any(self._table(k, more) is not None for k in range(len(self.shapes)))
+            return any(self._proof(k, more) for k in range(len(self.shapes)))
 
         first = bisect_left(GROWTH.tolist(), True, 1, key=enough)
         return float(GROWTH[first]) if first < len(GROWTH) else None
 
-    def _table(self, k: int, tasks: Tasks) -> Floats | None:
-        return certified(self.shapes[k], tasks, *self.terms)
+    def certifies(self, classes: Ints) -> bool:
+        """Whether the labels of these classes alone would get a table."""
+        tasks = self.tasks._replace(votes=self.tasks.votes[:, classes])
+        tasks = tasks.where(tasks.sizes > 0)
+        if tasks.times @ (tasks.sizes > 1) < _LEAST_TASKS:
+            return False
+        return bool(_Trial(tasks, self.epsilon, self.cost, self.fines).proofs(math.inf))
+
+    def _proof(self, k: int, tasks: Tasks) -> Proof | None:
+        return certified(self.shapes[k], tasks, self.epsilon, self.fines)
 
 
-def _refusal(trial: _Trial, joint: Floats, crowd: Labels, tasks: int) -> PooledTable:
+class _Offer(NamedTuple):
+    """A table, its expected pay, and how the workers would answer it."""
+
+    rewards: Floats
+    pay: float
+    stakes: float
+    share: float
+    doubtful: dict[str, str]
+
+
+def _cheapest_that_keeps(
+    wanted: float, proofs: list[Proof], trial: _Trial, workers: Workforce, limit: float
+) -> _Offer:
+    """The cheapest table that keeps the share honest; or else, with a warning, nearly the most."""
+
+    def offer(proof: Proof, stakes: float, least: float = 0.0) -> _Offer:
+        rewards = proof.table(stakes * trial.cost)
+        pay = float((rewards * trial.joint).sum())
+        outcome = workers.outcome(rewards, pay, _CAUTION * trial.cost, least)
+        return _Offer(rewards, pay, stakes, *outcome)
+
+    allowed = [
+        [s for s in _STAKES.tolist() if np.abs(proof.table(s * trial.cost)).max() <= limit]
+        for proof in proofs
+    ]
+    highest = [offer(proof, stakes[-1]) for proof, stakes in zip(proofs, allowed, strict=True)]
+    best = max(highest, key=lambda each: (each.share, -len(each.doubtful)))
+    goal = wanted if best.share >= wanted else best.share - _NEARLY
+
+    def lowest(proof: Proof, stakes: list[float]) -> _Offer:
+        k = bisect_left(stakes, True, key=lambda s: offer(proof, s, goal).share >= goal)
+        return offer(proof, stakes[k])
+
+    reaching = (k for k, top in enumerate(highest) if top.share >= goal)
+    chosen = min((lowest(proofs[k], allowed[k]) for k in reaching), key=lambda each: each.pay)
+    if best.share >= wanted:
+        return chosen
+    names = list(best.doubtful)
+    reach = "that max_payment allows" if best.stakes < _STAKES[-1] else "up to 8 times the least"
+    warnings.warn(
+        f"this table is expected to keep only {chosen.share:.0%} of the labels honest, and no "
+        f"stakes {reach} keep {wanted:.0%}. Leave {len(names):,} worker(s) out of the file and of "
+        f"the work, and design again: {', '.join(names[:20])}{', ...' * (len(names) > 20)}",
+        stacklevel=3,
+    )
+    return chosen._replace(doubtful=best.doubtful)
+
+
+def _refusal(trial: _Trial, crowd: Labels, tasks: int) -> PooledTable:
+    joint = trial.joint
+    if reason := RareClasses(crowd).cause(trial.certifies):
+        return PooledTable(tasks, reason=reason)
     if (unused := np.flatnonzero(joint.sum(1) == 0)).size:
         return PooledTable(
             tasks, reason=f"no task with two labels has the label {crowd.classes[unused[0]]!r}"
@@ -155,32 +238,3 @@ def _agree_beyond_chance(tasks: Tasks, joint: Floats) -> bool:
     agreeing = (votes * (votes - 1)).sum(1) / (sizes - 1)
     excess = agreeing - 2 * votes @ shares + sizes * (shares @ shares)  # Of mean 0 by chance.
     return bool(times @ excess > _BEYOND_CHANCE * math.sqrt(times @ excess**2))
-
-
-def _doubtful(crowd: Labels, rewards: Floats, cost: float) -> dict[str, str]:
-    """The workers whom abstaining, a constant or a lie would have paid clearly better."""
-    pays, found = crowd.pay_for_each_report(rewards), {}
-    order = np.argsort(crowd.worker, kind="stable")
-    for name, own in zip(
-        crowd.workers, np.split(order, np.bincount(crowd.worker).cumsum()), strict=False
-    ):
-        own = own[~np.isnan(pays[own, 0])]
-        if len(own) < _LEAST_TASKS:
-            continue
-        options, said = pays[own], crowd.label[own]
-        honest = options[np.arange(len(own)), said]
-        others = {
-            "staying away": (cost - honest)[:, None],
-            "always giving one label": options - (honest - cost)[:, None],
-        }
-        for x in np.flatnonzero(np.bincount(said) >= _LEAST_TASKS):
-            others[f"changing the label {crowd.classes[x]!r}"] = (options - honest[:, None])[
-                said == x
-            ]
-        for what, gains in others.items():
-            if (
-                gains.mean(0) > _DOUBT * gains.std(0, ddof=1) / math.sqrt(len(gains)) + 1e-12
-            ).any():
-                found[name] = f"{what} would have paid her better"
-                break
-    return found

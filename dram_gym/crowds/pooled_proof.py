@@ -107,10 +107,27 @@ def _log_urn(entries: Floats, top: int, usual: int) -> float:
     return (gammaln(drawn) - gammaln(urn)).sum() - gammaln(drawn.sum()) + gammaln(urn.sum())
 
 
-def certified(
-    shape: Floats, tasks: Tasks, epsilon: float, cost: float, fines: bool
-) -> Floats | None:
-    """The table  base + unit x shape  that the tasks prove truthful, or None.
+class Proof(NamedTuple):
+    """A shape under which no lie pays, and floors on truth's gain and pay, over its top entry.
+
+    There is no floor on `pay` without fines. Neither floor depends on the cost, so stakes that are
+    chosen from the same tasks are proved too.
+    """
+
+    shape: Floats
+    gain: float
+    pay: float | None
+
+    def table(self, cost: float) -> Floats:
+        """base + unit x shape, under which truth earns this cost, and that more than a constant."""
+        top = self.shape.max()
+        unit = money.rounded_up(cost / self.gain / top)
+        base = 0.0 if self.pay is None else cost - unit * top * self.pay + 1e-6 * unit
+        return money.on_grid(self.shape * unit + base, money.step_of(unit), np.ceil)
+
+
+def certified(shape: Floats, tasks: Tasks, epsilon: float, fines: bool) -> Proof | None:
+    """What the tasks prove of a shape, or None if they cannot prove it truthful.
 
     Agreement's checks need not divide its share. If some lie really pays, a table comes only if
     that lie's bound is wrong. If none does, only two bounds can mislead: on the best constant and
@@ -136,18 +153,16 @@ def certified(
         earned[given] += values[:, x] / top
     log_level += 0 if agreement else log_shape_share(shape)
     log_level -= math.log(1 + fines)
-    # unit x (truth - the best constant) >= c for each label,  and  base + unit x truth >= c.
     gains = (earned[:, None] - constants) / sizes[:, None]
     gain = least_floor(gains, sizes, tasks.times, -shape.max(1) / top, log_level)
     if gain <= 0:
         return None
-    unit, base = money.rounded_up(cost / gain / top), 0.0
-    if fines:
-        checked = sizes > 1
-        pays = (earned / sizes)[checked, None]
-        pay = least_floor(pays, sizes[checked], tasks.times[checked], np.zeros(1), log_level)
-        base = cost - unit * top * pay + 1e-6 * unit
-    return money.on_grid(shape * unit + base, money.step_of(unit), np.ceil)
+    if not fines:
+        return Proof(shape, gain, None)
+    checked = sizes > 1
+    pays = (earned / sizes)[checked, None]
+    pay = least_floor(pays, sizes[checked], tasks.times[checked], np.zeros(1), log_level)
+    return Proof(shape, gain, pay)
 
 
 def least_floor(

@@ -63,3 +63,22 @@ def test_batches_with_different_priors_get_a_note_beside_the_table(command):
     found = command.json("design", "two.csv", "--cost", 0.05, "--pooled")
     assert "runs from 10% to 90%" in " ".join(found["notes"])
     assert "one table for each batch" in found["assumption"]
+
+
+def test_the_output_tells_what_is_proved_from_what_is_estimated(command, past):
+    text = " ".join(command.text("design", *past, "--pooled", "--honest-share", 0.5).split())
+    share = command.json("design", *past, "--pooled", "--honest-share", 0.5)["pooled"]
+    assert "Proved: except with probability 0.001" in text
+    assert f"fitted skill: {share['honest_share']:.0%} of the labels stay honest" in text
+    assert all(each in text for each in ("same workers return", "independent", "task is easy"))
+    assert "needs --pooled" in command.error("design", *past, "--honest-share", 0.5)
+    assert "honest_share" in command.error("design", *past, "--pooled", "--honest-share", 90)
+
+
+def test_pay_prints_its_warning_beside_the_totals(command):
+    Path("new.csv").write_text(
+        "task,worker,label\n"
+        + "".join(f"{t // 2 if t < 40 else t},{t % 2},{t % 2}\n" for t in range(80))
+    )
+    _, _, aside = command.run("pay", "new.csv", "--table", STORED / "payments-v2.json")
+    assert "Warning: 50% of the labels of the crowd are unchecked" in " ".join(aside.split())

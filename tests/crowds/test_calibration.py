@@ -119,7 +119,8 @@ def test_epsilon_is_shared_among_all_the_pairs_tried(monkeypatch):
         payments, "certify_all", lambda *given: levels.extend(given[1]) or certify(*given)
     )
     design_payments(simulated(symmetric(*[0.9] * 5), 2000), 0.3, epsilon=0.1)
-    assert set(levels) == {0.1 / 20}
+    assert levels == pytest.approx([0.9 * 0.1 / 20] * len(levels))  # The rest is for overlap.
+    assert levels
 
 
 def test_the_number_of_tasks_asked_for_is_about_enough():

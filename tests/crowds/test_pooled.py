@@ -153,12 +153,12 @@ def test_a_failed_design_says_about_how_many_tasks_would_do():
     assert (noise.tasks_needed, "no more than chance" in noise.reason) == (None, True)
 
 
-def test_a_saved_table_has_the_keys_of_its_format(tmp_path):
-    crowds.save_tables(tmp_path / "new", crowds.load_tables(STORED / "payments-v1.json"))
-    old, new = (
-        json.loads(each.read_text()) for each in (STORED / "payments-v1.json", tmp_path / "new")
-    )
-    assert new["pooled"] == old["pooled"]
+@pytest.mark.parametrize("name", ["payments-v1.json", "payments-v2.json"])
+def test_a_saved_table_has_the_keys_of_its_format(tmp_path, name):
+    crowds.save_tables(tmp_path / "new", crowds.load_tables(STORED / name))
+    old, new = (json.loads(each.read_text()) for each in (STORED / name, tmp_path / "new"))
+    added = dict.fromkeys(["unchecked_share", "honest_share", "stakes"])
+    assert new["pooled"] == added | old["pooled"]
 
 
 @needs_data
@@ -170,6 +170,7 @@ def test_a_saved_table_has_the_keys_of_its_format(tmp_path):
         ("dog/dogs-1.merged.label.tsv", "task,worker,label"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:this table is expected")
 def test_real_crowds_get_a_table_without_fines(path, columns):
     table = crowds.design_pooled(
         crowds.read_labels(DATA / path, columns=columns), COST, fines=False
