@@ -140,6 +140,7 @@ def agreement(env, scale=3.0, audit_rate=0.0):
 
 
 def first_option(refusal):
-    """The first option that a reader's refusal names, as a keyword of `read_labels`."""
-    name, value = re.search(r"--(columns|layout) ('[^']*'|[^\s;]*[^\s;.,])", str(refusal)).groups()
-    return {name: shlex.split(value)[0]}
+    """The first options that a reader's refusal names, as keywords of `read_labels`."""
+    option = r"--(columns|layout) ('[^']*'|[^\s;]*[^\s;.,])"
+    first = re.search(f"(?:{option} ?)+", str(refusal))[0]
+    return {name: shlex.split(value)[0] for name, value in re.findall(option, first)}

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from dram_gym.crowds import calibrate, read_labels
+from dram_gym.crowds import calibrate, design_pooled, read_labels
 from tests.support import DATA, first_option
 
 CASES = DATA.parent / "cases"
@@ -31,6 +31,9 @@ READ = {
     "wide_annotators_with_text.json": (150, 3, 3, 450, 0),
     "appen_hidden_id_binary.csv": (60, 8, 2, 360, 0),
     "mturk_checkboxes_none_ticked.csv": (150, 6, 4, 450, 0),
+    "appen_html_entities.csv": (40, 4, 3, 160, 0),
+    "long_html_entities.csv": (40, 4, 3, 160, 0),
+    "rare_class.csv": (5000, 3, 3, 15_000, 0),
 }
 ASKED = {
     "zooniverse_flat.csv": (40, 4, 3, 160, 0),
@@ -44,6 +47,9 @@ ASKED = {
     "pairwise_winner.csv": (150, 6, 3, 600, 0),
     "zooniverse_extract.csv": (120, 6, 2, 480, 0),
     "snow_standardized.tsv": (150, 6, 2, 600, 150),
+    "long_with_demographics.csv": (60, 8, 5, 480, 0),
+    "long_with_pandas_index.tsv": (60, 4, 3, 240, 0),
+    "judges_wide_two_key.csv": (120, 3, 2, 360, 0),
     "../data/dog/dogs-1.merged.label.tsv": (807, 109, 4, 8070, 0),
 }
 REFUSED = {
@@ -103,3 +109,7 @@ def test_random_labels_with_little_overlap_beat_no_chance():
 
 def test_a_stray_full_stop_is_noted():
     assert "typo of 'owl'" in " ".join(read_labels(CASES / "typo_class.csv").notes)
+
+
+def test_a_rare_class_is_the_cause():
+    assert "--missing unsure" in design_pooled(CASES / "rare_class.csv", 0.05).reason

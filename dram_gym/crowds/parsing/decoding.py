@@ -26,6 +26,8 @@ _CHINESE = re.compile(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]")
 _KOREAN = re.compile(rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]")
 _ENOUGH_CHARACTERS = 20
 _DELIMITERS = ("\t", ";", ",", "|")
+# A cell in quotes, whichever delimiter is beside it. A sample may end inside one.
+_QUOTED = re.compile(r'(?<![^\t;,|\n]) *"(?:[^"]++|"")*+(?:"(?= *(?:[\t;,|\n]|$))|$)')
 _BLOCK = 2**20
 
 
@@ -119,15 +121,21 @@ def rows_of(text: str, delimiter: str) -> list[list[str]]:
 
 
 def detect_delimiter(path: Path, text: str) -> str:
-    """The delimiter that the text declares, or that splits its lines most regularly."""
+    """The delimiter that the text declares, or that splits it most regularly outside quotes."""
     if declared := re.match(r'"?sep=(.)"?\s*$', text.partition("\n")[0]):
         return declared[1]
-    scores = {}
+    rows = _QUOTED.sub("", text).split("\n")
+    scores, headers = {}, []
     for delimiter in _DELIMITERS:
-        widths = Counter(len(row) for row in rows_of(text, delimiter) if len(row) > 1)
-        if widths:
+        if widths := Counter(row.count(delimiter) + 1 for row in rows if delimiter in row):
             width, lines = widths.most_common(1)[0]
             scores[delimiter] = (widths.total(), lines, width)
+            if width > 2 and lines > len(rows) / 2:
+                headers.append(next(row for row in rows if row.count(delimiter) + 1 == width))
+    # Every cell of text may hold as many commas or semicolons, but then the header has none.
+    scores = {
+        key: each for key, each in scores.items() if all(key in row for row in headers)
+    } or scores
     if not scores:
         raise ValueError(
             f"{path} has no comma, semicolon or tab between its columns; name the character that "

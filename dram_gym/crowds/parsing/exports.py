@@ -92,7 +92,8 @@ def export_layout(
     free = ["" if title in taken else title for title in titles]
     golds = _by_question(platform.gold, titles)
     twins = {question: data.columns[k] for question, k in golds.items()}
-    labels = _labels(data, free, platform, found["task"][1], twins, request, notes)
+    ids = found["task"][1], found["worker"][1]
+    labels = _labels(data, free, platform, ids, twins, request, notes)
     if len(labels) > 1:
         inputs = {titles[k]: data.columns[k] for k in _fitting(platform.inputs, titles)}
         labels = items.without_padding(labels, inputs, notes)
@@ -138,7 +139,7 @@ def _labels(
     data: Grid,
     titles: list[str],
     platform: Platform,
-    task: Column,
+    ids: tuple[Column, Column],
     golds: dict[str, Column],
     request: Request,
     notes: list[str],
@@ -153,7 +154,7 @@ def _labels(
         raise ValueError(f"{data.source} has two answers with one title; give each its own")
     asked = answers.questions({name: data.columns[k] for name, k in places}, not platform.mixed)
     if "label" not in request.names:
-        chosen = questions.only(data.source, asked, platform, task, golds, request, notes)
+        chosen = questions.only(data.source, asked, platform, ids, golds, request, notes)
     elif not (chosen := questions.named(request.names["label"], asked, platform)):
         k = _named(request.names["label"], titles, data.source, asked)
         return {titles[k]: data.columns[k]}

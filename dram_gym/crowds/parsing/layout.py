@@ -122,10 +122,11 @@ def _long(found: Layout, request: Request, notes: list[str]) -> Layout:
     task = titles[found.task]
     unsure = "task" not in request.names and role_of(task) is None
     if unsure and 1 < len(data.lines) == len(data.columns[found.task].tally()):
-        way = asking.advice(data, titles, {"worker": found.worker, "label": found.label}, request)
+        known = {"worker": found.worker, "label": found.label}
+        way = asking.as_long(data, titles, known, request)
         raise ValueError(
-            f"the column {task!r} differs in every row, so it may not be the task; {way}. "
-            f"If it is the task, use {request.option(task=task)}"
+            f"the column {task!r} differs in every row, so it may not be the task; "
+            + (way or f"if it is, and no two workers share a task, use {request.option(task=task)}")
         )
     if found.unused:
         notes.append(f"ignored the columns {[titles[k] for k in found.unused]}")
@@ -156,6 +157,7 @@ def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) ->
     taken = {k for name in request.titles for k in titled(name, titles)}
     free = ["taken" if k in taken else title for k, title in enumerate(titles)]
     roles: dict[str, int] = {}
+    rivals: dict[str, list[int]] = {}
     for role in (*ROLES, "count"):
         if role in request.names:
             found = titled(request.names[role], titles)
@@ -170,16 +172,16 @@ def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) ->
             notes.append(f"took the column {titles[exact[0]]!r} for the {role}")
             found = exact
         if len(found) > 1:
-            choices = {titles[k]: data.columns[k] for k in found}
-            order = list(choices)
-            if role == "label" and "task" in roles:
-                order = asking.likeliest_labels(choices, data.columns[roles["task"]])
-            way = f"name one, such as with {request.option(**{role: order[0]})}"
-            if len(choices) < len(found):
-                way = "give each its own title, or list each column's role in --columns"
-            raise ValueError(f"the {role} could be any of {asking.listed(choices)}; {way}")
-        if found:
+            rivals[role] = found
+        elif found:
             roles[role] = found[0]
+    for role, found in rivals.items():
+        choices = {titles[k]: data.columns[k] for k in found}
+        way = role in ROLES[:3] and asking.as_long(data, titles, roles, request)
+        way = way or f"name one, such as with {request.option(**{role: titles[found[0]]})}"
+        if len(choices) < len(found):
+            way = "give each its own title, or list each column's role in --columns"
+        raise ValueError(f"the {role} could be any of {asking.listed(choices)}; {way}")
     return roles
 
 

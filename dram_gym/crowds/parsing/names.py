@@ -30,11 +30,16 @@ _NO_ID = {"", "NaN", "nan", "n/a", "N/A", "#N/A", "NULL", *map(str.upper, _SPREA
 
 def canonical_label(text: str) -> str:
     """A number in its shortest spelling, so that 1.0, 01 and 1,0 are all 1; other text as it is."""
-    if not (number := _NUMBER.fullmatch(text)):
+    if not (number := _NUMBER.fullmatch(text.replace("\N{FULLWIDTH FULL STOP}", "."))):
         return " ".join(text.split())
     sign, whole, fraction = number.groups("")
     digits = f"{whole.lstrip('0') or '0'}.{fraction}".rstrip("0").rstrip(".")
     return f"-{digits}" if sign == "-" and digits != "0" else digits
+
+
+def folded(label: str) -> str:
+    """A label in one spelling and one case."""
+    return canonical_label(label).casefold()
 
 
 def canonical_id(text: str) -> str:

@@ -148,9 +148,7 @@ def check_cells(
 def _is_flag(found: Layout, task: Column, label: Column) -> bool:
     """Whether a yes-or-no column is titled like a flag, or is unrelated to the labels."""
     assert found.gold is not None
-    gold = found.data.columns[found.gold].mapped(
-        lambda text: names.canonical_label(text).casefold()
-    )
+    gold = found.data.columns[found.gold].mapped(names.folded)
     label = label.mapped(str.casefold)
     if plain(found.titles[found.gold]) in _FLAG_TITLES:
         return True

@@ -27,12 +27,15 @@ def only(
     source: str,
     asked: Mapping[str, Column],
     platform: Platform,
-    task: Column,
+    ids: tuple[Column, Column],
     golds: Mapping[str, Column],
     request: Request,
     notes: list[str],
 ) -> list[str]:
-    """The one question that the export shows to be the label, or the items that together are."""
+    """The one question that the export shows to be the label, or the items that together are.
+
+    `ids` are each row's task and worker.
+    """
     given = {name: column for name, column in asked.items() if column.tally()}
     if not given:
         raise ValueError(f"{source} has no answers; if it has, use --columns label=NAME")
@@ -45,7 +48,7 @@ def only(
                 groups[pattern] = family
     shown = list(groups)
     if platform.mixed and len(asked) > 1:
-        shown = _answers_among(given, task, golds)
+        shown = _answers_among(given, ids[0], golds)
     if len(shown) != 1:
 
         def marked(name: str) -> bool:
@@ -53,7 +56,7 @@ def only(
 
         columns = {name: given[group[0]] for name, group in groups.items()}
         order = sorted(
-            asking.likeliest_labels(columns, task), key=lambda n: (n not in shown, not marked(n))
+            asking.likeliest_labels(columns, *ids), key=lambda n: (n not in shown, not marked(n))
         )
         # Numbered answers that were not joined may still be items, so offer that first.
         order[:0] = [

@@ -24,6 +24,9 @@ _ROLE_OF = {
     for word in words.split()
     for suffix in ("", "s", "id", "name")
 }
+_VERDICT = re.compile(
+    r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
+)
 WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
 _JOINING = "join the columns of one task with +, such as task=left+right"
 ADVICE = (
@@ -100,6 +103,11 @@ def titled(name: str, titles: Sequence[str]) -> list[int]:
 def role_of(title: str) -> str | None:
     """The role that a column's title stands for, if any."""
     return _ROLE_OF.get(plain(title))
+
+
+def is_verdict(title: str) -> bool:
+    """Whether a title suggests the truth or a summary of the votes, and so no worker."""
+    return bool(_VERDICT.search(plain(title)))
 
 
 def mentions(title: str, role: str) -> bool:

@@ -8,21 +8,19 @@ import numpy as np
 
 from dram_gym.crowds.parsing import asking, items, plausible
 from dram_gym.crowds.parsing.grid import Grid
-from dram_gym.crowds.parsing.names import canonical_label
+from dram_gym.crowds.parsing.names import folded
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
 from dram_gym.crowds.parsing.titles import (
     ADVICE,
     WEAK_TASK_NAMES,
     Request,
+    is_verdict,
     mentions,
     numbered,
     plain,
 )
 
-_NOT_A_WORKER = re.compile(
-    r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
-)
 _NUMBERED_TAG = re.compile(r"(q|tag|feature|attribute|topic)\d+")
 _TICKS = {"": "0", "false": "0", "true": "1"}
 _ROWS_FOR_AN_EXACT_SUM, _ROWS_FOR_A_STEADY_SUM = 8, 30
@@ -65,7 +63,7 @@ def wide_layout(
             f"ignored the columns {[titles[k] or k + 1 for k in apart]}, whose values are not the "
             "workers' labels; --columns task,worker,worker,... says otherwise"
         )
-    if doubtful := [titles[k] for k in chosen if _NOT_A_WORKER.search(plain(titles[k]))]:
+    if doubtful := [titles[k] for k in chosen if is_verdict(titles[k])]:
         title = doubtful[0]
         raise ValueError(
             f"the column {title!r} may not be a worker's; use {request.option(gold=title)} if it "
@@ -109,7 +107,7 @@ def worker_columns(data: Grid, chosen: list[int], titles: list[str]) -> dict[str
 
 def _not_labels(data: Grid, titles: list[str], chosen: list[int]) -> list[int]:
     """The columns that mostly hold values which the workers' columns do not."""
-    columns = {k: data.columns[k].mapped(_folded) for k in chosen}
+    columns = {k: data.columns[k].mapped(folded) for k in chosen}
     sure = set(numbered(titles, "worker")) & set(chosen)
     if len(sure) < 2:
         return [k for k, share in items.own_shares(columns).items() if share > 0.5]
@@ -144,6 +142,12 @@ def _check_titles(
     else:
         doubtful = [k for k in chosen if not _is_a_workers(titles[k])]
     if doubtful:
+        known, way = {} if task is None else {"task": task}, "--layout wide if each is a worker"
+        group = asking.sharing_values(data, titles, known)
+        classes = {text for k in group for text in data.columns[k].tally()}
+        if len(group) > 1 and any(classes.isdisjoint(data.columns[k].tally()) for k in chosen):
+            way = asking.as_wide(data, titles, known, group, request)
+            way += f" if the workers are {[titles[k] for k in group][:8]}"
         skipping = replace(request, skipped=[*request.skipped, *(titles[k] for k in doubtful)])
         raise ValueError(
             f"the columns {asking.listed({titles[k]: data.columns[k] for k in doubtful})} may be "
@@ -153,7 +157,7 @@ def _check_titles(
                 if len(chosen) - len(doubtful) > 1
                 else "if so, there are no workers to compare. Use"
             )
-            + " --layout wide if each is a worker"
+            + f" {way}"
         )
 
 
@@ -184,7 +188,3 @@ def _are_shares(data: Grid, chosen: list[int]) -> bool:
         return False
     allowed = 0.25 if len(total) >= _ROWS_FOR_A_STEADY_SUM and not gaps else 1e-9
     return bool(len(total) >= _ROWS_FOR_AN_EXACT_SUM and total.var() < allowed * spread)
-
-
-def _folded(label: str) -> str:
-    return canonical_label(label).casefold()
