@@ -26,8 +26,9 @@ class DRAM(RobustPrincipal):
         epsilon: the failure tolerance.
         epochs: "doubling" or "known-horizon".
         solver: "closed-form", or "lp" for the matrix of least largest payment.
-        m: the number of epochs in the union bound: "epochs" for their count, "log-horizon" for
-            ln T, which the paper's published gap matches, or a number.
+        m: the number of epochs in the union bound: "epochs" for their count (for redrawn
+            references, that of the steps); "log-horizon" for ln T, which the paper's published gap
+            matches; or a number.
         widen: multiplies the ambiguity, and the warm start by its square.
         threshold: the ambiguity to reach in the warm start; 0.9 of the true one by default.
         rho: a lower bound on every observation's probability; 0.99 of the true one by default.

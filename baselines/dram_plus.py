@@ -58,7 +58,7 @@ class DRAMPlus(RobustPrincipal):
         horizon = self.rules.horizon
 
         def suffices(rounds: int) -> bool:
-            num_epochs = len(epoch_starts(self.epochs, rounds, horizon))
+            num_epochs = self._designs(epoch_starts(self.epochs, rounds, horizon))
             return self._radius_after(rounds, rho, num_epochs) < threshold
 
         return bisect.bisect_left(range(horizon), True, lo=1, key=suffices)

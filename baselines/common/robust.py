@@ -1,6 +1,7 @@
 """What DRAM and DRAM+ share: a warm start, then epochs of estimating and adding a margin."""
 
 from abc import abstractmethod
+from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +74,13 @@ class RobustPrincipal(FactChecking):
     def _radius(self, rounds: Floats, rho: float, num_epochs: int) -> Floats:
         """[N] the ambiguity eta after each agent's `rounds` of data."""
 
+    def _designs(self, starts: Any) -> int:
+        """How many designs share epsilon: one an epoch, or one a step if references are redrawn."""
+        if not (self.rules.redrawn and len(starts)):
+            return len(starts)
+        boundaries = self.rules.schedule.boundaries
+        return max(len(boundaries) - bisect_left(boundaries, starts[0]), 1)
+
     def epoch(self, history: History) -> Ints:
         return _epochs(self._courses_for(history), history.arrived)
 
@@ -85,7 +93,8 @@ class RobustPrincipal(FactChecking):
         rounds = np.maximum(counts.sum((-1, -2)), 1)
         radius = np.full(rounds.shape, np.inf)
         for k in np.flatnonzero(ready):
-            radius[k] = self.widen * self._radius(rounds[k], courses[k].rho, len(courses[k].starts))
+            designs = self._designs(courses[k].starts)
+            radius[k] = self.widen * self._radius(rounds[k], courses[k].rho, designs)
 
             # A joint law that moves by max_shift moves a belief by at most max_shift / rho.
             radius[k] += self.rules.max_shift / courses[k].rho

@@ -30,8 +30,8 @@ def dram(shell: Shell) -> Output:
 
 @section()
 def scaling(shell: Shell) -> Output:
-    points = shell.json("dram-gym scaling --out scaling")["points"]
-    rows = []
+    found, rows = shell.json("dram-gym scaling --out scaling"), []
+    points = found["points"]
     for name in SWEEPS["drift"].principals:
         sweeps = [
             [each for each in points if (each["keyword"], each["principal"]) == (keyword, name)]
@@ -41,8 +41,21 @@ def scaling(shell: Shell) -> Output:
         largest = [f"{one[-1]['value']:g}" if one else "none" for one in safe]
         rows.append([f"`{name}`", f"{sweeps[0][0]['penalized_regret']:,.0f}", *largest])
     header = ["principal", "regret when undisturbed", "drift survived", "share of lies survived"]
-    images = {name: shell.folder / "scaling" / name for name in ("scaling.png", "robustness.png")}
-    return {"table": table(header, rows), **images}
+    names = "scaling.png", "hard_pair.png", "robustness.png"
+    slopes = [
+        [
+            SWEEPS[key].label + ", on the hard pair" * key.startswith("hard"),
+            f"`{name}`",
+            f"{slope:.2f} ± {found['intervals'][key][name][1] - slope:.2f}",
+        ]
+        for key, fit in found["slopes"].items()
+        for name, slope in fit.items()
+    ]
+    return {
+        "table": table(header, rows),
+        "slopes": table(["against", "principal", "slope"], slopes, 2),
+        **{name: shell.folder / "scaling" / name for name in names},
+    }
 
 
 @section()

@@ -34,7 +34,7 @@ def reproduce(
 
 
 def scaling(
-    episodes: Annotated[int, typer.Option(help="Episodes per point; fewer for N > 10.")] = 100,
+    episodes: Annotated[int, typer.Option(help="Episodes per point; fewer in large games.")] = 100,
     seed: options.Seed = 0,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -42,24 +42,31 @@ def scaling(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plot regret against T and N, and violations against drift and lying."""
+    """Plot regret against T, N and d, and violations against drift and lying."""
     output.check_folder(out, overwrite)
-    measured = output.run_with_bar(sweeps.entries(episodes, seed), jobs, scheduler)
+    measured = sweeps.worst(output.run_with_bar(sweeps.entries(episodes, seed), jobs, scheduler))
     slopes = sweeps.slopes(measured)
     points = [
         {"keyword": keyword, "value": value, "principal": name} | tables.record(results)
         for (keyword, name, value), results in measured.items()
     ]
     if as_json:
-        output.show_json({"slopes": slopes, "points": points})
+        means, intervals = (
+            {key: {name: each[part] for name, each in fit.items()} for key, fit in slopes.items()}
+            for part in (0, slice(1, 3))
+        )
+        output.show_json({"slopes": means, "intervals": intervals, "points": points})
     else:
         rows = [
-            [name, *(f"{fit[name]:.3f}" for fit in slopes.values())] for name in slopes["horizon"]
+            [keyword, name, f"{each.mean:.3f}", f"{each.low:.3f} to {each.high:.3f}"]
+            for keyword, fit in slopes.items()
+            for name, each in fit.items()
         ]
-        output.show(Table(["principal", "median's slope in T, from 10^8", "in N, from 10"], rows))
+        output.show(Table(["sweep", "principal", "median's slope", "95% interval"], rows, 2))
     if folder := output.make_folder(out, "scaling", as_json):
         write_text(folder / "points.csv", tables.as_csv(points))
         sweeps.plot_growth(measured, folder / "scaling.png")
+        sweeps.plot_hard_pair(measured, folder / "hard_pair.png")
         sweeps.plot_robustness(measured, folder / "robustness.png")
         if not as_json:
             output.say(f"Points and plots are in {folder}")

@@ -118,9 +118,10 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
         else None,
         min_cost=cost * hidden.least if hidden else cost,
         grudge=hidden.grudge if hidden else 0.0,
+        redrawn=drawn == "redrawn",
     )
 
-    disturbances: list[Disturbance] = [Redraw()] if drawn == "redrawn" else []
+    disturbances: list[Disturbance] = [Redraw()] if rules.redrawn else []
     disturbances += filter(None, (drift, liars))
     definition = Definition(
         rules, instance, agents, Pairing.of(references), tuple(disturbances), bool(hidden)

@@ -39,6 +39,7 @@ class Rules:
         min_precision: the least precision of drawn quantal agents; None if none is announced.
         min_cost: the least that observing can cost an agent; `cost` unless costs are hidden.
         grudge: the share by which an agent's cost grows when she is offered too little.
+        redrawn: whether the references are drawn again at every step.
     """
 
     num_agents: int
@@ -60,6 +61,7 @@ class Rules:
     min_precision: float | None = None
     min_cost: float = math.inf
     grudge: float = 0.0
+    redrawn: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "min_cost", min(self.min_cost, self.cost))

@@ -135,13 +135,20 @@ def test_the_benchmark_pairs_with_dram_and_resumes_from_its_parts(command):
 
 def test_regret_grows_as_root_t_and_linearly_in_n(command, monkeypatch):
     values = {"horizon": [10**8, 10**10], "num_agents": [10, 60], "drift": [0], "adversary": [0]}
+    values |= {"hard_horizon": [10**10, 10**12], "hard_agents": [2, 4], "num_labels": [4, 6]}
     for keyword, sweep in scaling.SWEEPS.items():
         monkeypatch.setitem(scaling.SWEEPS, keyword, sweep._replace(values=values[keyword]))
-    slopes = command.json("scaling", "--episodes", 6, "--jobs", 1, "--out", "out")["slopes"]
+    found = command.json("scaling", "--episodes", 6, "--jobs", 1, "--out", "out")
+    slopes = found["slopes"]
+    assert slopes["num_labels"]["dram"] > 0 > slopes["num_labels"]["certified"]
+    for keyword, slope in ("hard_horizon", 0.5), ("hard_agents", 1):
+        assert [*slopes[keyword].values()] == pytest.approx([slope] * 2, abs=0.2 * slope)
+    for point in (each for each in found["points"] if each["keyword"] == "hard_agents"):
+        assert (point["violation_rate"] > 0) == ("widen" in point["principal"])
     for name in ("dram", "certified"):
         assert slopes["horizon"][name] == pytest.approx(0.5, abs=0.07)
         assert slopes["num_agents"][name] == pytest.approx(1, abs=0.15)
-    assert len(list(Path("out").glob("*.png"))) == 2
+    assert len(list(Path("out").glob("*.png"))) == 3
 
 
 def test_the_speed_benchmarks_actions_are_what_they_are_called():
