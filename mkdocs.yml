@@ -44,30 +44,18 @@ plugins:
 
 nav:
   - Home: index.md
-  - Learn:
-      - Tutorial: tutorial.md
-      - Glossary: glossary.md
-  - The game:
-      - Environment: environment.md
-      - Scenarios: scenarios.md
-      - Hidden costs: exploration.md
-      - Real platforms: platforms.md
-      - Agents as learners: agents-as-learners.md
-      - Metrics: metrics.md
-      - The paper: paper.md
-  - Principals:
-      - Baselines: principals.md
-      - Certified: certified.md
-      - Training: training.md
-      - The learned principal: learned.md
-      - Your model: your-model.md
-  - Tools:
-      - Command: command.md
-      - Benchmark: benchmark.md
-      - Tables and figures: figures.md
-      - Real crowds: crowds.md
-      - Payment tables: payments.md
-      - Design library: design.md
+  - Tutorial: tutorial.md
+  - Environment and metrics: environment.md
+  - Training: training.md
+  - Benchmark your policy: benchmark.md
+  - The paper and its principals: paper.md
+  - Other baselines: baselines.md
+  - Variants of the game: variants.md
+  - Label files and payments: crowds.md
+  - Reference: reference.md
+  - Proofs: proofs.md
+  - Speed and compatibility: compatibility.md
+  - Contributing: contributing.md
   - API reference:
       - api/core.md
       - api/design.md
@@ -76,7 +64,3 @@ nav:
       - api/crowds.md
       - api/reports.md
       - api/baselines.md
-  - The project:
-      - Speed: speed.md
-      - Compatibility: compatibility.md
-      - Contributing: contributing.md

@@ -1,4 +1,4 @@
-"""DRAM's guarantee from the data alone. docs/certified.md gives the proof."""
+"""DRAM's guarantee from the data alone. docs/proofs.md gives the proof."""
 
 import math
 import warnings
@@ -19,14 +19,16 @@ from dram_gym.support import checks
 from dram_gym.support.arrays import Bools, Floats, Ints, diagonal, off_diagonal
 
 from .common import anchors
+from .common.epochs import LOOK_GROWTH
 from .fact_checking import FactChecking
 
-_LOOK_GROWTH = 1.1
-_FIRST_LOOK = 30
-_RECOVERY_SLACK = 0.02
-_EVEN_SHARE = 0.3
-_ANCHOR_SHARE = 0.08
-_RATES = np.array([0, *np.geomspace(0.002, 0.5, 13), 0.6, 0.7, 0.85, 1])
+_FIRST_LOOK = 30  # Rounds. Fewer certify nothing.
+_RECOVERY_SLACK = 0.02  # Of the payments' range, kept to spare once reports have gone missing.
+# Any split of epsilon keeps the guarantee. These shares gave the least regret on a training seed.
+_EVEN_SHARE = 0.3  # Divided evenly among the looks; the rest follows their regret.
+_ANCHOR_SHARE = 0.08  # Of the peers' share.
+_AUDIT_SHARES = {"peers": 0.02, "both": 0.6, "audits": 0.98}  # By who will do most of the work.
+_RATES = np.array([0, *np.geomspace(0.002, 0.5, 13), 0.6, 0.7, 0.85, 1])  # The audit rates tried.
 
 
 class Certified(FactChecking):
@@ -85,13 +87,13 @@ class Certified(FactChecking):
                 self._scale_under_drift() * np.eye(rules.num_labels), 1.0
             )
         self._looks, shares = plan_looks(rules)
-        # Audits get most of epsilon where they are likely to do most of the work.
-        audit_share = 0.02 if not by_audits else 0.98
-        if self._uses_peers and not rules.collusion and not rules.fines:
-            audit_share = 0.6
-        by_signal = np.array([1 - audit_share, audit_share]) * self.epsilon / rules.num_agents
-        self._anchor_levels = _ANCHOR_SHARE * by_signal
-        self._peer_level, self._audit_level = by_signal - self._anchor_levels
+        work = "audits" if rules.collusion or not self._uses_peers else "peers"
+        audit_share = _AUDIT_SHARES["both" if work == "peers" and not rules.fines else work]
+        level = self.epsilon / rules.num_agents
+        self._audit_level, peer_level = audit_share * level, (1 - audit_share) * level
+        anchored = guarantee == "truthful" and self._uses_peers
+        self._anchor_level = _ANCHOR_SHARE * peer_level * anchored
+        self._peer_level = peer_level - self._anchor_level
         self._levels = np.append(shares, 1e-9) * self._peer_level
         self._anchors: anchors.Anchors | None = None
 
@@ -111,7 +113,8 @@ class Certified(FactChecking):
         return anchors.blank_memory(self.rules, episodes)
 
     def _remember(self, history: History, memory: Any) -> tuple[History, tuple[Floats, ...]]:
-        self._anchors = anchors.Anchors(history, memory) if self.batched else None
+        anchored = self.batched and self._anchor_level
+        self._anchors = anchors.Anchors(history, memory) if anchored else None
         return history, tuple(memory)
 
     def epoch(self, history: History) -> Ints:
@@ -133,7 +136,7 @@ class Certified(FactChecking):
         peers, audits = self._peer_set(counts, levels), self._audit_set(history)
         episodes = self._own_episodes(history)
         if self._anchors and episodes is not None:
-            peers, audits = self._anchors.added_to((peers, audits), episodes, self._anchor_levels)
+            peers = self._anchors.added_to(peers, episodes, self._anchor_level)
         rates = _RATES if self.guarantee == "truthful" else _RATES[-1:]
         terms = self._terms._replace(audit_matrix=rules.audit_matrix and len(rates) > 1)
         matrices, audit_rate, regret = cheapest(peers, audits, slack, rates, terms)
@@ -151,14 +154,14 @@ class Certified(FactChecking):
             self._warn_if_exposed(history[stuck])
         matrices[stuck], audit_rate[stuck] = self._fact_checking.rewards, 1
         if self._anchors and episodes is not None:
-            self._anchors.bet_on(matrices, episodes)
+            self._anchors.bet_on(matrices[:, :, 0], episodes)
         return Mechanism(matrices[:, :, 0], audit_rate, matrices[:, :, 1])
 
     def _own_episodes(self, history: History) -> Bools | None:
         """Which episodes of `predict`'s batch these are; None if a subclass has changed them."""
         if self._anchors and self._planning:
             episodes = self._planning[1]
-            if np.array_equal(self._anchors.counts[episodes, :, 0], history.pair_counts):
+            if np.array_equal(self._anchors.counts[episodes], history.pair_counts):
                 return episodes
         return None
 
@@ -219,7 +222,7 @@ def plan_looks(rules: Rules) -> tuple[Ints, Floats]:
     """The amounts of data at which to certify, and each look's share of the failure tolerance."""
     looks: list[int] = []
     while True:
-        wanted = math.ceil(looks[-1] * _LOOK_GROWTH) if looks else _FIRST_LOOK
+        wanted = math.ceil(looks[-1] * LOOK_GROWTH) if looks else _FIRST_LOOK
         step_end = rules.schedule.end_after(wanted + rules.delay - 1)
         if step_end >= rules.horizon:
             break

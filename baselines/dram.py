@@ -24,7 +24,8 @@ class DRAM(RobustPrincipal):
     Args:
         env: the environment.
         epsilon: the failure tolerance.
-        epochs: "doubling" or "known-horizon".
+        epochs: "doubling", "known-horizon", a ratio of growth, a list of the rounds at which
+            epochs start, or a function of the warm start and horizon that gives those.
         solver: "closed-form", or "lp" for the matrix of least largest payment.
         m: the number of epochs in the union bound: "epochs" for their count (for redrawn
             references, that of the steps); "log-horizon" for ln T, which the paper's published gap

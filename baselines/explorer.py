@@ -13,7 +13,7 @@ class Explorer(Bookkeeping):
 
     It keeps the same books as `Prober`. Whom to probe, when and how far come from the network,
     which was trained on simulated laws only. It sees the observation and the public rules, and
-    needs no torch. A refused probe counts as a violation. docs/exploration.md has its results.
+    needs no torch. A refused probe counts as a violation. docs/baselines.md has its results.
 
     Args:
         env: the environment.

@@ -17,7 +17,7 @@ class Oracle(Principal):
 
     With rational agents it has the least regret of any mechanism without a violation: exactly, or
     up to a search over the audit rate where one matrix must serve audits too. With colluding,
-    quantal or learning agents it is the best that we find; docs/platforms.md has the details.
+    quantal or learning agents it is the best that we find; docs/variants.md has the details.
     Where no mechanism is truthful, it fact-checks.
     """
 

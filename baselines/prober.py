@@ -12,7 +12,7 @@ from .common.bookkeeping import Bookkeeping
 
 # Chosen on validation episodes of the simulated families.
 _DEEPEST, _DEEPEST_WITH_GRUDGES = 0.5, 0.25
-GRUDGES_WORTH_RISKING = 2.0
+GRUDGES_WORTH_RISKING = 2.0  # A bracket must be this many grudges wide to be probed.
 
 
 class Prober(Bookkeeping):

@@ -26,7 +26,7 @@ _ROOM_BELOW, _ROOM_ABOVE = 0.2, 0.22  # What a raised bar leaves for the error o
 _DOUBT = 0.5  # A share of n reports may be on the wrong side of a bar by this / sqrt(n).
 _USUAL_GAIN, _SPREAD = 0.18, 0.36  # A scale's prior is log-logistic about cost / that gain.
 _DEPTH = 1.15  # At 1, every answer to the first probes would be about as likely.
-_STRIDE_WITH_GRUDGES = 0.04
+_STRIDE_WITH_GRUDGES = 0.04  # The deepest cut before an agent's first refusal.
 _PATIENCE = 3  # Refusals, before checking that any scale works.
 _UNANIMITY, _FLUKE = 0.3, 1e-3  # A generous chance of one label from all; the risk that we take.
 

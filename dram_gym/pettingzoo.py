@@ -46,7 +46,7 @@ Infos = dict[str, dict[str, Any]]
 class AgentsEnv(ParallelEnv[str, Vector, Ints]):
     """N agents learn what to report, against a principal that is built in.
 
-    docs/agents-as-learners.md gives the spaces, the reward and the info keys.
+    docs/variants.md gives the spaces, the reward and the info keys.
 
     Args:
         principal: anything that `dram_gym.evaluate` accepts. It is built anew at each reset.

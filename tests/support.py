@@ -1,10 +1,14 @@
 """Random inputs, and slow, plain versions of the mathematics to test the real ones against."""
 
+import contextlib
+import io
 import itertools
 import json
 import re
+import runpy
 import shlex
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -21,6 +25,24 @@ generators = st.integers(0, 2**32).map(np.random.default_rng)
 quietly = pytest.mark.filterwarnings(
     "ignore:.*(no principal's guarantee holds|as well as the oracle|beats the oracle only)"
 )
+
+
+def python(folder, *arguments):
+    """What `python SCRIPT ...` or `python -m MODULE ...` prints, run in this process."""
+    as_module = arguments[0] == "-m"
+    words, printed = [str(each) for each in arguments[as_module:]], io.StringIO()
+    run = runpy.run_module if as_module else runpy.run_path
+    with (
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(printed),
+        mock.patch("sys.argv", words),
+    ):
+        try:
+            run(words[0], run_name="__main__")
+        except SystemExit as stop:
+            if stop.code:
+                raise
+    return printed.getvalue()
 
 
 def edx_joints():

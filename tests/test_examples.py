@@ -2,15 +2,13 @@ import doctest
 import importlib
 import re
 import shlex
-import subprocess
-import sys
 
 import pytest
 
 from dram_gym import DRAMEnv, Results
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.envs.settings import Settings
-from tests.support import ROOT
+from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES_WITH_EXAMPLES = [
@@ -19,10 +17,6 @@ MODULES_WITH_EXAMPLES = [
     for path in sorted((ROOT / package).rglob("*.py"))
     if ">>> " in path.read_text(encoding="utf-8")
 ]
-
-
-def run(folder, *arguments):
-    return subprocess.check_output([sys.executable, *map(str, arguments)], text=True, cwd=folder)
 
 
 @pytest.mark.parametrize(
@@ -37,24 +31,24 @@ def run(folder, *arguments):
     ],
 )
 def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
-    assert re.search(expected, run(tmp_path, ROOT / "examples" / f"{script}.py"))
+    assert re.search(expected, python(tmp_path, ROOT / "examples" / f"{script}.py"))
 
 
 def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
-    printed = run(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
+    printed = python(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
     assert re.search(r"\| PPO .*\d,\d{3},\d{3}", printed)
     assert re.search(r"\| DRAM .*(79|80)\d,\d{3}", printed)
 
 
 def test_the_torch_example_learns_and_is_scored(tmp_path):
     options = "--updates", 40, "--episodes", 10, "--out", "ppo.npz"
-    assert "penalized regret" in run(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
+    assert "penalized regret" in python(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
     # Untrained, it loses every report.
     assert Results.load(tmp_path / "ppo.npz").untruthful_share.mean() < 0.2
 
 
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
-    printed = run(tmp_path, ROOT / "examples" / "train_equivariant.py", 1, 2)
+    printed = python(tmp_path, ROOT / "examples" / "train_equivariant.py", 1, 2)
     assert re.search(r"3 agents: .*penalized regret.*\n6 agents: .*penalized regret", printed)
 
 
@@ -79,17 +73,20 @@ def test_a_docstrings_examples_print_what_they_show(name, monkeypatch, tmp_path)
     assert not failed
 
 
+@pytest.mark.filterwarnings("ignore:.*are pickles")
 def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
-    page = (ROOT / "docs" / "your-model.md").read_text(encoding="utf-8")
-    run(tmp_path, "-c", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
-    (command,) = re.findall(r"```sh\ndram-gym (.*?)```", page, re.DOTALL)
-    printed = run(tmp_path, "-m", "dram_gym.cli", *shlex.split(command.replace("\\\n", "")))
+    page = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
+    script = tmp_path / "script.py"
+    script.write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    python(tmp_path, script)
+    command = re.search(r"```sh\ndram-gym (compare.*?)```", page, re.DOTALL)[1]
+    printed = python(tmp_path, "-m", "dram_gym.cli", *shlex.split(command.replace("\\\n", "")))
     assert re.search(r"ppo.*trained", printed)
     assert len(list((tmp_path / "results" / "mine").glob("*ppo-run?.results.npz"))) == 3
 
 
-def test_every_id_is_on_the_scenarios_page():
-    page = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+def test_every_id_is_on_the_page_of_variants():
+    page = (ROOT / "docs" / "variants.md").read_text(encoding="utf-8")
     assert [env_id for env_id in SCENARIOS if f"`{env_id}`" not in page] == []
 
 
@@ -104,5 +101,5 @@ def test_every_keyword_is_in_the_environments_docstring_and_on_its_page():
     ("script", "image"), [("plot_episode", "episode"), ("train_probe", "curve")]
 )
 def test_an_example_draws_its_picture(script, image, tmp_path):
-    run(tmp_path, ROOT / "examples" / f"{script}.py", 1)
+    python(tmp_path, ROOT / "examples" / f"{script}.py", 1)
     assert (tmp_path / f"{image}.png").read_bytes().startswith(b"\x89PNG")

@@ -7,18 +7,25 @@ import pytest
 import docs.remake.__main__  # noqa: F401 - It lists the sections.
 from docs.remake import pages
 from docs.remake.sections import SECTIONS, both, compare
-from docs.remake.shell import Shell
+from docs.remake.shell import Finished, Shell
+from tests.support import python
 
 
 def numbers(text):
     return [float(each.replace(",", "")) for each in re.findall(r"\d[\d,]*(?:\.\d+)?", text)]
 
 
+class InThisProcess(Shell):
+    def _finish(self, words):
+        return Finished(python(self.folder, *words[1:]), 0)
+
+
 @pytest.fixture(scope="module")
 def shell(tmp_path_factory):
-    return Shell(tmp_path_factory.mktemp("figures"))
+    return InThisProcess(tmp_path_factory.mktemp("figures"))
 
 
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules")
 @pytest.mark.parametrize("section", ["paper", "known-law", "lookup"])
 def test_a_quick_section_prints_what_the_pages_say(section, shell):
     for name, fresh in SECTIONS[section].make(shell).items():
@@ -56,9 +63,10 @@ def test_publishing_replaces_only_a_sections_own_marks(tmp_path, monkeypatch):
         pages.publish("a", {"x": "4", "y": "5"})
 
 
-def test_a_finished_command_is_not_run_again_and_a_failed_one_is(shell):
+def test_a_finished_command_is_not_run_again_and_a_failed_one_is(tmp_path):
+    shell = Shell(tmp_path)
     command = "python -c 'import uuid; print(uuid.uuid4())'"
-    assert shell.run(command) == Shell(shell.folder.parent).run(command)
+    assert shell.run(command) == Shell(tmp_path).run(command)
     for _ in range(2):
         with pytest.raises(Exception, match="exit status 3"):
             shell.run("python -c 'exit(3)'")

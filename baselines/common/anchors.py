@@ -12,14 +12,14 @@ from dram_gym.support.arrays import Bools, Floats
 
 def blank_memory(rules: Rules, episodes: int) -> tuple[Floats, ...]:
     """The last round settled, 1 + each agent's first reference, and the fields of `Bets`."""
-    bets = Bets.blank((episodes, rules.num_agents, 2), rules.num_labels, rules.horizon)
+    bets = Bets.blank((episodes, rules.num_agents), rules.num_labels, rules.horizon)
     return np.zeros(episodes), np.zeros((episodes, rules.num_agents)), *bets
 
 
 class Anchors:
-    """The [E, N, 2] bets against peers and against audits, with the last step settled in `memory`.
+    """The [E, N] bets against peers, with the last step settled in `memory`.
 
-    Each pair of laws gets one run of bets, since each run spends its share of epsilon. So an
+    Each pair gets one run of bets, since each run spends its share of epsilon. So an
     episode's bets end for good when a reference changes, and one that is joined late has none.
     """
 
@@ -29,26 +29,18 @@ class Anchors:
         self._bets = Bets(*sums)
         self._open = (first == 1 + history.references).all(-1)
         first[~self._open] = 0
-        self.counts = np.stack([history.pair_counts, history.audit_counts], axis=2)
-        last = np.stack([history.last_pair_counts, history.last_audit_counts], axis=2)
+        self.counts = history.pair_counts
+        last = history.last_pair_counts.copy()
         last[~self._open | (history.round <= settled)] = 0
         self._bets.settle(last)
         self._bets.rounds[~self._open] = 0
         np.maximum(settled, history.round, out=settled)
 
-    def added_to(
-        self, sets: tuple[ConfidenceSet, ...], episodes: Bools, levels: Floats
-    ) -> tuple[ConfidenceSet, ...]:
-        """These episodes' sets against peers and against audits, each with its anchor."""
-        anchor, floor = (each[episodes] for each in self._bets.bound(levels))
-        return tuple(
-            each._replace(
-                anchor=anchor[:, :, k].reshape(each.anchor.shape),
-                anchor_floor=floor[..., k].ravel(),
-            )
-            for k, each in enumerate(sets)
-        )
+    def added_to(self, peers: ConfidenceSet, episodes: Bools, level: float) -> ConfidenceSet:
+        """These episodes' sets, each with its anchor."""
+        anchor, floor = (each[episodes] for each in self._bets.bound(np.array(level)))
+        return peers._replace(anchor=anchor.reshape(peers.anchor.shape), anchor_floor=floor.ravel())
 
     def bet_on(self, matrices: Floats, episodes: Bools) -> None:
-        """From now on, bet on these episodes' [..., N, 2, d, d] matrices."""
+        """From now on, bet on these episodes' [..., N, d, d] matrices."""
         self._bets.choose(episodes, matrices, self.counts[episodes])

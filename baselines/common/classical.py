@@ -14,7 +14,7 @@ from dram_gym.support.arrays import Floats, Ints, diagonal, normalized
 
 from ..fact_checking import FactChecking
 
-_STANDARD_ERRORS, _SHORT_WARM_START = 5.0, 300
+_STANDARD_ERRORS, _SHORT_WARM_START = 5.0, 300  # With `shrink`; chosen on training seeds.
 
 
 class Classical(FactChecking):

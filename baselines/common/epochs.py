@@ -1,4 +1,4 @@
-"""Epoch schedules: the amounts of data at which DRAM and DRAM+ redesign."""
+"""Epoch schedules: the amounts of data at which a principal redesigns."""
 
 import itertools
 import math
@@ -8,6 +8,8 @@ from typing import Any
 
 from dram_gym.support import checks
 
+LOOK_GROWTH = 1.1
+"""Principals that have no epochs redesign whenever their data has grown by this factor."""
 EpochSchedule = str | float | Sequence[int] | Callable[[int, int], Iterable[int]]
 
 

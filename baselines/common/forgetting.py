@@ -9,7 +9,7 @@ from dram_gym.design.absences import absence_level
 from dram_gym.neural.memory import Memory
 from dram_gym.support.arrays import Floats
 
-_LOOK_GROWTH = 1.1
+from .epochs import LOOK_GROWTH
 
 
 class Forgetting(Principal):
@@ -23,7 +23,7 @@ class Forgetting(Principal):
 
     def epoch(self, history: History) -> Any:
         rounds = history.pair_counts.sum((-1, -2)).min(-1)
-        look = np.floor(np.log1p(rounds) / np.log(_LOOK_GROWTH))
+        look = np.floor(np.log1p(rounds) / np.log(LOOK_GROWTH))
         return 3 * look + absence_level(self.rules, history)
 
     def _blank_memory(self, episodes: int) -> tuple[Floats, ...]:

@@ -19,7 +19,7 @@ from dram_gym.support.arrays import Floats
 
 # Each stage starts from the last: the softness, and whether all labels are treated alike.
 _STAGES = ((0.1, True), (0.03, True), (0.03, False), (0.01, False), (0.003, False), (0.001, False))
-_EVALUATIONS = 60
+_EVALUATIONS = 60  # Of the loss, in each descent.
 _RATE_UNIT = 0.1  # So that a step in the rate matters about as much as one in the pay.
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from dram_gym import Instance, Results
 from dram_gym.design import regret_lower_bound
@@ -95,7 +95,7 @@ SWEEPS = {
         lambda d: d * d / 16,
     ),
     "hard_horizon": Sweep(
-        "rounds, T", [10**k for k in range(4, 13)], _HARD, 10**9, _hard_pair, lambda _: 2
+        "rounds, T", [10**k for k in range(4, 13)], _HARD, 10**9, _hard_pair, lambda _: 4
     ),
     "hard_agents": Sweep(
         "agents, N", [2, 4, 6, 8, 12], _HARD, 2, partial(_hard_pair, _LONG), lambda n: n
@@ -153,8 +153,10 @@ def slopes(measured: Measured) -> dict[str, dict[str, Estimate]]:
         for name in [each for each in sweep.principals if sweep.fit_from and each != _THIN]:
             points = np.array([sweep.values, [*map(_median, _along(measured, keyword, name))]])
             x, y = np.log(points[:, points[0] >= sweep.fit_from])
-            slope, *_, error = stats.linregress(x, y)
-            half = error * stats.t.ppf(0.975, max(len(x) - 2, 1))
+            slope, intercept = np.polyfit(x, y, 1)
+            freedom = max(len(x) - 2, 1)
+            error = np.sqrt(np.var(y - slope * x - intercept) / np.var(x) / freedom)
+            half = error * special.stdtrit(freedom, 0.975)
             fitted.setdefault(keyword, {})[name] = Estimate(slope, slope - half, slope + half)
     return fitted
 
@@ -167,13 +169,14 @@ def _plot_regret(axes: Any, measured: Measured, keyword: str) -> None:
     fixed = {"num_agents": 2, "horizon": _LONG} if sweep.games else {"num_agents": 3}
     axes.axvspan(sweep.fit_from, sweep.values[-1], color="0.93", zorder=0)
     axes.set(xlabel=f"{sweep.label} (slopes fitted where shaded)", ylabel="median penalized regret")
-    if keyword == "num_labels":
-        axes.set_xticks(sweep.values, sweep.values)
-    else:
+    if keyword != "num_labels":
         varied = "horizon" if keyword.endswith("horizon") else "num_agents"
         games: Any = ({"horizon": 10**6, **fixed, varied: value} for value in sweep.values)
         bound = [regret_lower_bound(cost=0.3, **game) for game in games]
         axes.loglog(sweep.values, bound, "k-", linewidth=0.8, label="lower bound")
+    if sweep.values[-1] < 100:
+        axes.set_xticks(sweep.values, sweep.values)
+        axes.set_xticks([], minor=True)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize=9)
 
 

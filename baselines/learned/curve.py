@@ -32,14 +32,18 @@ def plot_learning(
     """Regret and violations at each checkpoint. `level` gives a baseline's regret, if any."""
     steps = [row["steps"] for row in log]
     with figure_at(path, (7.5, 5.2)) as figure:
-        regret, violations = figure.subplots(2, sharex=True, height_ratios=(2.5, 1))
+        # With hidden costs a refused probe is a violation, so nearly every episode has one.
+        heights = (1,) if hidden_costs else (2.5, 1)
+        figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        regret, *below = axes = figure.axes
         lines = []
         for kind, look in _KINDS.items():
             names = f"{kind}_penalized_regret", f"{kind}_violation_rate"
             regrets, rates = np.array([[row[name] for row in log] for name in names], float)
             if not np.isnan(regrets).all():  # Training by gradients plays no episodes.
                 lines.append((kind, steps, regrets, look))
-                violations.plot(steps, 100 * rates, **look)
+                for violations in below:
+                    violations.plot(steps, 100 * rates, **look)
         for name, principal in (
             (_EXPLORING if hidden_costs else _BASELINES).items() if level else ()
         ):
@@ -51,9 +55,10 @@ def plot_learning(
             regret.plot(at, np.where(hidden, np.nan, values), label=label, **look)
         regret.set(yscale="log", ylabel="penalized regret")
         set_title(regret, title)
-        violations.set(xlabel="training steps", ylabel="episodes with\na violation (%)")
-        top = max(violations.get_ylim()[1], 2)
-        violations.set_ylim(-0.05 * top, top)
-        thousands(regret.yaxis, violations.xaxis)
-        violations.locator_params("x", nbins=5)
+        for violations in below:
+            top = max(violations.get_ylim()[1], 2)
+            violations.set(ylabel="episodes with\na violation (%)", ylim=(-0.05 * top, top))
+        axes[-1].set(xlabel="training steps")
+        axes[-1].locator_params("x", nbins=5)
+        thousands(regret.yaxis, axes[-1].xaxis)
         figure.legend(loc="outside lower center", ncols=3)

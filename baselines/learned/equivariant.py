@@ -71,7 +71,7 @@ class NetworkPrincipal(Forgetting):
 class Learned(NetworkPrincipal):
     """The network that ships with dram-gym, for any number of agents and labels, and any rules.
 
-    It sees the observation and the public rules only. Nothing about it is proved; docs/learned.md
+    It sees the observation and the public rules only. Nothing about it is proved; docs/baselines.md
     says how it was trained and how often it fails.
 
     Args:

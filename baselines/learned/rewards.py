@@ -9,7 +9,7 @@ from gymnasium.vector import VectorWrapper
 from dram_gym.wrappers.vector import DenseReward, LagrangianPenalty
 
 _SOFT_LIMIT = 2.0  # A step's cost counts in full up to about this many usual episodes.
-_FORGETTING = 0.3
+_FORGETTING = 0.3  # The newest episode's weight in a game's usual return.
 
 
 class RelativeReward(VectorWrapper):

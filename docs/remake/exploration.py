@@ -28,13 +28,8 @@ def _over(found: Any, principal: str) -> str:
 @section()
 def exploration(shell: Shell) -> Output:
     found = shell.json("dram-gym benchmark --suite 3 --jobs 2 --out exploration")
-    out, board, cells = shell.folder / "exploration", found["principals"], _cells(found)
-    described = {
-        "plug-in": "PlugIn, which never explores",
-        "prober": "Prober, a search that is written by hand",
-        "explorer": "Explorer: PPO sizes the probes, and Prober's hand-written books do the rest",
-        "tagger": "Tagger, a better search that is written by hand",
-    }
+    out, cells = shell.folder / "exploration", _cells(found)
+    described = "plug-in", "prober", "explorer", "tagger"
     rows = [
         [
             f"`{scenario}`",
@@ -45,22 +40,9 @@ def exploration(shell: Shell) -> Output:
         for scenario in found["ranked_on"]
     ]
     header = ["scenario", "oracle's regret", "PlugIn", "Prober", "Explorer", "Tagger"]
-    headline = [
-        [
-            text,
-            f"{board[name]['score']:.3g}",
-            _lost(board[name]),
-            f"{round(cells['random', name]['penalized_regret'], -2):,.0f}",
-        ]
-        for name, text in reversed(described.items())
-    ]
     return {
         "leaderboard": (out / "leaderboard.md").read_text(encoding="utf-8"),
         "ratios": table([*header, "a share of 0.001"], rows),
-        "headline": table(
-            ["principal", "score", "reports lost", "regret in its scenario `random`"], headline
-        ),
-        "exploration.png": out / "profile.png",
     }
 
 
@@ -102,7 +84,7 @@ def tagger(shell: Shell) -> Output:
 def explorer(shell: Shell) -> Output:
     variants = ["--seed 0", "--seed 1", "--seed 2", "--gamma 0", "--steps 0"]
     runs = {f"runs/probe-{k}": f"--action probe {each}" for k, each in enumerate(variants)}
-    minutes = train(shell, runs)
+    train(shell, runs)
     listed = ",".join(["prober", *runs])
     board = shell.json(f"dram-gym benchmark --suite 3 --principals {listed} --out probes")[
         "principals"
@@ -113,7 +95,6 @@ def explorer(shell: Shell) -> Output:
     rows = [
         [
             text,
-            f"{minutes[name]:.1f}" if name in minutes else "",
             regret(compare(shell, _HIDDEN, name)),
             f"{board[name]['score']:.3g}",
             f"{board[name]['score'] / board['prober']['score']:.2f}",
@@ -123,7 +104,6 @@ def explorer(shell: Shell) -> Output:
     ]
     header = [
         "with",
-        "minutes",
         "`DRAM-HiddenCost-v0`",
         "suite 3's score",
         "over Prober's",
@@ -131,10 +111,9 @@ def explorer(shell: Shell) -> Output:
     ]
     return {
         "table": table(header, rows),
-        "probe_curve.png": shell.folder / "runs/probe-0/learning_curve.png",
     }
 
 
 @section()
 def lookup(shell: Shell) -> Output:
-    return {"table": shell.run("python -m baselines.experiments.lookup").printed}
+    return {"gain": shell.run("python -m baselines.experiments.lookup").printed.strip()}

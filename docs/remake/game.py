@@ -18,14 +18,24 @@ def paper(shell: Shell) -> Output:
 
 @section()
 def dram(shell: Shell) -> Output:
-    names = ["dram", "dram(widen=0.15)"]
-    names += [f"dram-plus(estimator={name})" for name in ("symmetric", "empirical", "dirichlet")]
-    played = {name: compare(shell, "--env DRAM-v0", name) for name in names}
+    described = {
+        "oracle": "Oracle, which is told the skills",
+        "certified": "Certified, our own",
+        "dram": "DRAM",
+        "dram-plus": "DRAM+",
+        "fact-checking": "Fact-checking only",
+        "naive-lp": "Naive LP, with no margin",
+    }
+    variants = "dram(widen=0.15)", "dram-plus(estimator=symmetric)"
+    played = {name: compare(shell, "--env DRAM-v0", name) for name in (*described, *variants)}
     rows = [
-        [f"`{name}`", regret(each), violations(each), f"{each['audits']:,.0f}"]
-        for name, each in played.items()
+        [text, regret(played[name]), violations(played[name])] for name, text in described.items()
     ]
-    return {"table": table(["principal", "penalized regret", "violations", "audits"], rows)}
+    return {
+        "table": table(["principal", "penalized regret", "episodes with a violation"], rows),
+        "narrow": both(played[variants[0]]),
+        "symmetric": both(played[variants[1]]),
+    }
 
 
 @section()

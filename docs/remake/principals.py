@@ -11,44 +11,20 @@ _SHAPES = "--env DRAM-Skewed-v0 --action shape --violations 0.05"
 def estimation(shell: Shell) -> Output:
     found = shell.json("dram-gym benchmark --suite 2 --jobs 2 --out estimation")
     out, board = shell.folder / "estimation", found["principals"]
-    control = shell.json("dram-gym benchmark --suite 2 --principals plug-in --out control")
-    board = board | control["principals"]
-    random = {
-        each["principal"]: each
-        for each in found["scenarios"] + control["scenarios"]
-        if each["scenario"] == "random"
-    }
-    described = {
-        "learned": "[Learned](docs/learned.md), a network that ships trained",
-        "plug-in": "PlugIn, which is Learned with constants in place of its network",
-        "certified": "[Certified](docs/certified.md), which proves its mechanisms truthful",
-        "dram": "DRAM, told three constants of the instance",
-    }
-    rows = [
-        [
-            text,
-            f"{board[name]['score']:.3g}",
-            violations(board[name]),
-            f"{round(random[name]['penalized_regret'], -2):,.0f}",
-        ]
-        for name, text in described.items()
-    ]
-    header = ["principal", "score", "episodes with a violation", "regret in its scenario `random`"]
+    few = "--principals learned,plug-in,certified,dram"
+    control = shell.json(f"dram-gym benchmark --suite 2 {few} --out control")["principals"]
     return {
         "leaderboard": (out / "leaderboard.md").read_text(encoding="utf-8"),
-        "headline": table(header, rows),
-        "fixed": f"{board['fixed']['score'] / board['certified']['score']:.0f}",
-        "control": (shell.folder / "control" / "leaderboard.md").read_text(encoding="utf-8"),
-        "network": f"{1 - board['learned']['score'] / board['plug-in']['score']:.0%}",
+        "control": f"{control['plug-in']['score']:.3g}",
+        "network": f"{1 - board['learned']['score'] / control['plug-in']['score']:.0%}",
         "floor": shell.run("python -m baselines.experiments.floor").printed.strip(),
-        "profile.png": out / "profile.png",
+        "profile.png": shell.folder / "control" / "profile.png",
     }
 
 
 @section()
 def certified(shell: Shell) -> Output:
     games = [
-        "--env DRAM-v0",
         "--env DRAM-v0 --set horizon=1e4",
         "--env DRAM-Random-v0",
         "--env DRAM-Random-v0 --set num_labels=10 --episodes 100",
@@ -62,7 +38,7 @@ def certified(shell: Shell) -> Output:
         rows.append([f"`{game}`", both(ours), f"{ours['audits']:,.0f}", both(theirs)])
     return {
         "table": table(["options", "Certified", "its audits", "DRAM"], rows),
-        "feasible": regret(compare(shell, games[0], "certified(guarantee=feasible)")),
+        "feasible": regret(compare(shell, "--env DRAM-v0", "certified(guarantee=feasible)")),
     }
 
 
@@ -119,7 +95,6 @@ def shapes(shell: Shell) -> Output:
     return {
         "table": runs_table(shell, "shape", "DRAM-Skewed-v0", _SHAPES, variants),
         "model": regret(compare(shell, "--env DRAM-Skewed-v0", "runs/shape-0/best.zip")),
-        "learning_curve.png": shell.folder / "runs/shape-0/learning_curve.png",
     }
 
 

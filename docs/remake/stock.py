@@ -4,11 +4,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 
 import dram_gym
-from baselines import DRAM, Certified, PlugIn, Tagger, load_run, load_saved
+from baselines import DRAM, Certified, Explorer, PlugIn, Tagger, load_run, load_saved
 from docs.remake.pages import Output
 from docs.remake.sections import section, table
 from docs.remake.shell import Shell
@@ -16,6 +17,7 @@ from dram_gym import Results
 from dram_gym.evaluation.figures import figure_at, set_title, style_of, thousands
 from dram_gym.evaluation.tables import amount
 from dram_gym.tables import Runs
+from dram_gym.wrappers import Preprocess
 
 _SEEDS = range(3)
 
@@ -36,9 +38,11 @@ class _Game(NamedTuple):
         return dram_gym.evaluate(principal, self.env, **self.keywords)
 
 
-_HIDDEN = {"PPO": "--gamma 0.7"}
+_HIDDEN = {"PPO": "--gamma 0.7", "RecurrentPPO": "--algo recurrent-ppo"}
 _GAMES = {
-    "fixed law, known cost": _Game("DRAM-v0", {}, (Certified, PlugIn), {"PPO": ""}),
+    "fixed law, known cost": _Game(
+        "DRAM-v0", {}, (Certified, PlugIn), {"PPO": "", "PPO, SB3's defaults": "control defaults"}
+    ),
     "drawn law, known cost": _Game(
         "DRAM-Random-v0",
         {},
@@ -46,6 +50,12 @@ _GAMES = {
         {
             "PPO": "",
             "PPO in plain torch": "example",
+            "PPO, Lagrangian": "--violations 0.2",
+            "A2C": "--algo a2c",
+            "SAC": "--algo sac",
+            "TD3": "--algo td3",
+            "PPO, the game's reward": "control game-reward",
+            "PPO, no wrapper": "control no-wrapper",
         },
     ),
     "fixed law, hidden costs": _Game("DRAM-v0", {"hidden_costs": 0.25}, (PlugIn, Tagger), _HIDDEN),
@@ -94,6 +104,20 @@ def _cells(runs: Runs) -> list[str]:
     ]
 
 
+def _best_constants() -> str:
+    """The least regret of pay for agreement and one constant move, through `Preprocess`."""
+    env, entries = Preprocess(gym.make("DRAM-Random-v0")), 2 * np.eye(3).ravel() - 1
+
+    def regrets(size: float, move: float) -> Any:
+        action = np.tile([*size * entries, move], 3).astype(np.float32)
+        return dram_gym.evaluate(lambda _: action, env, 250).penalized_regret
+
+    # A coarser search found this region.
+    tried = [regrets(size, move) for size in (0.55, 0.6, 0.7) for move in (-0.02, -0.019, -0.017)]
+    best = min(tried, key=np.mean)
+    return f"{best.mean():,.0f}, with a median of {np.median(best):,.0f}"
+
+
 def _draw(ax: Any, curves: dict[str, list[Path]], levels: dict[str, Results]) -> None:
     for name, folders in curves.items():
         logs = [pd.read_csv(folder / "progress.csv") for folder in folders]
@@ -118,6 +142,7 @@ def stock(shell: Shell) -> Output:
             for title, game in _GAMES.items()
             for name, options in game.learners.items()
         }
+    cells: dict[tuple[str, str], list[str]] = {}
     rows, total, path = [], 0.0, shell.folder / "stock.png"
     with figure_at(path, (9, 6.8)) as figure:
         axes = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
@@ -128,11 +153,13 @@ def stock(shell: Shell) -> Output:
                 paths, minutes = zip(*(each.result() for each in started[title, name]), strict=True)
                 untrained, *trained = (_scored(game, each) for each in paths)
                 extra = f"{untrained.penalized_regret.mean():,.0f}", f"{np.mean(minutes[1:]):.1f}"
-                rows.append([name, *_cells(Runs(trained)), *extra])
+                cells[title, name] = [*_cells(Runs(trained)), *extra]
+                rows.append([name, *cells[title, name]])
                 total += sum(minutes)
                 curves |= {name: list(paths[1:])} if name in _LOOKS else {}
             levels = {each.__name__: game.score(each) for each in (DRAM, *game.rivals)}
             rows += [[f"*{name}*", *_cells(Runs([each])), "", ""] for name, each in levels.items()]
+            cells |= {(title, name): _cells(Runs([each])) for name, each in levels.items()}
             _draw(ax, curves, levels)
             set_title(ax, title.capitalize())
         figure.supxlabel(" \n \n ")
@@ -142,4 +169,25 @@ def stock(shell: Shell) -> Output:
         lines = {line.get_label(): line for ax in axes for line in ax.get_lines()}
         figure.legend(lines.values(), lines, loc="lower center", ncols=5)
     header = ["principal", "mean", "median", "violations", "reports lost", "untrained", "minutes"]
-    return {"table": table(header, rows), "minutes": f"{total:.0f}", "stock.png": path}
+    title, defaults = (
+        "drawn law, hidden costs",
+        cells["fixed law, known cost", "PPO, SB3's defaults"],
+    )
+    explorer = _cells(Runs([_GAMES[title].score(Explorer)]))
+    headline = {
+        "Tagger": ("all of it", cells[title, "Tagger"]),
+        "Explorer, trained by PPO": ("all but the cuts in pay", explorer),
+        "Stock PPO": ("only `Preprocess`", cells[title, "PPO"]),
+    }
+    brief = [[name, hand, each[0], *each[2:4]] for name, (hand, each) in headline.items()]
+    return {
+        "table": table(header, rows),
+        "hidden": table(
+            ["principal", "written by hand", "penalized regret", *header[3:5]], brief, 2
+        ),
+        "defaults": f"{defaults[0]} with a violation in {defaults[2]} of episodes; "
+        f"untrained, {defaults[4]}",
+        "constants": _best_constants(),
+        "minutes": f"{total:.0f}",
+        "stock.png": path,
+    }

@@ -23,7 +23,6 @@ __all__ = ["main"]
 _COMPILED = {
     "dram_gym.game.": "the game's step, which takes about 10 seconds",
     "dram_gym.design.search": "Certified's search for a mechanism, which takes about 10 seconds",
-    "dram_gym.neural.": "the backup shapes of Learned and PlugIn, which takes about 5 seconds",
 }
 
 app = typer.Typer(

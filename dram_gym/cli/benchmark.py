@@ -21,6 +21,7 @@ from dram_gym.evaluation.plots import plot_profile
 from dram_gym.support import storage
 
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
+_IN_A_PANEL = 5  # More principals than this cannot be told apart.
 _SUPERSEDED = (
     "Note: most of suite 1's scenarios have one fixed instance, which a principal can memorise. "
     "Rank learned principals with --suite 2."
@@ -98,9 +99,7 @@ def benchmark(
     by_scenario = report.scenario_table._replace(caption=key + remarks)
     output.write_tables(out / "scenarios", by_scenario, details)
     if suite != "1":
-        with figure_at(out / "profile.png", (8.5, 3 + 0.6 * len(scores))) as figure:
-            ax = plot_profile(scores, figure.subplots(), faint_by=tiers.figure)
-            set_title(ax, f"Suite {suite}{length}{remarks}. {ax.get_title()}")
+        _draw(scores, [*board], tiers.figure, f"Suite {suite}{length}{remarks}", out)
 
     if as_json:
         header = {"suite": suite, "seed": seed, "complete": complete, "ranked_on": shared}
@@ -146,3 +145,17 @@ def _same(path: Path, manifest: dict[str, Any]) -> bool:
     stored = storage.read_json(path)
     with storage.parsing(str(path), stored, _FORMAT, _VERSION):
         return all(stored[key] == manifest[key] for key in ("suite", "scenarios", "principals"))
+
+
+def _draw(scores: Any, ranked: list[str], faint_by: str, title: str, out: Path) -> None:
+    """The profile, with a panel for each few principals in order of rank."""
+    names = [name for name in ranked if name != "fact-checking"]
+    groups = [names[k : k + _IN_A_PANEL] for k in range(0, max(len(names), 1), _IN_A_PANEL)]
+    size = 2 + 6.5 * len(groups), 3 + 0.45 * len(scores)
+    with figure_at(out / "profile.png", size) as figure:
+        figure.subplots(1, len(groups), sharex=True, sharey=True)
+        for ax, group in zip(figure.axes, groups, strict=True):
+            shown = *group, "oracle", "fact-checking"
+            rows = {key: {n: each[n] for n in shown if n in each} for key, each in scores.items()}
+            plot_profile(rows, ax, faint_by=faint_by)
+        set_title(figure.axes[0], f"{title}. {figure.axes[0].get_title()}")

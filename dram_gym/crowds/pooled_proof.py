@@ -1,4 +1,4 @@
-"""The certificate of a pooled table. docs/payments.md has the proof.
+"""The certificate of a pooled table. docs/proofs.md has the proof.
 
 Let F[x, r] be a task's share of ordered pairs of workers with labels (x, r), and k its number of
 labels. A table S pays the task k times the sum of F x S. So what any strategy earns for each label

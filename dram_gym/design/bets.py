@@ -19,8 +19,8 @@ import numpy as np
 from dram_gym.game.history import COUNT_PRECISION
 from dram_gym.support.arrays import Bools, Floats, normalized
 
-_LARGEST_STAKE, _MOST_LOST = 0.25, 0.9
-_ROUNDS_AT_LARGEST_STAKE = 400
+_LARGEST_STAKE, _MOST_LOST = 0.25, 0.9  # A stake that could lose more in a round is given up.
+_ROUNDS_AT_LARGEST_STAKE = 400  # The best stake is about 5 / sqrt(rounds), so (5 / 0.25)^2.
 
 
 class Bets(NamedTuple):

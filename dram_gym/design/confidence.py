@@ -1,7 +1,7 @@
 """A finite-sample confidence set for a joint law, and the worst cases over it.
 
 The law is that of an agent's observation x and a signal r: her reference's report, or the truth.
-B[x, r] is P(r | x). docs/certified.md proves what this module and `certify` rely on.
+B[x, r] is P(r | x). docs/proofs.md proves what this module and `certify` rely on.
 """
 
 import math
@@ -14,7 +14,7 @@ from dram_gym.support import special
 from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
 from dram_gym.support.compiling import kernel
 
-_PIVOTS = -1 - 2.0 ** np.arange(-3, 17)
+_PIVOTS = -1 - 2.0 ** np.arange(-3, 17)  # Near ones suit few rounds, and far ones many.
 
 
 class Budget(NamedTuple):

@@ -12,7 +12,7 @@ from dram_gym.design.pricing import CERTIFIED_SLACK, Requirements
 from dram_gym.game.incentives import report_values
 from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
 
-_BELIEFS, _MARGINAL, _OBSERVATIONS = 0.9, 0.099, 0.001
+_BELIEFS, _MARGINAL, _OBSERVATIONS = 0.9, 0.099, 0.001  # Shares of epsilon.
 
 
 def cheapest_feasible(

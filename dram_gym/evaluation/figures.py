@@ -28,7 +28,7 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # Many publishers refuse the default, Type 3.
 }
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2)), (0, (4, 1, 1, 1, 1, 1)))
-# No two share a marker, so they differ in grey too.
+# No two share both a marker and a line style, so they differ in grey too.
 _RESERVED = {
     "dram": ("#0072b2", "-", "o"),
     "dramplus": ("#3a9bd5", "--", "s"),

@@ -111,7 +111,7 @@ def plot_profile(
 ) -> "Axes":
     """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
 
-    Shares are floored as in suite 2's score, and have 95% bootstrap intervals. A marker is faint
+    Shares are as in suite 2's score, and have 95% bootstrap intervals. A marker is faint
     where the principal has a violation in over 1% of that scenario's episodes.
 
     Args:
@@ -143,7 +143,7 @@ def plot_profile(
     for row in range(0, len(shares), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
     ax.set(xscale="log", ylim=(len(shares) - 0.5, -0.5))
-    ax.set_xlabel(f"excess over the oracle, as a share of fact-checking's (floor {FLOOR:g})")
+    ax.set_xlabel(f"excess over the oracle, as a share of fact-checking's (at least {FLOOR:g})")
     thousands(ax.xaxis)
     _finish(ax, handles, [_label(name, each, "") for name, each in field.items()], below=0.5)
     ax.set_yticks(range(len(shares)), map(printable, shares), parse_math=False)

@@ -26,7 +26,7 @@ _HEADER = ("principal", "told", "settings", "versions")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `evaluate` measured in E episodes; docs/metrics.md defines each figure.
+    """What `evaluate` measured in E episodes; docs/environment.md defines each figure.
 
     Attributes:
         principal: the principal's name.

@@ -23,6 +23,7 @@ FLOOR = 1e-3
 TIER_LIMIT = 0.01
 """The share of episodes with a violation, or of reports lost, past which a rank is in tier two."""
 _RESAMPLES = 2000
+_AT_ONCE = 50  # Resamples; all of them might not fit in memory.
 
 
 class Share(NamedTuple):
@@ -83,9 +84,10 @@ def _resampled_means(blocks: Mapping[str, Floats], seed: int) -> dict[str, Float
     """[B] each [R, E] block's means over resampled runs and episodes."""
     episodes, rng = blocks[UNIT].shape[1], np.random.default_rng([1, seed])
     stacked = np.vstack(list(blocks.values()))
-    by_run = np.array(
-        [stacked[:, rng.integers(episodes, size=episodes)].mean(1) for _ in range(_RESAMPLES)]
+    draws = (
+        rng.integers(episodes, size=(_AT_ONCE, episodes)) for _ in range(_RESAMPLES // _AT_ONCE)
     )
+    by_run = np.hstack([stacked[:, each].mean(2) for each in draws]).T
     ends = np.cumsum([len(block) for block in blocks.values()])
     means = {}
     for name, own in zip(blocks, np.split(by_run, ends[:-1], axis=1), strict=True):

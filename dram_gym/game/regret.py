@@ -25,7 +25,7 @@ FIGURES = np.dtype(
     + [("audits", np.int64), ("rounds", np.int64), ("violated", np.bool_)],
     align=True,
 )
-"""The keys of a step's info that have one value per episode; docs/metrics.md defines them."""
+"""The keys of a step's info that have one value per episode; docs/environment.md defines them."""
 Figures = NDArray[Any]
 Prices = tuple[Floats, float, float, float]
 """The [E, N] costs as drawn, `audit_cost`, `lost_report_cost`, and the budget N x c x T."""

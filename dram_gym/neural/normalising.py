@@ -30,7 +30,7 @@ Pair = tuple[Any, Any]
 TINY, LEAST_GAIN = 1e-9, 1e-3
 STAKES_ROOM, SHARE_ROOM, RATE_ROOM = 1.05, 1 + 1e-4, 1 + 1e-5  # To stay clear of each limit.
 RATES = 1e-5, 0.99  # The least and the most, with two matrices.
-_FIRST_AUDITS = 1500
+_FIRST_AUDITS = 1500  # Without fines, the audits after which exploring them is halved.
 _SAFE, _SAFE_DRIFT, _SAFE_QUANTAL = 4.5, 2.0, 8.0  # The fallback's `Margins`.
 
 

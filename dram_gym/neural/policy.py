@@ -13,7 +13,7 @@ from dram_gym.neural.network import AUDIT_LOGIT, Proposal, Weights, propose
 from dram_gym.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, Ints
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # At choosing shapes for an audit rate that suits every agent.
 
 
 def inputs(rules: Rules, history: History, tolerance: float) -> tuple[Floats, Floats]:

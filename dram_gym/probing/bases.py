@@ -17,7 +17,7 @@ from dram_gym.probing.offers import AUDITS, PEERS, Appraiser, offer_of
 from dram_gym.support.arrays import Floats
 
 _OPENING_STAKES = 2.0  # Times the public pay for fact-checking, since a peer errs too.
-_SCALE_ERRORS = 0.7
+_SCALE_ERRORS = 0.7  # Standard errors taken off the gain that sets the stakes.
 
 
 def opening(rules: Rules, shape: tuple[int, ...]) -> tuple[Floats, Floats]:

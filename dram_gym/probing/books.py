@@ -27,9 +27,9 @@ from dram_gym.support.arrays import Bools, Floats, Ints
 _REFIT_GROWTH, _RETRY_GROWTH = 1.2, 1.5
 _FIRST_RAISE, _RAISE_GROWTH, _MOST_SURPRISES = 0.01, 3, 4  # The raise is a share of c.
 _CUSHION = 3.0  # Over the least precision: quantal agents who barely accept are often absent.
-_LONG_RUN = 4
-_GRUDGE_ERRORS = 2.0
-_UNWATCHED_ERRORS = 4.25
+_LONG_RUN = 4  # Refusals in a row, after which one offer is not cut.
+_GRUDGE_ERRORS = 2.0  # Standard errors added to a cost that a grudge may raise.
+_UNWATCHED_ERRORS = 4.25  # PlugIn's margin, where a refusal would go unseen.
 _NEGLIGIBLE = 1e-5  # As a share of c.
 
 

@@ -29,13 +29,9 @@ class EquivariantPolicy(FixedNetworkPolicy):
     are refused, since the network is fixed.
     """
 
-    def __init__(self, *arguments: Any, activation_fn: Any = nn.ReLU, **keywords: Any) -> None:
-        if activation_fn is not nn.ReLU:
-            warnings.warn("EquivariantPolicy always uses ReLU; drop activation_fn", stacklevel=2)
-        keywords["activation_fn"] = nn.ReLU
-        super().__init__(*arguments, **keywords)
-
     def _build_networks(self, sizes: list[tuple[int, ...]]) -> None:
+        if self.activation_fn is not nn.ReLU:
+            warnings.warn("EquivariantPolicy always uses ReLU; drop activation_fn", stacklevel=2)
         layout = ShapeLayout.fitting(*sizes[0], *sizes[1]) if [*map(len, sizes)] == [1, 1] else None
         if layout is None:
             raise self._unfit(sizes, "CellObservation(ShapeAction(env))")

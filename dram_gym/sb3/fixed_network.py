@@ -6,13 +6,18 @@ from typing import Any
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
-from torch import Tensor
+from torch import Tensor, nn
 
 _SB3_DEFAULT = {"pi": [64, 64], "vf": [64, 64]}
 
 
 class FixedNetworkPolicy(ActorCriticPolicy):
     """Subclasses write `_build_networks`, `get_distribution` and `predict_values`."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        if len(arguments) < 5:  # SB3's fifth is `activation_fn`, which it makes Tanh by default.
+            keywords.setdefault("activation_fn", nn.ReLU)
+        super().__init__(*arguments, **keywords)
 
     def _build(self, lr_schedule: Schedule) -> None:
         if self.use_sde or self.net_arch != _SB3_DEFAULT or [*self.features_extractor.parameters()]:

@@ -24,9 +24,6 @@ class SharedPolicy(FixedNetworkPolicy):
     extractor are refused, since the networks are fixed. `activation_fn` is ReLU by default.
     """
 
-    def __init__(self, *arguments: Any, activation_fn: Any = nn.ReLU, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords | {"activation_fn": activation_fn})
-
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *rest: Any) -> None:
         # Weights without this mark are from 0.3, which used ReLU whatever `activation_fn` said.
         if state_dict.setdefault(f"{prefix}rectified", torch.tensor(True)):

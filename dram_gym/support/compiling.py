@@ -2,7 +2,7 @@
 
 Numba's own cache misses an edit to a callee in another file. So each folder's kernels are cached
 under a digest of that folder's sources and of `dram_gym/game`'s, the only places whose functions
-and constants a kernel may use. Those of `neural` may also use `design`'s.
+and constants a kernel may use.
 
 That takes three things which Numba does not promise: the option `_nrt`, the setting `CACHE_DIR` and
 a dispatcher's `_cache`. Without the first, kernels are slower. Without the others, none is cached.
@@ -126,7 +126,7 @@ def when_compiling(notify: Callable[[str], None]) -> Iterator[None]:
 @cache
 def _cache_for(folder: Path) -> Path | None:
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {get_host_cpu_name()}".encode())
-    folders = [folder, _PACKAGE / "game", *[_PACKAGE / "design"] * (folder.name == "neural")]
+    folders = folder, _PACKAGE / "game"
     for source in sorted({Path(__file__), *(path for at in folders for path in at.glob("*.py"))}):
         digest.update(source.read_bytes())
     root = _cache_root()

@@ -15,8 +15,8 @@ from dram_gym.game.rules import Rules, or_fact_checking
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_floats
 
-_MIDDLE_MARGIN, _MARGIN_SPAN = 16.0, 8.0
-_SMOOTHING = 0.5
+_MIDDLE_MARGIN, _MARGIN_SPAN = 16.0, 8.0  # An action a asks for 16 x 8^a x c / sqrt(rounds).
+_SMOOTHING = 0.5  # Added to every count.
 
 
 def margin_space(rules: Rules) -> spaces.Box:

@@ -163,7 +163,7 @@ class ProbeAction(_Acting):
 
     The wrapper keeps a bracket around each agent's cost, from an offer that she refused to one that
     she took. Her number, if positive, is the share of that bracket to take off her pay.
-    At 0 or less she gets the bracket's high end. docs/exploration.md describes the books.
+    At 0 or less she gets the bracket's high end. docs/baselines.md describes the books.
     """
 
     _transform = CUTS

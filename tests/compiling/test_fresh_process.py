@@ -51,6 +51,11 @@ def test_stepping_every_id_loads_no_heavy_library():
     assert not {"scipy.optimize", "pandas", "joblib", "torch", "matplotlib"} & set(modules)
 
 
+def test_the_command_starts_without_a_heavy_library():
+    modules = run("import json, sys, dram_gym.cli; print(json.dumps(list(sys.modules)))")
+    assert not {"scipy.stats", "pandas", "torch", "matplotlib"} & set(modules)
+
+
 def test_the_users_own_compiled_code_keeps_blas():
     program = "import dram_gym, numba.np.arraymath as m; print(int(m._HAVE_BLAS))"
     assert run(program) == 1

@@ -202,6 +202,8 @@ def test_the_shared_policy_takes_an_activation_but_keeps_that_of_older_weights(t
     tanh.save(tmp_path / "tanh.zip")
     assert score(load_saved(tmp_path / "tanh.zip")) == score(tanh) != score(relu)
     assert {type(each) for each in tanh.policy.actor} == {torch.nn.Linear, torch.nn.Tanh}
+    spaces = tanh.observation_space, tanh.action_space
+    assert SharedPolicy(*spaces, lambda _: 0.1, None, torch.nn.ELU).activation_fn is torch.nn.ELU
     older = relu.policy.state_dict()
     del older["rectified"]
     tanh.policy.load_state_dict(older)

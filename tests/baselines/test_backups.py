@@ -1,4 +1,4 @@
-"""The compiled choice of a backup, against pricing every one with the layer itself."""
+"""The choice of a backup, against pricing each one alone."""
 
 import numpy as np
 import pytest
