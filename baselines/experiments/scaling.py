@@ -15,6 +15,7 @@ from dram_gym.envs.families import hard_pair, symmetric_skills
 from dram_gym.evaluation.figures import figure_at, style_of
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.runs import Runs
 from dram_gym.evaluation.statistics import Estimate
 
 from ..certified import Certified
@@ -136,7 +137,7 @@ def worst(played: Mapping[tuple[str, str, float, int], Results]) -> Measured:
 
 def _median(results: Results) -> float:
     """Of penalized regret. One violation in a hundred episodes would swamp a mean."""
-    return float(np.median(results.penalized_regret))
+    return Runs([results]).median()
 
 
 def _along(measured: Measured, keyword: str, name: str) -> list[Results]:
