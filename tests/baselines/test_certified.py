@@ -32,7 +32,7 @@ def test_it_is_far_below_dram_on_random_families(env_id, factor):
 
 
 def violation_rate(env_id):
-    results = evaluate(partial(Certified, epsilon=0.1), env_id, 120, horizon=50_000)
+    results = evaluate(partial(Certified, epsilon=0.1), env_id, 250, horizon=50_000)
     assert results.audits.mean() < 5000
     return results.violated.mean()
 

@@ -138,7 +138,7 @@ def test_version_1_results_open():
 def test_local_and_dask_workers_give_the_same_results():
     from distributed import LocalCluster
 
-    run = partial(evaluate, Certified, "DRAM-Random-v0", 520, horizon=200)
+    run = partial(evaluate, Certified, "DRAM-Random-v0", 520, horizon=1000)
     alone = run()
     assert same(alone, run(jobs=2))
     with LocalCluster(
