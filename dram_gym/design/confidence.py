@@ -12,7 +12,7 @@ import numpy as np
 from dram_gym.game.history import COUNT_PRECISION
 from dram_gym.support import special
 from dram_gym.support.arrays import Floats, diagonal, normalized, off_diagonal
-from dram_gym.support.compiling import kernel
+from dram_gym.support.compiling import inner_kernel
 
 _PIVOTS = -1 - 2.0 ** np.arange(-3, 17)  # Near ones suit few rounds, and far ones many.
 
@@ -40,7 +40,10 @@ HIGH_STAKES = Budget(0.5, 0.3, 0.0, 0.04, 0.06, 0.1)
 def proportion_floor(hits: Floats, misses: Floats, epsilon: Floats | float) -> Floats:
     """A Clopper-Pearson lower bound, which exceeds the true rate with probability <= epsilon."""
     hits, misses = hits * (1 - COUNT_PRECISION), misses * (1 + COUNT_PRECISION)
-    return np.where(hits > 0, special.betaincinv(np.maximum(hits, 0.5), misses + 1, epsilon), 0)
+    hits, misses, levels = np.broadcast_arrays(hits, misses, epsilon)
+    floors, some = np.zeros(hits.shape), hits > 0
+    floors[some] = special.betaincinv(np.maximum(hits[some], 0.5), misses[some] + 1, levels[some])
+    return floors
 
 
 def divergence_limit(cells: int, epsilon: Floats) -> Floats:
@@ -107,7 +110,7 @@ class ConfidenceSet(NamedTuple):
             exact = proportion_floor(agreed, rounds - agreed, epsilon * share.agreement)
             agreement = np.maximum(agreement, exact)
         lead_level = epsilon[:, None, None] * share.leads / (d * (d - 1))
-        leads = proportion_floor(matches[..., None], counts, lead_level)
+        leads = proportion_floor(matches[..., None] * (1 - np.eye(d)), counts, lead_level)
         # Against the constant z, truth wins where x = r is not z, and loses where r = z is not x.
         wins, losses = matches @ (1 - np.eye(d)), off_diagonal(counts, 0).sum(-2)
         constants = lasting_floor(
@@ -129,7 +132,7 @@ class ConfidenceSet(NamedTuple):
         return cls._make(map(np.ascontiguousarray, parts))
 
 
-@kernel
+@inner_kernel
 def mean_floor(weights: Floats, payoffs: Floats, divergence: float) -> float:
     """A lower bound on the payoffs' mean, over the laws within `divergence` of the `weights`.
 

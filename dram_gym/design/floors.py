@@ -37,6 +37,23 @@ def observation_floors(frequencies: Floats, divergences: Floats) -> Floats:
     return floors
 
 
+@inner_kernel
+def gain_floor(shape: Floats, z: int, pair: Pair, payoffs: Floats) -> tuple[float, float]:
+    """The floor and the mean of what truth gains on the constant z, or for z = d of what it earns.
+
+    `payoffs` is room for d x d numbers.
+    """
+    frequencies, _, _, _, divergences, anchor, anchor_floor = pair
+    d, weights, mean = len(shape), frequencies.reshape(-1), 0.0
+    for x in range(d):
+        for r in range(d):
+            payoffs[x * d + r] = shape[x, r] - (shape[z, r] if z < d else 0.0)
+            mean += frequencies[x, r] * payoffs[x * d + r]
+    # For any b >= 0,  E f = b E anchor + E (f - b anchor) >= b anchor_floor + the ball's floor.
+    b = _take_out_anchor(payoffs, weights, anchor.reshape(-1), anchor_floor, divergences[d])
+    return b * anchor_floor + mean_floor(weights, payoffs, divergences[d]), mean
+
+
 @kernel
 def shape_floors(
     shape: Floats,
@@ -58,21 +75,14 @@ def shape_floors(
         slack: every floor keeps this share of the shape's range to spare.
         drift: a total-variation distance. It moves a mean by at most that share of its range.
     """
-    frequencies, agreement, leads, constants, divergences, anchor, anchor_floor = pair
-    d, weights = len(shape), frequencies.reshape(-1)
+    frequencies, agreement, leads, constants, divergences, _, _ = pair
+    d = len(shape)
     payoffs, losses = np.empty(d * d), np.empty(d)
     least, most = extremes(shape)
     span = most - least
 
-    for z in range(d + 1):  # What truth gains on each constant z, and last what it earns.
-        mean = 0.0
-        for x in range(d):
-            for r in range(d):
-                payoffs[x * d + r] = shape[x, r] - (shape[z, r] if z < d else 0.0)
-                mean += frequencies[x, r] * payoffs[x * d + r]
-        # For any b >= 0,  E f = b E anchor + E (f - b anchor) >= b anchor_floor + the ball's floor.
-        b = _take_out_anchor(payoffs, weights, anchor.reshape(-1), anchor_floor, divergences[d])
-        floor = b * anchor_floor + mean_floor(weights, payoffs, divergences[d])
+    for z in range(d + 1):
+        floor, mean = gain_floor(shape, z, pair, payoffs)
         if is_agreement:
             floor = max(floor, constants[z] if z < d else agreement)
         if z < d:
@@ -112,11 +122,9 @@ def _take_out_anchor(
     for k in range(len(weights)):
         w = weights[k]
         f, a = f + w * payoffs[k], a + w * anchor[k]
-        ff, fa, aa = (
-            ff + w * payoffs[k] ** 2,
-            fa + w * payoffs[k] * anchor[k],
-            aa + w * anchor[k] ** 2,
-        )
+        ff += w * payoffs[k] ** 2
+        fa += w * payoffs[k] * anchor[k]
+        aa += w * anchor[k] ** 2
     ff, fa, aa = ff - f * f, fa - f * a, aa - a * a
     margin = max(a - anchor_floor, 0.0)
     saving = 2 * divergence * aa - margin**2

@@ -9,7 +9,7 @@ import numpy as np
 
 from dram_gym.design import shapes
 from dram_gym.design.confidence import ConfidenceSet
-from dram_gym.design.floors import Pair, extremes, observation_floors, shape_floors
+from dram_gym.design.floors import Pair, extremes, gain_floor, observation_floors, shape_floors
 from dram_gym.design.pricing import (
     CERTIFIED_SLACK,
     Requirements,
@@ -41,10 +41,8 @@ def cheapest(
         rates: the audit rates to try, rising.
         terms: what to achieve.
     """
-    agents, seen = (
-        len(peer[0]) // len(slack),
-        observation_floors(peer.frequencies, peer.divergences),
-    )
+    agents = len(peer[0]) // len(slack)
+    seen = observation_floors(peer.frequencies, peer.divergences)
     fields = [np.stack(both, axis=1) for both in zip(peer, audit, strict=True)]
     spare = (CERTIFIED_SLACK + slack).repeat(agents)
     size = agents * max(_CELLS_AT_A_TIME // (agents * peer.frequencies[0].size), 1)
@@ -103,7 +101,7 @@ def _add_best_of_one(
     An episode is given up once its regret reaches the `least` so far. `widths` only saves time.
     """
     agents, d = out.shape[1], seen.shape[1]
-    mixed, floors = np.empty((d, d)), np.zeros((3, d + 2, d))
+    mixed, floors, cells = np.empty((d, d)), np.zeros((3, d + 2, d)), np.empty(d * d)
     for m in range(len(seen)):
         e, laws, limits = m // agents, sets[0][m], sets[4][m]
         best = room = least[e] - regret[e]
@@ -112,19 +110,21 @@ def _add_best_of_one(
         for x in range(d):
             for r in range(d):
                 mixed[x, r] = (1 - p) * laws[_PEERS, x, r] + p * laws[_AUDITS, x, r]
-        found = shapes.candidates(mixed)
+        found, pairs = shapes.candidates(mixed), (_pair(sets, m, _PEERS), _pair(sets, m, _AUDITS))
         for k in range(len(found) if widths[0, m] < _LARGEST_RADIUS else 1):
             shape, agreement = found[k], k == shapes.AGREEMENT
-            if not agreement:
+            if not agreement:  # The two tests of its overpay, rough and then sharp, only save time.
                 if terms.cost * shapes.likely_overpay(shape, mixed, widths[1, m]) >= best:
-                    continue  # This only saves time.
+                    continue
                 if k == shapes.FITTED and not shapes.fit_to_set(
                     shape, laws, limits, p, 4 * spare[m], terms.drift, seen[m]
                 ):
                     continue
                 shapes.shift_columns(shape, mixed, terms.fines)
+                if terms.cost * _least_overpay(shape, mixed, pairs, p, terms.fines, cells) >= best:
+                    continue
             for signal in range(int(p == 1), 1 + int(p > 0)):
-                pair = _pair(sets, m, signal)
+                pair = pairs[signal]
                 shape_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, floors[signal])
                 _apply_rules(floors[signal], shape, agreement, signal, seen[m], spare[m], terms)
             scale = least_scale(floors[_PEERS], 1 - p, floors[_AUDITS], p, floors[2], 0.0, terms)
@@ -133,6 +133,20 @@ def _add_best_of_one(
                 best, (shape, shape), both, (scale, scale), p, terms, out[e, m % agents]
             )
         regret[e] += best if best < room else np.inf
+
+
+@inner_kernel
+def _least_overpay(
+    shape: Floats, law: Floats, pairs: tuple[Pair, Pair], p: float, fines: bool, payoffs: Floats
+) -> float:
+    """The least that a shape could pay above c, as a share of c, by two of its many floors."""
+    d, rival = len(shape), shapes.best_constant(shape, law)[0]
+    gain = earned = mean = 0.0
+    for signal in range(int(p == 1), 1 + int(p > 0)):
+        weight, pay = p if signal else 1 - p, gain_floor(shape, d, pairs[signal], payoffs)
+        earned, mean = earned + weight * pay[0], mean + weight * pay[1]
+        gain += weight * gain_floor(shape, rival, pairs[signal], payoffs)[0]
+    return (mean - (earned if fines else gain)) / gain if gain > 0 else np.inf
 
 
 @kernel

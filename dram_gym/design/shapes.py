@@ -84,21 +84,29 @@ def fill_score(
 
 
 @inner_kernel
+def best_constant(shape: Floats, joint: Floats) -> tuple[int, float]:
+    """The report that a shirker does best to give, and what it earns her."""
+    best, most = 0, -np.inf
+    for z in range(len(shape)):
+        earned = 0.0
+        for x in range(len(shape)):
+            for r in range(len(shape)):
+                earned += joint[x, r] * shape[z, r]
+        if earned > most:
+            best, most = z, earned
+    return best, most
+
+
+@inner_kernel
 def likely_overpay(shape: Floats, joint: Floats, radius: float) -> float:
     """A low guess at a shape's pay above c, as a share of c, given a set of radius `radius`."""
-    d, earned, shirking, variance = len(shape), 0.0, -np.inf, 0.0
+    d, earned, shirking, variance = len(shape), 0.0, best_constant(shape, joint)[1], 0.0
     for r in range(d):
         total, mean, square = 1e-300, 0.0, 0.0
         for x in range(d):
             total, mean = total + joint[x, r], mean + joint[x, r] * shape[x, r]
             square += joint[x, r] * shape[x, r] ** 2
         earned, variance = earned + mean, variance + max(square - mean**2 / total, 0.0)
-    for z in range(d):
-        constant = 0.0
-        for x in range(d):
-            for r in range(d):
-                constant += joint[x, r] * shape[z, r]
-        shirking = max(shirking, constant)
     margin = 0.8 * radius * math.sqrt(variance)
     return margin / (earned - shirking - margin) if earned - shirking > margin else np.inf
 
