@@ -11,6 +11,7 @@ from dram_gym.probing.offers import announced, offer_of
 from dram_gym.probing.replies import falls_silent
 from dram_gym.support import special
 from dram_gym.support.arrays import Bools, Floats, Ints, normalized
+from dram_gym.support.checks import as_flag
 
 from .prober import GRUDGES_WORTH_RISKING, Prober
 
@@ -97,8 +98,7 @@ class Tagger(Prober):
 
     def __init__(self, env: Any, tags: bool = True) -> None:
         super().__init__(env)
-        if not isinstance(tags, bool):
-            raise ValueError(f"tags must be True or False, not {tags!r}")
+        tags = as_flag("tags", tags)
         rules, agents = self.rules, np.arange(self.rules.num_agents)
         self._applies = (
             (rules.num_labels, rules.references) == (_LABELS, tuple(np.roll(agents, -1)))

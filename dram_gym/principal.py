@@ -171,10 +171,8 @@ class Principal(ABC):
     def _recall(self, history: History, state: State | None) -> State:
         """The actions in force, their epochs (NaN where unknown), their references, the memory."""
         batch = len(history.round)
-        actions, epochs = (
-            np.empty((batch, self.rules.action_size), np.float32),
-            np.full(batch, np.nan),
-        )
+        actions = np.empty((batch, self.rules.action_size), np.float32)
+        epochs = np.full(batch, np.nan)
         recalled = actions, epochs, history.references.copy(), *self._blank_memory(batch)
         if state is not None:
             if len(state) != len(recalled) or np.shape(state[0]) != actions.shape:

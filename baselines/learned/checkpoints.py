@@ -60,19 +60,27 @@ class Checkpoints:
             best = load_policy(folder / files.POLICY)
             self._best = rank(run, best.score or 0, best.violation_rate or 0)
 
-    def validate(self, policy: Policy, training: Sequence[tuple[float, bool]]) -> dict[str, float]:
-        """A row of the log, given the regret and violation of each `training` episode since."""
+    def validate(
+        self, policy: Policy, training: Sequence[tuple[float, bool]], logger: Any, steps: int
+    ) -> dict[str, float]:
+        """A row of the log, which also goes to SB3's `logger`.
+
+        `training` has the regret and violation of each episode since the last row.
+        """
         played = run_entries([Entry(trained(self._run, policy), plan) for plan in self._plans])
         count = len(training) or math.nan
-        return {
+        violated = np.hstack([each.violated for each in played])
+        row = {
             "training_penalized_regret": sum(regret for regret, _ in training) / count,
-            "training_violation_rate": sum(violated for _, violated in training) / count,
+            "training_violation_rate": sum(failed for _, failed in training) / count,
             "validation_penalized_regret": _typical([each.penalized_regret for each in played]),
             "validation_regret": _typical([each.regret for each in played]),
-            "validation_violation_rate": float(
-                np.hstack([each.violated for each in played]).mean()
-            ),
+            "validation_violation_rate": float(violated.mean()),
         }
+        for name, value in row.items():
+            logger.record(name.replace("_", "/", 1), value)
+        logger.dump(steps)
+        return {"steps": steps} | row
 
     def keep_if_best(
         self, policy: Policy, row: dict[str, Any], first: Callable[[], None] = lambda: None

@@ -35,14 +35,12 @@ _MOMENTS = ("exp_avg", "exp_avg_sq")
 
 def train(run: Run, folder: Path, steps: int | None, report: Report) -> Log:
     """Train into `folder`, or go on from its last checkpoint. Returns the checkpoints' log."""
-    steps, checkpoints = (
-        as_count("steps", STEPS if steps is None else steps, 0),
-        Checkpoints(run, folder),
-    )
+    steps = as_count("steps", STEPS if steps is None else steps, 0)
+    checkpoints, last = Checkpoints(run, folder), folder / run.last_file
     seed, tolerance = first_seed("training", run.seed), run.violations or files.DEFAULT_VIOLATIONS
     learner = _Learner(initial_weights(np.random.default_rng([seed, 0])))
-    if (folder / files.LAST_STATE).exists():
-        learner.load(folder / files.LAST_STATE)
+    if last.exists():
+        learner.load(last)
     log, done = learner.log, learner.log[-1]["steps"] if learner.log else 0
     if log and done >= steps:
         return checkpoints.finish(log)
@@ -60,15 +58,10 @@ def train(run: Run, folder: Path, steps: int | None, report: Report) -> Log:
                 learner.descend(draw_batch(rng, laws, games, tolerance, game), rate)
             if step == steps or step % math.ceil(steps / _CHECKPOINTS) == 0:
                 policy = Equivariant(learner.arrays(), tolerance)
-                row = checkpoints.validate(policy, ())
-                for name, value in row.items():
-                    logger.record(name.replace("_", "/", 1), value)
-                logger.dump(step)
-                log.append(
-                    {"steps": step} | {k: None if math.isnan(v) else v for k, v in row.items()}
-                )
+                row = checkpoints.validate(policy, (), logger, step)
+                log.append({k: None if math.isnan(v) else v for k, v in row.items()})
                 checkpoints.keep_if_best(policy, row)
-                learner.save(folder / files.LAST_STATE)
+                learner.save(last)
                 checkpoints.write_log(log)
             report(step, steps, log)
     finally:
@@ -83,16 +76,12 @@ def _pools(run: Run, seed: int, size: int) -> tuple[list[LawPool], list[float], 
         pools = [draw_laws(rng, d, math.ceil(share * size)) for d, share in _SIZES.items()]
         return pools, list(_SIZES.values()), None
     rules = DRAMVectorEnv(1, **run.keywords).rules
-    env = DRAMVectorEnv(
-        max(1, min(size // 4, 2**22 // rules.num_labels**4 // rules.num_agents)), **run.keywords
-    )
+    episodes = max(1, min(size // 4, 2**22 // rules.num_labels**4 // rules.num_agents))
+    env = DRAMVectorEnv(episodes, **run.keywords)
     env.reset(seed=seed)
     hidden, game = env.reveal(), ScaledRules.of(rules, 1, 1.0)
-    return (
-        [LawPool(hidden.peer_joint, hidden.audit_joint, game.promised.repeat(len(hidden.round)))],
-        [1.0],
-        game,
-    )
+    pool = LawPool(hidden.peer_joint, hidden.audit_joint, game.promised.repeat(len(hidden.round)))
+    return [pool], [1.0], game
 
 
 class _Learner:
@@ -111,11 +100,8 @@ class _Learner:
         self._adam.zero_grad()
         loss_of(self.weights, batch).backward()
         # Rare, large gradients are the violations, so only the very largest are cut.
-        norm = float(
-            torch.nn.utils.clip_grad_norm_(
-                self.weights.values(), 15 * self._usual_norm, foreach=True
-            )
-        )
+        limit = 15 * self._usual_norm
+        norm = float(torch.nn.utils.clip_grad_norm_(self.weights.values(), limit, foreach=True))
         if math.isfinite(norm):
             self._adam.step()
             self._usual_norm += 0.02 * (min(norm, 3 * self._usual_norm) - self._usual_norm)

@@ -26,8 +26,7 @@ PROBING_MIXTURE = {
 """The episodes in a batch of each simulated scenario of suite 3. The judges are left out."""
 DEFAULT_VIOLATIONS = 0.01
 
-SETTINGS, POLICY = "run.json", "policy.npz"
-BEST_MODEL, LAST_MODEL, LAST_STATE = "best.zip", "last.zip", "last.npz"
+SETTINGS, POLICY, BEST_MODEL = "run.json", "policy.npz", "best.zip"
 PROGRESS, CURVE, TENSORBOARD = "progress.csv", "learning_curve.png", "tensorboard"
 
 _FORMAT, _VERSION = "dram-gym-run", 4
@@ -80,6 +79,11 @@ class Run:
     def kind(self) -> Kind:
         """Its kind of action."""
         return KINDS[self.action]
+
+    @property
+    def last_file(self) -> str:
+        """The file that it resumes from."""
+        return "last.npz" if self.algo == "gradient" else "last.zip"
 
     @property
     def told(self) -> str:

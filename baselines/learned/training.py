@@ -28,8 +28,8 @@ def train(run: Run, folder: Path, steps: int | None, report: Report) -> list[dic
     env = recipes.normalize(recipes.make_env(run, recipe), recipe)
     checkpoints = Checkpoints(run, folder)
 
-    if (folder / files.LAST_MODEL).exists():
-        model = recipes.algorithm(run).load(folder / files.LAST_MODEL, env, device="cpu")
+    if (folder / run.last_file).exists():
+        model = recipes.algorithm(run).load(folder / run.last_file, env, device="cpu")
         env.obs_rms, env.ret_rms = model.running_statistics
         if model.num_timesteps >= steps:
             return checkpoints.finish(model.checkpoint_log)
@@ -90,17 +90,14 @@ class _Callback(BaseCallback):
     def _checkpoint(self) -> None:
         model: Any = self.model
         network = recipes.export(self._run, model, model.get_env().get_attr("rules", 0)[0])
-        row = self._checkpoints.validate(network, self._finished)
+        row = self._checkpoints.validate(network, self._finished, self.logger, model.num_timesteps)
         self._finished = []
-        for name, value in row.items():
-            self.logger.record(name.replace("_", "/", 1), value)
-        self.logger.dump(model.num_timesteps)
-        self._log.append({"steps": model.num_timesteps} | row)
+        self._log.append(row)
 
         env = model.get_vec_normalize_env()
         model.running_statistics = env.obs_rms if env.norm_obs else None, env.ret_rms
         self._checkpoints.keep_if_best(network, row, lambda: self._save(files.BEST_MODEL))
-        self._save(files.LAST_MODEL)
+        self._save(self._run.last_file)
         self._checkpoints.write_log(self._log)
 
     def _save(self, name: str) -> None:

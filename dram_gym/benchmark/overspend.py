@@ -5,14 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dram_gym.benchmark import reports
 from dram_gym.benchmark.entries import Scores
-from dram_gym.benchmark.reports import (
-    Report,
-    overlap_mark,
-    overlapping,
-    shared_scenarios,
-    standing_record,
-)
+from dram_gym.benchmark.reports import Report, overlapping, shared_scenarios
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.runs import all_told
@@ -27,7 +22,7 @@ def report(scores: Scores, plans: Mapping[str, Plan]) -> Report:
     standings = leaderboard(scores, plans)
     return Report(
         leaderboard_table(standings),
-        {name: standing_record(each) for name, each in standings.items()},
+        {name: reports.standing_record(each) for name, each in standings.items()},
         scenario_table(scores),
         scenario_records(scores),
         "Overspend is penalized regret / (N c T).",
@@ -90,7 +85,7 @@ def leaderboard_table(standings: Mapping[str, OverspendRow]) -> Table:
         [
             tables.row_name(name, each.runs, each.told),
             each.told,
-            tables.amount(each.overspend) + overlap_mark(each.overlaps),
+            tables.amount(each.overspend) + reports.overlap_mark(each.overlaps),
             tables.number(each.median_overspend),
             tables.amount(each.versus_dram),
             tables.rate(each.violation_rate),

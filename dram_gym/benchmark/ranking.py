@@ -7,14 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dram_gym.benchmark import reports
 from dram_gym.benchmark.entries import Scores
-from dram_gym.benchmark.reports import (
-    Report,
-    overlap_mark,
-    overlapping,
-    shared_scenarios,
-    standing_record,
-)
+from dram_gym.benchmark.reports import Report, overlapping, shared_scenarios
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.runs import all_told
 from dram_gym.evaluation.scoring import TIER_LIMIT, ZERO, Share, ratio_of, score_of, shares_in
@@ -70,7 +65,7 @@ def report(scores: Scores, tiers: Tiers = BY_VIOLATIONS) -> Report:
         for pair in itertools.permutations(shared[0], 2)
     }
     standings = leaderboard(scores, shares, ratios, tiers)
-    board = {name: standing_record(each) for name, each in standings.items()}
+    board = {name: reports.standing_record(each) for name, each in standings.items()}
     note = f"{_NOTE} The {tiers.names[1]} tier {tiers.note}."
     paired = [
         {"principal": one, "over": other} | tables.flatten("ratio", each)
@@ -130,7 +125,7 @@ def _table(standings: Mapping[str, ScoreRow], ratios: Ratios, tiers: Tiers) -> T
             tables.row_name(name, each.runs, each.told),
             each.tier,
             each.told,
-            _ratio(each.score) + overlap_mark(each.overlaps),
+            _ratio(each.score) + reports.overlap_mark(each.overlaps),
             over_next.get(name, ""),
             tables.rate(each.violation_rate),
             last(each),

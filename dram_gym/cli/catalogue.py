@@ -11,55 +11,34 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import dram_gym_baselines as baselines
 from dram_gym.benchmark import fingerprints
 from dram_gym.benchmark.entries import Entrant
 from dram_gym.benchmark.overspend import REFERENCE
 from dram_gym.cli.importing import imported
 from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.support.checks import check_choice, unknown
-from dram_gym_baselines import (
-    DRAM,
-    Certified,
-    CorrelatedAgreement,
-    DRAMPlus,
-    Explorer,
-    FactChecking,
-    Fixed,
-    GoldOnly,
-    Learned,
-    NaiveLP,
-    Oracle,
-    OutputAgreement,
-    PeerTruthSerum,
-    PlugIn,
-    Prober,
-    QuadraticScore,
-    SpotChecking,
-    Tagger,
-    load_run,
-    load_saved,
-)
 from dram_gym_baselines.learned.run import POLICY, SETTINGS
 
 PRINCIPALS: dict[str, Any] = {
-    "dram": DRAM,
-    "dram-plus": DRAMPlus,
-    "certified": Certified,
-    "learned": Learned,
-    "gold-only": GoldOnly,
-    "fact-checking": FactChecking,
-    "fixed": Fixed,
-    "naive-lp": NaiveLP,
-    "oracle": Oracle,
-    "output-agreement": OutputAgreement,
-    "peer-truth-serum": PeerTruthSerum,
-    "correlated-agreement": CorrelatedAgreement,
-    "quadratic-score": QuadraticScore,
-    "spot-checking": SpotChecking,
-    "plug-in": PlugIn,
-    "prober": Prober,
-    "explorer": Explorer,
-    "tagger": Tagger,
+    "dram": baselines.DRAM,
+    "dram-plus": baselines.DRAMPlus,
+    "certified": baselines.Certified,
+    "learned": baselines.Learned,
+    "gold-only": baselines.GoldOnly,
+    "fact-checking": baselines.FactChecking,
+    "fixed": baselines.Fixed,
+    "naive-lp": baselines.NaiveLP,
+    "oracle": baselines.Oracle,
+    "output-agreement": baselines.OutputAgreement,
+    "peer-truth-serum": baselines.PeerTruthSerum,
+    "correlated-agreement": baselines.CorrelatedAgreement,
+    "quadratic-score": baselines.QuadraticScore,
+    "spot-checking": baselines.SpotChecking,
+    "plug-in": baselines.PlugIn,
+    "prober": baselines.Prober,
+    "explorer": baselines.Explorer,
+    "tagger": baselines.Tagger,
 }
 _CLASSICAL = (
     "output-agreement",
@@ -199,15 +178,16 @@ def _entrant(name: str) -> Entrant:
 
 def _run(name: str) -> Entrant:
     files = [Path(name, SETTINGS), Path(name, POLICY)]
-    principal, fingerprint = _load(partial(load_run, name), files)
+    principal, fingerprint = _load(partial(baselines.load_run, name), files)
     return Entrant(principal, _digest(name, files[1].read_bytes()), fingerprint)
 
 
 def _saved(name: str, path: Path, arguments: dict[str, Any]) -> Entrant:
-    _check_arguments(str(path), load_saved, arguments)
+    _check_arguments(str(path), baselines.load_saved, arguments)
     named = [Path(value) for value in arguments.values() if isinstance(value, str)]
     beside = [path.with_name(SETTINGS), path.with_name(POLICY)]  # Read if it is a run's model.
-    principal, files = _load(partial(load_saved, path, **arguments), [path, *named, *beside])
+    load = partial(baselines.load_saved, path, **arguments)
+    principal, files = _load(load, [path, *named, *beside])
     libraries = fingerprints.libraries_behind(principal)
     known = files is not None and libraries is not None
     fingerprint = fingerprints.of_data(files, arguments, libraries) if known else None

@@ -14,15 +14,7 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.support.checks import check_choice
 from dram_gym.wrappers.kinds import KINDS
 from dram_gym_baselines.learned.checkpoints import best_row
-from dram_gym_baselines.learned.run import (
-    ACTIONS,
-    ALGORITHMS,
-    DEFAULT_VIOLATIONS,
-    LAST_MODEL,
-    LAST_STATE,
-    MIXTURE,
-    Run,
-)
+from dram_gym_baselines.learned.run import ACTIONS, ALGORITHMS, DEFAULT_VIOLATIONS, MIXTURE, Run
 
 _HIDDEN = "DRAM-HiddenCost-v0"
 
@@ -93,7 +85,7 @@ def train(
         )
     from dram_gym_baselines.learned import gradient, training  # Loads torch.
 
-    resuming = (out / (LAST_STATE if by_gradient else LAST_MODEL)).exists()
+    resuming = (out / run.last_file).exists()
     with output.progress_bar() as bar:
         task = bar.add_task("resuming" if resuming else "training")
 

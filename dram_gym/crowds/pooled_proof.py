@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from dram_gym.crowds import money
 from dram_gym.design import shapes
@@ -76,11 +76,8 @@ def shapes_to_try(joint: Floats) -> list[Floats]:
         *(np.rint(grade * each) + 0.0 for grade in _GRADES for each in found),
     ]
     # A common divisor marks a coarser shape, scaled up.
-    return list(
-        {
-            each.tobytes(): each for each in graded if np.gcd.reduce(each.astype(int), None) == 1
-        }.values()
-    )
+    coprime = (each for each in graded if np.gcd.reduce(each.astype(int), None) == 1)
+    return list({each.tobytes(): each for each in coprime}.values())
 
 
 def log_shape_share(shape: Floats) -> float:
@@ -216,4 +213,4 @@ def _evidence(gains: Floats, times: Floats, worst: Floats) -> Floats:
     """
     stakes = 1 / (worst + _DEPTHS[:, None])
     wealth = [times @ np.log1p(stake * gains) for stake in stakes]
-    return logsumexp(wealth, axis=0) - math.log(len(stakes))
+    return np.logaddexp.reduce(wealth) - math.log(len(stakes))

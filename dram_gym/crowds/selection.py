@@ -49,10 +49,8 @@ class Merit(NamedTuple):
             correct += np.bincount(worker, verdict[np.arange(len(own)), own], workers)
             verdicts += verdict.sum(0)
         floor = proportion_floor(correct, judged - correct, 0.05 / workers)
-        totals, accuracy = (
-            np.bincount(labels.worker, minlength=workers),
-            correct / np.maximum(judged, 1),
-        )
+        totals = np.bincount(labels.worker, minlength=workers)
+        accuracy = correct / np.maximum(judged, 1)
         chance = float(normalized(verdicts).max())
         return cls(totals, judged, accuracy, floor, chance, well_checked >= ENOUGH_TO_FIT)
 

@@ -44,8 +44,6 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         given = (field.name for field in dataclasses.fields(value) if field.init)
         record |= {name: plain(getattr(value, name)) for name in given}
-        if (
-            record.get("drawn") is False
-        ):  # So that it pairs with stored results that lack the field.
+        if record.get("drawn") is False:  # Stored results that lack the field must still pair.
             del record["drawn"]
     return record

@@ -119,10 +119,8 @@ class Adversary:
         forced, starts = np.zeros_like(law.forced), np.full(len(seeds), self.start)
         forced[:, list(self.agents)] = self.share
         for e, rng in enumerate(seeds if self.drawn else ()):
-            forced[e], starts[e] = (
-                rng.permutation(forced[e]) * rng.random(),
-                self.start * rng.random(),
-            )
+            forced[e] = rng.permutation(forced[e]) * rng.random()
+            starts[e] = self.start * rng.random()
         return partial(self._disturb, forced, starts)
 
     def _disturb(

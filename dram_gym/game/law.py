@@ -52,16 +52,19 @@ class Law:
         return bool(self.forced.any())
 
     def with_lies(self, reports: Floats) -> Floats:
-        """[E, N, d, d] the chosen `reports`, mixed with forced lies: any other label, evenly."""
-        if not self.has_liars:
-            return reports
-        d, share = reports.shape[-1], self.forced[..., None, None]
-        return (1 - share) * reports + share * (1 - np.eye(d)) / (d - 1)
+        """[E, N, d, d] what is sent when these `reports` are chosen."""
+        return with_lies(reports, self.forced) if self.has_liars else reports
 
     def fill_values(self, sent: Floats, rewards: Matrices, p: Floats, values: Floats) -> None:
         """Fill [E, N, d, d] with everybody's `agent_values`, when references report by `sent`."""
         references = self.pairing.references
         _values(self.audit_joint, self.observed_joint, references, sent, rewards, p, values)
+
+
+def with_lies(reports: Floats, forced: Floats) -> Floats:
+    """[E, N, d, d] `reports`, mixed with an [E, N] share of lies: any other label, evenly."""
+    d, share = reports.shape[-1], forced[..., None, None]
+    return (1 - share) * reports + share * (1 - np.eye(d)) / (d - 1)
 
 
 @inner_kernel

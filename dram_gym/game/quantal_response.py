@@ -90,10 +90,8 @@ class QuantalAgents(Agents):
             self.precision = np.array([self.precision * 4 ** rng.random() for rng in seeds])
 
     def respond(self, offer: Offer) -> Play:
-        play, precision = (
-            Play.honest(offer.rewards.shape),
-            np.zeros(len(offer.rewards)) + self.precision,
-        )
+        play = Play.honest(offer.rewards.shape)
+        precision = np.zeros(len(offer.rewards)) + self.precision
         costs = precision[:, None] * (offer.costs / offer.cost)
         for _ in range(QUANTAL_ITERATIONS):
             values = offer.values(play.reports) * (precision / offer.cost)[:, None, None, None]

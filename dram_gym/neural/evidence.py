@@ -17,7 +17,7 @@ _QUANTAL = 9.0, 3.0  # Over the agents' least precision.
 _ERRORS_AFTER_ABSENCE, DRIFT_AFTER_ABSENCE = 0.5, 0.04  # Added once reports have gone missing.
 # A Poisson count's upper tail lies about (z^2 - 1) / 6 beyond its normal approximation. These
 # multiples of z^2 stand for that, in a mean over all rounds and in one over a row.
-RARE_CELLS, RARE_CELLS_IN_ROW = 0.1, 0.12
+_RARE_CELLS, _RARE_CELLS_IN_ROW = 0.1, 0.12
 _RARELY = 2.5  # With one matrix, a logit of 0 asks for few audits.
 
 
@@ -121,17 +121,17 @@ def weigh(xp: Any, shape: Any, counts: Any, margins: Margins) -> Evidence:
     )
     # The terms in 1 / rounds stand for rare cells, where the normal approximation is poor.
     pay, shirking, lying = margins.pay, margins.shirking[..., None], margins.lying[..., None, None]
-    rare = RARE_CELLS_IN_ROW * lying**2 * root(xp, reach) / by_report
+    rare = _RARE_CELLS_IN_ROW * lying**2 * root(xp, reach) / by_report
     drift = margins.drift + NETWORK_SLACK
     floors = Gains(
         means.pay
         - pay * errors.pay
-        - RARE_CELLS * pay**2 / rounds
+        - _RARE_CELLS * pay**2 / rounds
         - drift * deviations.pay
         - NETWORK_SLACK,
         means.shirking
         - shirking * errors.shirking
-        - RARE_CELLS * shirking**2 / rounds[..., None]
+        - _RARE_CELLS * shirking**2 / rounds[..., None]
         - drift[..., None] * deviations.shirking,
         means.lying
         - lying * errors.lying

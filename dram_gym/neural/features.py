@@ -11,7 +11,7 @@ from dram_gym.support.arrays import Floats, normalized
 
 BASES = 8
 """Each table's first features are ready-made shapes, which the network may weigh and add."""
-SCORE_SMOOTHING = 1e-6
+_SCORE_SMOOTHING = 1e-6
 PER_TABLE = BASES + 8
 CELL_FEATURES, CONTEXT_FEATURES = 2 * PER_TABLE, 13
 _SMALL_SYSTEM = 8  # Up to this many labels, LAPACK's overhead for each matrix outweighs its speed.
@@ -97,7 +97,7 @@ def context_features(peer: Floats, audit: Floats, terms: ScaledRules) -> Floats:
 def scoring_rules(belief: Floats, marginal: Floats) -> list[Floats]:
     """Spherical and quadratic scoring rules, in a plain norm and in one that favours rarity."""
     d = belief.shape[-1]
-    found = shapes.scores(belief.reshape(-1, d, d), marginal.reshape(-1, d), SCORE_SMOOTHING)
+    found = shapes.scores(belief.reshape(-1, d, d), marginal.reshape(-1, d), _SCORE_SMOOTHING)
     return list(found.reshape(-1, *belief.shape))
 
 

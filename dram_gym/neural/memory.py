@@ -51,10 +51,8 @@ class Memory(NamedTuple):
         silence = by_label * np.log((rounds + 1) / (heard_at + 1))
         alarm = (silence > _SURPRISE + np.log(rules.num_agents * rules.num_labels)).any((-1, -2))
         alarm |= history.last_participation.min(-1) < 1 - usual_absence(rules)
-        right, wrong = (
-            diagonal(history.last_audit_counts),
-            off_diagonal(history.last_audit_counts, 0).max(-1),
-        )
+        right = diagonal(history.last_audit_counts)
+        wrong = off_diagonal(history.last_audit_counts, 0).max(-1)
         alarm |= (wrong - right > 5 * np.sqrt(wrong + right)).any((-1, -2))
         steps = rules.schedule.nearest_step(history.round)
         stale = np.maximum(rules.schedule.played(steps - 1) - rules.delay, 0) < self.spoilt_until

@@ -27,9 +27,9 @@ from dram_gym.neural.network import Proposal
 
 Pair = tuple[Any, Any]
 
-TINY, LEAST_GAIN = 1e-9, 1e-3
-STAKES_ROOM, SHARE_ROOM, RATE_ROOM = 1.05, 1 + 1e-4, 1 + 1e-5  # To stay clear of each limit.
-RATES = 1e-5, 0.99  # The least and the most, with two matrices.
+_TINY, _LEAST_GAIN = 1e-9, 1e-3
+_STAKES_ROOM, _SHARE_ROOM, _RATE_ROOM = 1.05, 1 + 1e-4, 1 + 1e-5  # To stay clear of each limit.
+_RATES = 1e-5, 0.99  # The least and the most, with two matrices.
 _FIRST_AUDITS = 1500  # Without fines, the audits after which exploring them is halved.
 _SAFE, _SAFE_DRIFT, _SAFE_QUANTAL = 4.5, 2.0, 8.0  # The fallback's `Margins`.
 
@@ -58,7 +58,11 @@ def normalise(
     xp: Any, proposal: Proposal, counts: tuple[Any, Any], terms: ScaledRules, missing: Any
 ) -> Design:
     """The proposal's mechanism, given the [E, N, d, d] counts against peers and against audits."""
-    margins = margins_of(xp, proposal.logits, counts[1], terms, missing)
+    margins = Margins.of(xp, proposal.logits, terms, missing)
+    if terms.audit_matrix and not terms.fines:
+        # Audits may well be the cheaper signal here, and only auditing shows whether they are.
+        exploration = 1 / (1 + (counts[1].sum((-1, -2)) / _FIRST_AUDITS) ** 2)
+        margins = margins._replace(audits=xp.maximum(margins.audits, exploration))
     peer = _tidied(xp, proposal.peer_shape, counts[0], terms.fines, centre=True)
     audit = (
         _tidied(xp, proposal.audit_shape, counts[1], terms.fines, centre=False)
@@ -67,18 +71,6 @@ def normalise(
     )
     evidence = weigh(xp, peer, counts[0], margins), weigh(xp, audit, counts[1], margins)
     return _price(xp, (peer, audit), evidence, margins, terms)
-
-
-def margins_of(
-    xp: Any, logits: Any, audit_counts: Any, terms: ScaledRules, missing: Any
-) -> Margins:
-    """What the logits ask for, with the audits that the rules call for anyway."""
-    margins = Margins.of(xp, logits, terms, missing)
-    if terms.audit_matrix and not terms.fines:
-        # Audits may well be the cheaper signal here, and only auditing shows whether they are.
-        exploration = 1 / (1 + (audit_counts.sum((-1, -2)) / _FIRST_AUDITS) ** 2)
-        margins = margins._replace(audits=xp.maximum(margins.audits, exploration))
-    return margins
 
 
 def fallback(xp: Any, audit_counts: Any, terms: ScaledRules, missing: Any) -> Design:
@@ -105,7 +97,7 @@ def _tidied(xp: Any, shape: Any, counts: Any, fines: bool, centre: bool) -> Any:
     if centre or not fines:
         columns = xp.moveaxis(shape, -2, 0), xp.moveaxis(counts + 1, -2, 0)
         shape = shape - column_offset(xp, *columns, fines)[..., None, :]
-    return shape / xp.sqrt((shape**2).mean((-1, -2)) + TINY)[..., None, None]
+    return shape / xp.sqrt((shape**2).mean((-1, -2)) + _TINY)[..., None, None]
 
 
 def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: ScaledRules) -> Design:
@@ -116,7 +108,7 @@ def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Scale
     share, shortfall = _audit_share(xp, shapes[0], (peer, audit), margins, terms)
 
     gain = xp.amin(_blend(share, peer.shirking, audit.shirking), -1)
-    scale = owed / gain.clip(min=LEAST_GAIN)
+    scale = owed / gain.clip(min=_LEAST_GAIN)
     # Without fines a constant earns at least 0, so truth, which beats it by c, needs no shift.
     shift = (owed - scale * _blend(share, peer.pay, audit.pay)) * terms.fines
     if terms.audit_matrix:
@@ -124,7 +116,7 @@ def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Scale
     else:
         rate, pays = share[:, 0], (_per_cell(scale) * shapes[0] + _per_cell(shift),) * 2
     largest = xp.amax(xp.maximum(xp.abs(pays[0]), xp.abs(pays[1])), (-1, -2))
-    shortfall = shortfall + (LEAST_GAIN - gain).clip(min=0)
+    shortfall = shortfall + (_LEAST_GAIN - gain).clip(min=0)
     shortfall = shortfall + 0.1 * xp.log((largest / terms.limit[:, None]).clip(min=1))
 
     overpay = scale * _blend(share, evidence[0].pay, evidence[1].pay) + shift - 1
@@ -133,14 +125,8 @@ def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Scale
         * _like(scale, peers)
         for peers, audits in zip(evidence[0].errors, evidence[1].errors, strict=True)
     )
-    return Design(
-        pays[0],
-        pays[1],
-        rate,
-        overpay.mean(-1) + terms.audit_cost * rate,
-        shortfall.sum(-1),
-        errors,
-    )
+    regret = overpay.mean(-1) + terms.audit_cost * rate
+    return Design(pays[0], pays[1], rate, regret, shortfall.sum(-1), errors)
 
 
 def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: ScaledRules) -> Pair:
@@ -149,11 +135,11 @@ def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: Sca
     Each check is linear in that share, so the least share that passes has a closed form.
     """
     limit, owed = terms.limit[:, None] * (1 - NETWORK_SLACK), 1 + margins.quantal
-    stakes = xp.amax(xp.abs(shape), (-1, -2)) * owed / (limit - owed).clip(min=TINY)
+    stakes = xp.amax(xp.abs(shape), (-1, -2)) * owed / (limit - owed).clip(min=_TINY)
     by_peers = _checks(xp, floors[0], stakes, margins)
     by_audits = _checks(xp, floors[1], stakes * (not terms.audit_matrix), margins)
     lacking = (-by_peers).clip(min=0)
-    needed = xp.amax(lacking / (lacking + by_audits.clip(min=TINY)), -1) * SHARE_ROOM
+    needed = xp.amax(lacking / (lacking + by_audits.clip(min=_TINY)), -1) * _SHARE_ROOM
     if not terms.audit_matrix:  # The share is the audit rate, which all agents have in common.
         rate = xp.maximum(xp.amax(needed, -1), margins.audits.mean(-1))
         share = rate[:, None].clip(max=1) + xp.zeros_like(needed)
@@ -171,7 +157,7 @@ def _two_matrices(
     limit = terms.limit[:, None] * (1 - NETWORK_SLACK)
     low, high = xp.amin(shapes[1], (-1, -2)), xp.amax(shapes[1], (-1, -2))
     least = scale * share * (high - low) / ((1 + terms.fines) * limit)
-    p = (xp.amax(least, -1) * RATE_ROOM).clip(*RATES)[:, None]
+    p = (xp.amax(least, -1) * _RATE_ROOM).clip(*_RATES)[:, None]
     # The pay is a S + u against peers and b T + v against audits, where (1 - p) u + p v = shift.
     a, b = scale * (1 - share) / (1 - p), scale * share / p
     v = xp.minimum(xp.maximum(shift, -limit - b * low), limit - b * high) * terms.fines
@@ -200,4 +186,4 @@ def _checks(xp: Any, floors: Gains, stakes: Any, margins: Margins) -> Any:
     noise = margins.quantal * xp.amin(floors.shirking, -1).clip(min=0)
     lies = floors.lying - noise[..., None, None]
     lies = xp.where(xp.eye(d) > 0, 1.0, d * lies).reshape(*stakes.shape, d * d)
-    return xp.concatenate([floors.shirking - STAKES_ROOM * stakes[..., None], lies], -1)
+    return xp.concatenate([floors.shirking - _STAKES_ROOM * stakes[..., None], lies], -1)

@@ -30,10 +30,8 @@ def design(weights: Weights, rules: Rules, history: History, tolerance: float) -
 
 def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanism:
     """For each episode, the cheapest design that passes its checks, or else the public rule."""
-    counts, missing = (
-        (history.pair_counts, history.audit_counts),
-        reports_missing(rules, history) * 1.0,
-    )
+    counts = history.pair_counts, history.audit_counts
+    missing = reports_missing(rules, history) * 1.0
     peer, audit = np.zeros((2, *history.pair_counts.shape)) + rules.fact_checking().rewards
     rate, regret = np.ones(len(missing)), np.where(missing_again(rules, history), -np.inf, np.inf)
 
@@ -45,11 +43,8 @@ def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanis
 
     left, logits = np.arange(len(missing)), np.array(proposal.logits, np.float64)
     for _ in range(_ATTEMPTS):
-        given = (
-            (counts[0][left], counts[1][left]),
-            ScaledRules.of(rules, len(left), 1.0),
-            missing[left],
-        )
+        terms = ScaledRules.of(rules, len(left), 1.0)
+        given = (counts[0][left], counts[1][left]), terms, missing[left]
         peers, audits = (np.asarray(shape, np.float64)[left] for shape in proposal[:2])
         found = normalise(np, with_backups(Proposal(peers, audits, logits[left]), *given), *given)
         consider(left, found)

@@ -73,10 +73,8 @@ class Replies(NamedTuple):
         """
         rounds = (history.arrived - self.arrived)[:, None]
         late = (self.since - self.arrived)[:, None].clip(0, rounds)
-        fresh, counts = (
-            rounds - late,
-            np.stack([history.last_pair_counts, history.last_audit_counts], axis=2),
-        )
+        fresh = rounds - late
+        counts = np.stack([history.last_pair_counts, history.last_audit_counts], axis=2)
         counts[history.arrived == self.arrived] = 0
         self.counts[...] += counts * (self.arrived >= self.spoilt_until)[:, None, None, None, None]
         self.said[...] += labels_given(counts)

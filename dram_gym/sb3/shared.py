@@ -37,10 +37,8 @@ class SharedPolicy(FixedNetworkPolicy):
             raise self._unfit(sizes, "ProbeObservation(ProbeAction(env))")
         self.register_buffer("rectified", torch.tensor(self.activation_fn is nn.ReLU))
         self.actor = self._layers(FEATURES, _WIDTH, _WIDTH, 1)
-        self.by_agent, self.critic = (
-            self._layers(FEATURES, _WIDTH, _WIDTH),
-            self._layers(2 * _WIDTH, _WIDTH, 1),
-        )
+        self.by_agent = self._layers(FEATURES, _WIDTH, _WIDTH)
+        self.critic = self._layers(2 * _WIDTH, _WIDTH, 1)
         for network in (self.actor, self.by_agent, self.critic):
             network.apply(self.init_weights)
         self.init_weights(self.actor[-1], gain=0.01)
@@ -67,9 +65,8 @@ class SharedPolicy(FixedNetworkPolicy):
         if not bool((present | ~rows.any(-1)).all()):
             raise ValueError("SharedPolicy needs ProbeObservation as it is; pass norm_obs=False")
         found = network(rows[present])
-        return found.new_zeros(*present.shape, found.shape[-1]).index_put(
-            (present,), found
-        ), present
+        padded = found.new_zeros(*present.shape, found.shape[-1])
+        return padded.index_put((present,), found), present
 
     def _layers(self, *sizes: int) -> nn.Sequential:
         layers = [(nn.Linear(*pair), self.activation_fn()) for pair in pairwise(sizes)]

@@ -38,6 +38,14 @@ def as_floats(name: str, value: Any) -> Floats:
     return array
 
 
+def as_action(what: str, action: Any, shape: tuple[int, ...]) -> Floats:
+    """A wrapper's action of that shape, clipped to [-1, 1]."""
+    choice = as_floats("action", action).clip(-1, 1)
+    if choice.shape != shape:
+        raise ValueError(f"{what} has shape {shape}, not {choice.shape}")
+    return choice
+
+
 def as_distributions(name: str, array: Floats, meaning: str, *, whole: bool = False) -> Floats:
     """`array` renormalised, after checking that each row (or the `whole`) is a distribution."""
     if (array < 0).any():

@@ -60,7 +60,5 @@ KINDS = {
 
 def kind_of(transforms: Transforms) -> Kind:
     """The kind whose action a chain of transforms has."""
-    ours = [each.name for each in transforms if isinstance(each, Ours) and each.side == "action"][
-        :1
-    ]
-    return next(k for k in KINDS.values() if [each.name for each in k.transforms[:1]] == ours)
+    ours = [each.name for each in transforms if isinstance(each, Ours) and each.side == "action"]
+    return next(k for k in KINDS.values() if [each.name for each in k.transforms[:1]] == ours[:1])

@@ -13,7 +13,7 @@ from dram_gym.design.programs import solve_closed_form
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules, or_fact_checking
 from dram_gym.support.arrays import Floats
-from dram_gym.support.checks import as_floats
+from dram_gym.support.checks import as_action
 
 _MIDDLE_MARGIN, _MARGIN_SPAN = 16.0, 8.0  # An action a asks for 16 x 8^a x c / sqrt(rounds).
 _SMOOTHING = 0.5  # Added to every count.
@@ -28,10 +28,7 @@ def expand_margins(
     rules: Rules, history: History, action: ArrayLike, _: Any
 ) -> NDArray[np.float32]:
     """The game's action for a margin action."""
-    choice = as_floats("action", action).clip(-1, 1)
-    expected = (*np.shape(history.round), rules.num_agents + 1)
-    if choice.shape != expected:
-        raise ValueError(f"a margin action has shape {expected}, not {choice.shape}")
+    choice = as_action("a margin action", action, (*np.shape(history.round), rules.num_agents + 1))
     counts = history.pair_counts + _SMOOTHING
     by_report, rounds = _totals(counts)
     margin = _MIDDLE_MARGIN * _MARGIN_SPAN ** choice[..., :-1] * rules.cost / np.sqrt(rounds)

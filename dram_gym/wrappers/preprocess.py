@@ -17,7 +17,7 @@ from gymnasium import spaces
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
-from dram_gym.support.checks import as_floats, as_number
+from dram_gym.support.checks import as_action, as_number
 from dram_gym.wrappers.probes import Ledger
 from dram_gym.wrappers.shaping import dense_reward
 from dram_gym.wrappers.transforms import Ours
@@ -70,10 +70,9 @@ class Preprocessing:
     def act(self, rules: Rules, history: History, action: Any, ledger: Ledger) -> Floats:
         """The game's action. It moves the levels in the ledger."""
         batch, n, d = np.shape(history.round), rules.num_agents, rules.num_labels
-        choice, cells = as_floats("action", action).clip(-1, 1), self._matrices(rules) * d * d
-        if choice.shape != (expected := (*batch, n * (cells + 1) + bool(self.audits))):
-            raise ValueError(f"a preprocessed action has shape {expected}, not {choice.shape}")
-        rows = choice[..., : n * (cells + 1)].reshape(*batch, n, -1)
+        size = n * (self._matrices(rules) * d * d + 1)
+        choice = as_action("a preprocessed action", action, (*batch, size + bool(self.audits)))
+        rows = choice[..., :size].reshape(*batch, n, -1)
         rate = ledger.kept["rate"] = self.audits * choice[..., -1:].clip(0, 1)
 
         low, high = self._limits(rules)

@@ -17,7 +17,7 @@ from dram_gym.game.rules import Rules
 from dram_gym.probing import features
 from dram_gym.probing.books import Books
 from dram_gym.support.arrays import Floats
-from dram_gym.support.checks import as_floats
+from dram_gym.support.checks import as_action
 
 
 @dataclass
@@ -68,13 +68,12 @@ def expand_cuts(
     ledger: Ledger,
 ) -> NDArray[np.float32]:
     """The game's action for some cuts, which one of the books' two methods will `offer`."""
-    cuts, expected = as_floats("action", action), (*np.shape(history.round), rules.num_agents)
-    if cuts.shape != expected:
-        raise ValueError(f"an action that cuts pay has shape {expected}, not {cuts.shape}")
+    batch = np.shape(history.round)
+    cuts = as_action("an action that cuts pay", action, (*batch, rules.num_agents))
     books = ledger.observed(rules, as_batch(history))
     ledger.probing = offer is Books.offer
     mechanism = offer(books, cuts.clip(0, 1).reshape(-1, rules.num_agents))
-    return rules.encode(mechanism).reshape(*expected[:-1], -1)
+    return rules.encode(mechanism).reshape(*batch, -1)
 
 
 def bracket_space(rules: Rules) -> spaces.Box:

@@ -17,7 +17,7 @@ from dram_gym.game.rules import Rules
 from dram_gym.neural import policy
 from dram_gym.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES
 from dram_gym.neural.network import LOGITS, Proposal
-from dram_gym.support.checks import as_floats
+from dram_gym.support.checks import as_action
 
 TOLERANCE = 0.01
 """The context's entry for the tolerance. It is fixed: here the reward says what is tolerated."""
@@ -93,12 +93,10 @@ def shape_space(rules: Rules) -> spaces.Box:
 
 def expand_shapes(rules: Rules, history: History, action: ArrayLike, _: Any) -> NDArray[np.float32]:
     """The game's action for a shape action."""
-    layout, choice = ShapeLayout.of(rules), as_floats("action", action).clip(-1, 1)
-    expected = (*np.shape(history.round), layout.action_size)
-    if choice.shape != expected:
-        raise ValueError(f"a shape action has shape {expected}, not {choice.shape}")
+    layout, batch = ShapeLayout.of(rules), np.shape(history.round)
+    choice = as_action("a shape action", action, (*batch, layout.action_size))
     mechanism = policy.mechanism_of(layout.proposal(choice), rules, as_batch(history))
-    return rules.encode(mechanism).reshape(*expected[:-1], -1)
+    return rules.encode(mechanism).reshape(*batch, -1)
 
 
 def cell_space(rules: Rules) -> spaces.Box:

@@ -8,19 +8,10 @@ from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
 from dram_gym.wrappers import shaping
+from dram_gym.wrappers import transforms as ours
 from dram_gym.wrappers.preprocess import Preprocessing, check_innermost, training_reward
 from dram_gym.wrappers.probes import ledger_of
-from dram_gym.wrappers.transforms import (
-    BRACKETS,
-    CELLS,
-    CUTS,
-    MARGINS,
-    PAY,
-    SHAPES,
-    SUMMARY,
-    Ours,
-    WithLastAction,
-)
+from dram_gym.wrappers.transforms import Ours, WithLastAction
 
 
 class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -121,7 +112,7 @@ class MarginAction(_Acting):
     is positive, or if some agent's matrix does not exist or does not fit `max_payment`.
     """
 
-    _transform = MARGINS
+    _transform = ours.MARGINS
 
 
 class SummaryObservation(_Viewing):
@@ -132,7 +123,7 @@ class SummaryObservation(_Viewing):
     agreement, her commonest report's share, and her participation overall and in the last step.
     """
 
-    _transform = SUMMARY
+    _transform = ours.SUMMARY
 
 
 class ShapeAction(_Acting):
@@ -145,7 +136,7 @@ class ShapeAction(_Acting):
     that fails or costs more, the step pays for matching audits instead.
     """
 
-    _transform = SHAPES
+    _transform = ours.SHAPES
 
 
 class CellObservation(_Viewing):
@@ -155,7 +146,7 @@ class CellObservation(_Viewing):
     sizes and the public rules. They are scaled already, and need no `VecNormalize`.
     """
 
-    _transform = CELLS
+    _transform = ours.CELLS
 
 
 class ProbeAction(_Acting):
@@ -166,7 +157,7 @@ class ProbeAction(_Acting):
     At 0 or less she gets the bracket's high end. docs/baselines.md describes the books.
     """
 
-    _transform = CUTS
+    _transform = ours.CUTS
 
 
 class ProbeObservation(_Viewing):
@@ -175,7 +166,7 @@ class ProbeObservation(_Viewing):
     They give her bracket, its rank and worth, her last cut, the price of a refusal, and the rules.
     """
 
-    _transform = BRACKETS
+    _transform = ours.BRACKETS
 
 
 class PayAction(_Acting):
@@ -185,7 +176,7 @@ class PayAction(_Acting):
     The wrapper still prices the matrix, and leaves refused steps out of its counts.
     """
 
-    _transform = PAY
+    _transform = ours.PAY
 
 
 class LastAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -224,13 +215,8 @@ class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return (
-            observation,
-            float(shaping.dense_reward(self._rules, reward, info)),
-            terminated,
-            truncated,
-            info,
-        )
+        reward = float(shaping.dense_reward(self._rules, reward, info))
+        return observation, reward, terminated, truncated, info
 
 
 class LagrangianPenalty(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -263,10 +249,5 @@ class LagrangianPenalty(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return (
-            observation,
-            float(self._lagrangian.penalize(reward, info)),
-            terminated,
-            truncated,
-            info,
-        )
+        reward = float(self._lagrangian.penalize(reward, info))
+        return observation, reward, terminated, truncated, info

@@ -9,19 +9,10 @@ from gymnasium.vector.utils import batch_space
 from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
 from dram_gym.wrappers import shaping
+from dram_gym.wrappers import transforms as ours
 from dram_gym.wrappers.preprocess import Preprocessing, check_innermost, training_reward
 from dram_gym.wrappers.probes import ledger_of
-from dram_gym.wrappers.transforms import (
-    BRACKETS,
-    CELLS,
-    CUTS,
-    MARGINS,
-    PAY,
-    SHAPES,
-    SUMMARY,
-    Ours,
-    WithLastAction,
-)
+from dram_gym.wrappers.transforms import Ours, WithLastAction
 
 __all__ = [
     "CellObservation",
@@ -65,25 +56,25 @@ class _Acting(VectorActionWrapper):
 class MarginAction(_Acting):
     """As `dram_gym.wrappers.MarginAction`."""
 
-    _transform = MARGINS
+    _transform = ours.MARGINS
 
 
 class ShapeAction(_Acting):
     """As `dram_gym.wrappers.ShapeAction`."""
 
-    _transform = SHAPES
+    _transform = ours.SHAPES
 
 
 class ProbeAction(_Acting):
     """As `dram_gym.wrappers.ProbeAction`."""
 
-    _transform = CUTS
+    _transform = ours.CUTS
 
 
 class PayAction(_Acting):
     """As `dram_gym.wrappers.PayAction`."""
 
-    _transform = PAY
+    _transform = ours.PAY
 
 
 class _Viewing(VectorWrapper):
@@ -140,19 +131,19 @@ class Preprocess(_Viewing):
 class SummaryObservation(_Viewing):
     """As `dram_gym.wrappers.SummaryObservation`."""
 
-    _transform = SUMMARY
+    _transform = ours.SUMMARY
 
 
 class CellObservation(_Viewing):
     """As `dram_gym.wrappers.CellObservation`."""
 
-    _transform = CELLS
+    _transform = ours.CELLS
 
 
 class ProbeObservation(_Viewing):
     """As `dram_gym.wrappers.ProbeObservation`."""
 
-    _transform = BRACKETS
+    _transform = ours.BRACKETS
 
 
 class LastAction(VectorWrapper):

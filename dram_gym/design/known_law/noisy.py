@@ -19,9 +19,10 @@ from dram_gym.design.known_law.program import (
 from dram_gym.design.known_law.rational import at_best_rate
 from dram_gym.game.agents import Play
 from dram_gym.game.incentives import report_values
-from dram_gym.game.quantal_response import QUANTAL_ITERATIONS
+from dram_gym.game.law import with_lies
+from dram_gym.game.quantal_response import QUANTAL_ITERATIONS, logit_play
 from dram_gym.game.rules import Rules
-from dram_gym.support.arrays import Bools, Floats, Ints, diagonal
+from dram_gym.support.arrays import Bools, Floats, Ints
 
 # A mistake also harms whoever is checked against it, so dearer ones are tried too.
 _LOSS_FACTORS = (1, 1, 4)
@@ -42,8 +43,7 @@ class AgentLaws(NamedTuple):
 
     def heard(self, reports: Floats) -> Floats:
         """[E, N, d, d] the law of an agent's observation and what her reference sends."""
-        d, share = reports.shape[-1], self.forced[..., None, None]
-        sent = (1 - share) * reports + share * (1 - np.eye(d)) / (d - 1)
+        sent = with_lies(reports, self.forced)
         return self.observed @ sent[np.arange(len(sent))[:, None], self.references]
 
     def laws(self) -> Laws:
@@ -123,7 +123,7 @@ def for_learners(
     """
     played, rounds = step
     spent = (learning_rate * played)[:, None] * crowd.cost_share
-    play = _logit(learning_rate[:, None, None, None] * earned, spent)
+    play = Play(*logit_play(learning_rate[:, None, None, None] * earned, spent))
     loss = _OVERTEACHING * rules.lost_report_cost * (rules.horizon - played - rounds) / rounds
     lead = _leads(crowd, learning_rate, earned, played)
     errors = Errors(crowd.heard(play.reports), lead, learning_rate * rounds, loss)
@@ -146,15 +146,4 @@ def _values(crowd: AgentLaws, solution: Solution, heard: Floats) -> Floats:
 
 def _respond(rules: Rules, crowd: AgentLaws, values: Floats, precision: Floats) -> Play:
     costs = precision[:, None] * crowd.cost_share
-    return _logit(precision[:, None, None, None] * values / rules.cost, costs)
-
-
-def _logit(scores: Floats, cost: Floats) -> Play:
-    """`quantal_response.logit_play` in NumPy, with [E, N] costs."""
-    totals = np.logaddexp.reduce(scores, axis=-1, keepdims=True)
-    maps, observing = np.exp(scores - totals), totals.sum(-2) - cost[..., None]
-    options = np.concatenate([scores.sum(-2), observing, 0 * observing], axis=-1)
-    chances = np.exp(options - np.logaddexp.reduce(options, axis=-1, keepdims=True))
-    effort = chances[..., -2]
-    reports = effort[..., None, None] * maps + chances[..., None, :-2]
-    return Play(reports, effort, effort * diagonal(maps).prod(-1))
+    return Play(*logit_play(precision[:, None, None, None] * values / rules.cost, costs))
