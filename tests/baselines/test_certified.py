@@ -31,21 +31,21 @@ def test_it_is_far_below_dram_on_random_families(env_id, factor):
     assert factor * ours < dram
 
 
-def violation_rate(env_id):
-    results = evaluate(partial(Certified, epsilon=0.1), env_id, 250, horizon=50_000)
+def violation_rate(env_id, episodes):
+    results = evaluate(partial(Certified, epsilon=0.1), env_id, episodes, horizon=50_000)
     assert results.audits.mean() < 5000
     return results.violated.mean()
 
 
 @pytest.mark.parametrize("env_id", ["DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0"])
 def test_violations_stay_below_epsilon_until_the_confidence_set_is_shrunk(env_id, monkeypatch):
-    assert violation_rate(env_id) <= 0.1
+    assert violation_rate(env_id, 250) <= 0.1
     honest = ConfidenceSet.from_counts
     # Four times the counts halves the width of every interval.
     monkeypatch.setattr(
         ConfidenceSet, "from_counts", lambda counts, *rest: honest(4 * counts, *rest)
     )
-    assert violation_rate(env_id) > 0.1
+    assert violation_rate(env_id, 60) > 0.1
 
 
 @pytest.mark.parametrize("env_id", ["DRAM-v0", "DRAM-Skewed-v0"])

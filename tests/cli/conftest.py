@@ -32,7 +32,9 @@ class Command:
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
+def command(capsys, tmp_path, monkeypatch, request):
+    if not request.node.get_closest_marker("draws"):  # Figures are built, but rendering is slow.
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     return Command(capsys)

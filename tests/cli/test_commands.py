@@ -28,6 +28,7 @@ def test_compare_ranks_by_penalized_regret_and_json_writes_nothing(command):
     assert not any(Path().iterdir())
 
 
+@pytest.mark.draws
 def test_compare_writes_its_tables_and_never_overwrites_silently(command):
     out = command.text(*QUICK, "fact-checking,dram(widen=1.5, solver=lp)")
     assert "the true threshold, rho, gamma" in out
@@ -102,6 +103,7 @@ def test_a_mistake_is_one_line_that_names_it(command, arguments, cause):
     assert not any(Path().iterdir())
 
 
+@pytest.mark.draws
 def test_reproduce_matches_the_paper(command):
     ours = command.json("reproduce", "--out", "paper")
     assert (ours["episodes"], ours["warm_start"], ours["violations"]) == (1000, 104_458, 0)
@@ -133,6 +135,7 @@ def test_the_benchmark_pairs_with_dram_and_resumes_from_its_parts(command):
     assert [path.stat().st_mtime_ns for path in kept] == written
 
 
+@pytest.mark.draws
 def test_regret_grows_as_root_t_and_linearly_in_n(command, monkeypatch):
     values = {"horizon": [10**8, 10**10], "num_agents": [10, 60], "drift": [0], "adversary": [0]}
     values |= {"hard_horizon": [10**10, 10**12], "hard_agents": [2, 4], "num_labels": [4, 6]}

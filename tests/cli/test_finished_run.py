@@ -6,6 +6,7 @@ import pytest
 from baselines.learned import checkpoints, recipes
 
 
+@pytest.mark.draws
 def test_resuming_a_run_that_had_finished_draws_its_curve(command, monkeypatch):
     def interrupt(*_):
         raise RuntimeError("stopped while drawing")

@@ -22,6 +22,7 @@ def _briefly(monkeypatch):
     monkeypatch.setattr(gradient, "_CHECKPOINTS", 2)
 
 
+@pytest.mark.draws
 def test_an_interrupted_run_resumes_to_the_same_weights(command, tmp_path):
     command.text("train", "--algo", "gradient", *GAME, "--steps", 6, "--out", "whole")
     run = Run.load(Path("whole"))

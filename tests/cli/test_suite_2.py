@@ -21,6 +21,7 @@ from tests.support import STORED
 BENCHMARK = ("benchmark", "--suite", 2, "--episodes", 3, "--overwrite", "--scenarios")
 
 
+@pytest.mark.draws
 def test_the_printed_score_follows_from_the_printed_regrets(command):
     result = command.json(*BENCHMARK, "short,delay", "--principals", "output-agreement")
     assert list(result["principals"]) == ["output-agreement", "fact-checking"]

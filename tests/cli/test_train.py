@@ -35,6 +35,7 @@ def progress():
     return [{key: float(value) for key, value in row.items()} for row in rows]
 
 
+@pytest.mark.draws
 def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
     command.text(*TRAIN, "--steps", 20_000)
     log = progress()
@@ -207,6 +208,7 @@ def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "gradient"])
+@pytest.mark.draws
 def test_no_steps_keeps_the_untrained_policy_and_can_be_continued(command, algo):
     train = ("train", "--algo", algo, "--set", "horizon=300", "--out", "run", "--steps")
     assert "Finished at 0 steps" in command.text(*train, 0)
@@ -224,6 +226,7 @@ def test_an_update_takes_as_many_steps_as_an_episode_has():
 PROBE = ("train", "--action", "probe", "--out", "run")
 
 
+@pytest.mark.draws
 def test_a_probing_run_trains_on_the_mixture_resumes_and_plays_any_size(command, monkeypatch):
     for name in run_files.PROBING_MIXTURE:
         monkeypatch.setitem(run_files.PROBING_MIXTURE, name, 2)
