@@ -17,6 +17,10 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.runs import Runs
 
 _DEFAULT = "dram,dram-plus,certified,learned,fact-checking,naive-lp,oracle"
+_KEY = (
+    '"told" is what a principal knows beyond the rules and the reports. Penalized regret counts '
+    "expected pay, and regret the pay as it fell."
+)
 
 
 def compare(
@@ -52,6 +56,7 @@ def compare(
         output.show_json({"game": game, "principals": records})
     else:
         output.show(tables.comparison(results))
+        output.say(_KEY)
     if folder := output.make_folder(out, "compare", as_json):
         _write(results, game, folder)
         if not as_json:

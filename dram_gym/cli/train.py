@@ -62,6 +62,7 @@ def train(
 ) -> None:
     """Train a principal, with stable-baselines3 or by gradients through known laws."""
     by_gradient = algo == "gradient"
+    margin_by_default = not (action or by_gradient)
     action = action or ("shape" if by_gradient else "margin")
     violations = DEFAULT_VIOLATIONS if violations is None and by_gradient else violations
     check_choice("action", action, ACTIONS)
@@ -113,6 +114,11 @@ def train(
         f"{best['validation_penalized_regret']:,.0f} and violations in "
         f"{best['validation_violation_rate']:.1%} of the validation episodes."
     )
+    if margin_by_default:
+        output.say(
+            "This run chose only margins, on matrices that are written by hand. With --action "
+            "preprocessed, the policy chooses the matrices."
+        )
     folder = f"./{out}" if str(out) in PRINCIPALS else out
     rules = Plan.of(env, 1, seed, keywords).rules
     rivals = "plug-in,tagger" if rules.min_cost < rules.cost else "dram,certified"

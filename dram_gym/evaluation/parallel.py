@@ -10,6 +10,7 @@ import numpy as np
 
 from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import players, playing
+from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results, join
 from dram_gym.support.checks import as_count
@@ -96,7 +97,7 @@ def _play(index: int, policy: ModelPolicy, plan: Plan, part: range) -> tuple[int
     try:
         return index, part, playing.play(policy, plan, part)
     except Exception as error:
-        error.add_note(f"while {policy._name} played {plan.env_id}")
+        error.add_note(f"while {policy._name} played {game_name(plan.env_id, plan.keywords)}")
         raise
 
 

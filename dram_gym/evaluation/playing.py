@@ -6,6 +6,7 @@ figures are read from the game, beneath every wrapper.
 """
 
 import inspect
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -28,6 +29,10 @@ from dram_gym.wrappers.replay.reading import Wrapped, is_sb3
 
 _CURVE_POINTS = 200
 _EARLY = "a wrapper ends episodes early, and only whole ones count; lower horizon instead"
+_CLIPPED = (
+    "the policy's actions go outside [-1, 1], so the game clips them. An action holds payments "
+    "divided by max_payment; to give payments themselves, return a Mechanism"
+)
 
 
 def stepped_env(policy: ModelPolicy, plan: Plan, batched: bool) -> Wrapped | None:
@@ -164,6 +169,8 @@ class _Recorder:
         if self.mechanism is not None:
             action = np.broadcast_to(env.rules.encode(self.mechanism), np.shape(action))
         game = BaseEnv._play(env, action, batch)
+        if np.abs(action).max() > 1.001:
+            warnings.warn(_CLIPPED, stacklevel=1)
         if self._id != id(self):
             record("outcomes on a copy of the game")
         elif not self.over:

@@ -91,7 +91,10 @@ class Results:
         """Penalized regret minus another principal's, paired by episode."""
         for key in ("keywords", "stream", "seed", "episodes"):
             if self.settings[key] != other.settings[key]:
-                raise ValueError(f"these results cannot be paired: their {key} differ")
+                raise ValueError(
+                    f"these results cannot be paired, since they differ in {key}; give evaluate "
+                    "the same game, episodes and seed, whatever seeds they were trained with"
+                )
         return mean_estimate(self.penalized_regret - other.penalized_regret)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:

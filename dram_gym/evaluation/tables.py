@@ -119,10 +119,12 @@ def comparison(results: Mapping[str, Scored]) -> Table:
                 rate(summary["violation_rate"]),
                 f"{each.stack('min_ic_gap').min():.3g}",
                 f"{summary['audits'].mean:,.0f}",
+                f"{summary['untruthful_share'].mean:.2%}",
             ]
         )
     header = ["principal", "told", "penalized regret", "its median", "worst episode", "regret"]
-    return Table([*header, "violations", "least IC gap", "audits"], rows, 2, caption)
+    header += ["violations", "least IC gap", "audits", "reports lost"]
+    return Table(header, rows, 2, caption)
 
 
 def worst(runs: Runs) -> float:

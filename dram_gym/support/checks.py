@@ -121,7 +121,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name), choices, n=1)
     hint = f"did you mean {close[0]!r}? " if close else ""
     listed = ", ".join(choices[:30]) + ", ..." * (len(choices) > 30)
-    return f"unknown {what} {name!r}; {hint}Choose from: {listed}"
+    way_out = f"{hint}Choose from: {listed}" if choices else "there are none"
+    return f"unknown {what} {name!r}; {way_out}"
 
 
 def check_choice(what: str, name: object, known: Iterable[str]) -> None:

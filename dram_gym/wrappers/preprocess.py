@@ -142,6 +142,8 @@ def check_innermost(env: Any, game_reward: bool) -> None:
     """Refuse wrappers beneath `Preprocess` whose work it would drop or misread."""
     while env is not env.unwrapped:
         name, inner = type(env).__name__, env.env
+        if name == "Preprocess":
+            raise ValueError("this environment is wrapped in Preprocess already")
         kept = env.action_space == inner.action_space
         kept &= env.observation_space == inner.observation_space
         if not kept or (name.endswith(("Reward", "Penalty")) and not game_reward):

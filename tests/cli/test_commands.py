@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import pytest
@@ -65,6 +66,22 @@ def test_a_principal_can_come_from_a_module(command):
     assert "mine.py, line 3" in message
     assert "while broken played DRAM-v0" in message
     assert "no attribute 'other'" in command.error(*QUICK, "mine:other")
+    message = command.error(*QUICK, "mine:nothing", "--set", "num_agents=4")
+    assert "shape (28,)" in message
+    assert "played DRAM-v0 (num_agents=4)" in message
+    assert "there are none" in command.error(*QUICK, "mine:nothing(size=3)")
+
+
+def test_a_class_takes_its_first_option_from_the_command_and_the_table_shows_lost_reports(command):
+    Path("theirs.py").write_text(
+        "from dram_gym import Mechanism\nimport numpy as np\n"
+        "class Pays:\n"
+        "    def __init__(self, pay=0): self.pay = pay\n"
+        "    def predict(self, _): return Mechanism(self.pay * np.eye(3), 1)\n"
+    )
+    printed = command.text(*QUICK, "theirs:Pays(),theirs:Pays(pay=2)")
+    assert re.search(r"(?m)^theirs:Pays\(\) .* 100\.00%$", printed)
+    assert re.search(r"(?m)^theirs:Pays\(pay=2\) .* 0\.00%$", printed)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def progress():
 
 @pytest.mark.draws
 def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
-    command.text(*TRAIN, "--steps", 20_000)
+    assert "written by hand" in command.text(*TRAIN, "--steps", 20_000)
     log = progress()
     assert log[-1]["training_penalized_regret"] < 0.7 * log[0]["training_penalized_regret"]
     assert load_policy(Path("run/policy.npz")).score == min(

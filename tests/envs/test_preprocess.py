@@ -209,7 +209,6 @@ def test_bad_input_is_named():
         gym.wrappers.NormalizeObservation,
         gym.wrappers.NormalizeReward,
         DenseReward,
-        Preprocess,
     ],
 )
 def test_a_wrapper_beneath_that_would_be_dropped_or_misread_is_refused(wrapper):
@@ -282,3 +281,8 @@ def test_a_model_is_scored_live_and_saved_as_it_plays(algorithm, options, tmp_pa
     for each in model, load_saved(tmp_path / "model.zip"):
         regrets = evaluate(each, ID, 4, **GAME).penalized_regret
         assert regrets.tolist() == [info["penalized_regret"] for info in infos]
+
+
+def test_wrapping_twice_is_refused_as_such():
+    with pytest.raises(ValueError, match="already"):
+        Preprocess(Preprocess(gym.make("DRAM-v0")))

@@ -184,3 +184,42 @@ def test_an_episode_in_progress_goes_on_as_if_nothing_had_been_scored():
     with pytest.raises(ZeroDivisionError):
         evaluate(lambda _: 1 / 0, ours, 2)
     assert np.array_equal(ours.step(action(0))[0], theirs.step(action(0))[0])
+
+
+class Bare:
+    def predict(self, _):
+        return Mechanism(np.eye(3), 1)
+
+
+class WithOption:
+    def __init__(self, idle=False):
+        self.pay = 0 if idle else 1
+
+    def predict(self, _):
+        return Mechanism(self.pay * np.eye(3), 1)
+
+
+class WithEnv(WithOption):
+    def __init__(self, env=None):
+        super().__init__(idle=env is None)
+
+
+class Doubtful(WithOption):
+    def __init__(self, game=None):
+        super().__init__(idle=game is None)
+
+
+def test_a_class_is_given_the_environment_only_where_it_may_want_it():
+    def score(kind):
+        return evaluate(kind, episodes=1, horizon=100).penalized_regret[0]
+
+    # An audit costs 3, and three agents earn 0.7 each for work that costs 0.3.
+    for kind in (Bare, WithOption, WithEnv, partial(WithOption, idle=False)):
+        assert score(kind) == pytest.approx(420)
+    with pytest.warns(UserWarning, match="its argument 'game'"):
+        assert score(Doubtful) == pytest.approx(420)
+
+
+def test_an_action_in_money_is_clipped_with_a_warning():
+    with pytest.warns(UserWarning, match="divided by max_payment"):
+        evaluate(lambda _: np.full(28, 3.0), episodes=1, horizon=100)

@@ -55,7 +55,7 @@ def test_runs_form_one_row_with_their_mean_and_median():
 
 def test_other_episodes_make_no_row_and_other_games_no_table():
     first = evaluate(DRAM, episodes=2, horizon=10)
-    with pytest.raises(ValueError, match="seed differ"):
+    with pytest.raises(ValueError, match="differ in seed"):
         Runs([first, evaluate(DRAM, episodes=2, seed=1, horizon=10)])
     with pytest.raises(ValueError, match=r"horizon=10\) and .*horizon=20"):
         comparison({"a": first, "b": evaluate(DRAM, episodes=2, horizon=20)})

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
@@ -20,6 +21,10 @@ from dram_gym.wrappers.transforms import SUMMARY, Transforms, WithLastAction
 
 _SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
 _GARBLING = ("RescaleAction", "VecNormalize", "VecFrameStack")  # A principal can skip the others.
+_NAME_THEM = (
+    "if it is for this size of game but expects a wrapper, pass the wrapped environment, or "
+    'name the wrapper, as in ModelPolicy(policy, action="preprocessed")'
+)
 
 
 class ModelPolicy:
@@ -115,9 +120,11 @@ class ModelPolicy:
         chosen, state = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
         wanted = (self._chain.spaces["action"].shape or ())[-1:]
         if wanted and not isinstance(chosen, Mechanism) and np.shape(chosen)[-1:] != wanted:
+            shape = np.shape(chosen)
+            found = f"an array of shape {shape}; {_NAME_THEM}" if shape else repr(answer)
             raise ValueError(
                 f"{self._name} must return a Mechanism or an action of length {wanted[0]}, not "
-                f"{answer!r}"
+                f"{found}"
             )
         return chosen, state
 
@@ -150,7 +157,7 @@ class ModelPolicy:
         models.check_rules(self._training.rules, rules, transforms)
         chain = Chain(rules, transforms, *(played.layers[-1], played.transforms) if played else ())
         if inspect.isclass(unwrapped(model)):
-            network = model(chain.showing(env))
+            network = _built(model, chain.showing(env))
         elif is_principal(model) and env is not None:
             network = model.bound_to(env)
         if not (hasattr(network, "predict") or callable(network)):
@@ -225,6 +232,29 @@ def unwrapped(model: Any) -> Any:
 def is_principal(model: Any) -> bool:
     """Whether it is a `Principal`, or the like, and so speaks the game's own terms."""
     return hasattr(unwrapped(model), "bound_to")
+
+
+def takes_env(kind: Any) -> bool:
+    """Whether a class's first argument may be for the environment, and is not some option."""
+    first = next(iter(inspect.signature(kind).parameters.values()), None)
+    if first is None or first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
+        return False
+    return first.default is first.empty or first.default is None or "env" in first.name
+
+
+def _built(kind: Any, env: Any) -> Any:
+    if is_principal(kind):
+        return kind(env)
+    if not takes_env(kind):
+        return kind()
+    first = next(iter(inspect.signature(kind).parameters.values()))
+    if first.default is None and "env" not in first.name:
+        warnings.warn(
+            f"{unwrapped(kind).__name__} is given the environment as its argument {first.name!r}; "
+            "if that is for something else, pass an object in place of the class",
+            stacklevel=2,
+        )
+    return kind(env)
 
 
 def arguments_taken(network: Any) -> set[str]:
