@@ -84,7 +84,7 @@ def tagger(shell: Shell) -> Output:
 def explorer(shell: Shell) -> Output:
     variants = ["--seed 0", "--seed 1", "--seed 2", "--gamma 0", "--steps 0"]
     runs = {f"runs/probe-{k}": f"--action probe {each}" for k, each in enumerate(variants)}
-    train(shell, runs)
+    minutes = train(shell, runs)
     listed = ",".join(["prober", *runs])
     board = shell.json(f"dram-gym benchmark --suite 3 --principals {listed} --out probes")[
         "principals"
@@ -109,9 +109,7 @@ def explorer(shell: Shell) -> Output:
         "over Prober's",
         "reports lost",
     ]
-    return {
-        "table": table(header, rows),
-    }
+    return {"table": table(header, rows), "minutes": f"{minutes['runs/probe-0']:.1f}"}
 
 
 @section()
