@@ -24,7 +24,7 @@ from .fact_checking import FactChecking
 
 _FIRST_LOOK = 30  # Rounds. Fewer certify nothing.
 _RECOVERY_SLACK = 0.02  # Of the payments' range, kept to spare once reports have gone missing.
-# Any split of epsilon keeps the guarantee. These shares gave the least regret on a training seed.
+# Any split of epsilon keeps the guarantee. These were chosen on seed 77, which no table uses.
 _EVEN_SHARE = 0.3  # Divided evenly among the looks; the rest follows their regret.
 _ANCHOR_SHARE = 0.08  # Of the peers' share.
 _AUDIT_SHARES = {"peers": 0.02, "both": 0.6, "audits": 0.98}  # By who will do most of the work.
@@ -87,8 +87,10 @@ class Certified(FactChecking):
                 self._scale_under_drift() * np.eye(rules.num_labels), 1.0
             )
         self._looks, shares = plan_looks(rules)
-        work = "audits" if rules.collusion or not self._uses_peers else "peers"
-        audit_share = _AUDIT_SHARES["both" if work == "peers" and not rules.fines else work]
+        if rules.collusion or not self._uses_peers:
+            audit_share = _AUDIT_SHARES["audits"]
+        else:
+            audit_share = _AUDIT_SHARES["peers" if rules.fines else "both"]
         level = self.epsilon / rules.num_agents
         self._audit_level, peer_level = audit_share * level, (1 - audit_share) * level
         anchored = guarantee == "truthful" and self._uses_peers

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from dram_gym import Instance, Results
 from dram_gym.design import regret_lower_bound
@@ -149,15 +148,15 @@ def slopes(measured: Measured) -> dict[str, dict[str, Estimate]]:
 
     Its 95% interval comes from the points' scatter about the line, so a bend widens it too.
     """
+    from scipy import stats  # Here, so that the other commands start sooner.
+
     fitted: dict[str, dict[str, Estimate]] = {}
     for keyword, sweep in SWEEPS.items():
         for name in [each for each in sweep.principals if sweep.fit_from and each != _THIN]:
             points = np.array([sweep.values, [*map(_median, _along(measured, keyword, name))]])
             x, y = np.log(points[:, points[0] >= sweep.fit_from])
-            slope, intercept = np.polyfit(x, y, 1)
-            freedom = max(len(x) - 2, 1)
-            error = np.sqrt(np.var(y - slope * x - intercept) / np.var(x) / freedom)
-            half = error * special.stdtrit(freedom, 0.975)
+            slope, *_, error = stats.linregress(x, y)
+            half = error * stats.t.ppf(0.975, max(len(x) - 2, 1))
             fitted.setdefault(keyword, {})[name] = Estimate(slope, slope - half, slope + half)
     return fitted
 

@@ -169,10 +169,8 @@ def stock(shell: Shell) -> Output:
         lines = {line.get_label(): line for ax in axes for line in ax.get_lines()}
         figure.legend(lines.values(), lines, loc="lower center", ncols=5)
     header = ["principal", "mean", "median", "violations", "reports lost", "untrained", "minutes"]
-    title, defaults = (
-        "drawn law, hidden costs",
-        cells["fixed law, known cost", "PPO, SB3's defaults"],
-    )
+    title = "drawn law, hidden costs"
+    defaults = cells["fixed law, known cost", "PPO, SB3's defaults"]
     explorer = _cells(Runs([_GAMES[title].score(Explorer)]))
     headline = {
         "Tagger": ("all of it", cells[title, "Tagger"]),

@@ -18,6 +18,7 @@ from dram_gym.evaluation.figures import figure_at, set_title
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
 from dram_gym.evaluation.plots import plot_profile
+from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.support import storage
 
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
@@ -149,13 +150,13 @@ def _same(path: Path, manifest: dict[str, Any]) -> bool:
 
 def _draw(scores: Any, ranked: list[str], faint_by: str, title: str, out: Path) -> None:
     """The profile, with a panel for each few principals in order of rank."""
-    names = [name for name in ranked if name != "fact-checking"]
+    names = [name for name in ranked if name != UNIT]
     groups = [names[k : k + _IN_A_PANEL] for k in range(0, max(len(names), 1), _IN_A_PANEL)]
     size = 2 + 6.5 * len(groups), 3 + 0.45 * len(scores)
     with figure_at(out / "profile.png", size) as figure:
         figure.subplots(1, len(groups), sharex=True, sharey=True)
         for ax, group in zip(figure.axes, groups, strict=True):
-            shown = *group, "oracle", "fact-checking"
+            shown = *group, ZERO, UNIT
             rows = {key: {n: each[n] for n in shown if n in each} for key, each in scores.items()}
             plot_profile(rows, ax, faint_by=faint_by)
         set_title(figure.axes[0], f"{title}. {figure.axes[0].get_title()}")

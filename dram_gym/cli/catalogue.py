@@ -18,7 +18,7 @@ from dram_gym.benchmark.overspend import REFERENCE
 from dram_gym.cli.importing import imported
 from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.support.checks import check_choice, unknown
-from dram_gym.wrappers.replay.policy import takes_env
+from dram_gym.wrappers.replay.policy import env_argument
 from dram_gym_baselines.learned.run import POLICY, SETTINGS
 
 PRINCIPALS: dict[str, Any] = {
@@ -206,7 +206,7 @@ def _load(load: Callable[[], Any], files: list[Path]) -> tuple[Any, str | None]:
 def _check_arguments(base: str, function: Any, arguments: Iterable[str]) -> None:
     accepted = inspect.signature(function).parameters
     if not any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
-        given_by_us = not inspect.isclass(function) or takes_env(function)
+        given_by_us = not inspect.isclass(function) or env_argument(function) is not None
         for argument in arguments:
             check_choice(f"argument of {base}", argument, list(accepted)[given_by_us:])
 

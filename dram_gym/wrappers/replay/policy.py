@@ -234,20 +234,20 @@ def is_principal(model: Any) -> bool:
     return hasattr(unwrapped(model), "bound_to")
 
 
-def takes_env(kind: Any) -> bool:
-    """Whether a class's first argument may be for the environment, and is not some option."""
+def env_argument(kind: Any) -> inspect.Parameter | None:
+    """A class's first argument, if that may be for the environment and is not some option."""
     first = next(iter(inspect.signature(kind).parameters.values()), None)
     if first is None or first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
-        return False
-    return first.default is first.empty or first.default is None or "env" in first.name
+        return None
+    wanted = first.default is first.empty or first.default is None or "env" in first.name
+    return first if wanted else None
 
 
 def _built(kind: Any, env: Any) -> Any:
     if is_principal(kind):
         return kind(env)
-    if not takes_env(kind):
+    if (first := env_argument(kind)) is None:
         return kind()
-    first = next(iter(inspect.signature(kind).parameters.values()))
     if first.default is None and "env" not in first.name:
         warnings.warn(
             f"{unwrapped(kind).__name__} is given the environment as its argument {first.name!r}; "
