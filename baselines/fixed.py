@@ -152,7 +152,7 @@ class _Episodes:
         if not isinstance(game.instance, Instance):
             game = replace(game, instance=lambda _: next(instances))
         rng = np.random.default_rng(self._seed).spawn(1)[0]
-        return Game(game, [rng] * len(self._instances), rng)
+        return Game(game, [rng] * len(self._instances))
 
 
 def _shortened(game: Definition) -> Schedule:

@@ -158,7 +158,8 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
 
     def _announce(self, history: Floats) -> None:
         starts, seen = np.array([self._round == 0]), history
-        if not (players.takes_batches(self._player) or "state" in self._player._takes):
+        like_sb3 = hasattr(self._player._network, "predict") and "state" in self._player._takes
+        if not (like_sb3 or players.takes_batches(self._player)):
             seen = history[0]
         action, self._state = self._player.predict(seen, self._state, starts)
         self._action = np.atleast_2d(action)

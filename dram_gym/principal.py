@@ -1,9 +1,11 @@
 """The base class of principals: history in, mechanism out."""
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -16,6 +18,7 @@ from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.revealing import Revealed, RevealedAgents, record
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Bools, Floats, Ints
+from dram_gym.support.holdings import held_by, is_shared
 
 State = tuple[NDArray[Any], ...]
 _CALLS_KEPT = 16
@@ -33,6 +36,7 @@ class Principal(ABC):
             principal that sets it may call the `reveal` methods, and tables add what they gave.
         batched: set it to True if `design` and `epoch` take a batch of episodes at once.
             Otherwise each episode of a batch is played by its own deep copy of the principal.
+            The copies share any random generators, open files and environments.
 
     Examples:
         >>> import gymnasium as gym
@@ -51,9 +55,13 @@ class Principal(ABC):
     batched: ClassVar[bool] = False
     _arguments: dict[str, Any]
 
-    def __new__(cls, *_: Any, **keywords: Any) -> Self:
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         principal = super().__new__(cls)
         # Results record how a principal was built.
+        if len(arguments) > 1:
+            with suppress(TypeError):  # Then `__init__` will say what is wrong.
+                given = inspect.signature(cls.__init__).bind_partial(principal, *arguments)
+                keywords = dict([*given.arguments.items()][2:]) | keywords
         principal._arguments = {key: value for key, value in keywords.items() if key != "env"}
         return principal
 
@@ -146,17 +154,37 @@ class Principal(ABC):
     def bound_to(self, env: Any) -> Self:
         """A copy of this principal that plays another environment with the same rules."""
         other = self._copy()
-        other.rules, other._reveal = _connect(env, privileged=self.told is not None)
-        if other.rules != self.rules:
+        other._join(env)
+        return other
+
+    @contextmanager
+    def _lent_to(self, env: Any) -> Iterator[Self]:
+        """This very object, which plays another environment for the while."""
+        if type(self).bound_to is not Principal.bound_to:  # It has more to change than we know.
+            yield self.bound_to(env)
+            return
+        before = self._reveal, self._calls, self._copies
+        try:
+            self._join(env)
+            self._calls, self._copies = deque(maxlen=_CALLS_KEPT), []
+            yield self
+        finally:
+            self._reveal, self._calls, self._copies = before
+
+    def _join(self, env: Any) -> None:
+        rules, self._reveal = _connect(env, privileged=self.told is not None)
+        if rules != self.rules:
             raise ValueError(
                 f"this {type(self).__name__} was built for other rules; pass its class, or a "
                 "functools.partial of it, to have it built for this environment"
             )
-        return other
 
     def _copy(self) -> Self:
         """A principal with its own copy of any state, which has played no episode yet."""
         shared = {id(part): part for part in (self.rules, self._reveal)}
+        own = [part for name, part in vars(self).items() if name not in ("_copies", "_calls")]
+        # A copy of a generator would draw the same numbers in every episode.
+        shared |= {key: part for key, part in held_by(own).items() if is_shared(part)}
         fresh: dict[int, Any] = {id(self._copies): [], id(self._calls): deque(maxlen=_CALLS_KEPT)}
         return copy.deepcopy(self, shared | fresh)
 

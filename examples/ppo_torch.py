@@ -61,9 +61,9 @@ def play() -> tuple[list[torch.Tensor], float]:
     while not ended:
         seen = torch.tensor(observation)
         action = policy(seen).sample()
-        observation, reward, terminated, _, info = games.step(action.numpy())
+        observation, reward, terminated, truncated, info = games.step(action.numpy())
         steps.append((seen, action, torch.tensor(reward, dtype=torch.float32)))
-        ended = terminated.all()
+        ended = (terminated | truncated).all()
     observations, actions, rewards = map(torch.stack, zip(*steps, strict=True))
 
     values = critic(observations).squeeze(-1)

@@ -45,6 +45,11 @@ def python(folder, *arguments):
     return printed.getvalue()
 
 
+def short(env_id):
+    """Keywords that leave an id only a few steps."""
+    return {"horizon": 60} | ({"delay": 10} if env_id == "DRAM-Delayed-v0" else {})
+
+
 def edx_joints():
     return [np.array(joint) for joint in json.loads((DATA / "edx" / "joints.json").read_text())]
 

@@ -2,7 +2,9 @@ import doctest
 import importlib
 import re
 import shlex
+from dataclasses import replace
 
+import gymnasium as gym
 import pytest
 
 from dram_gym import DRAMEnv, Results
@@ -45,6 +47,14 @@ def test_the_torch_example_learns_and_is_scored(tmp_path):
     assert "penalized regret" in python(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
     # Untrained, it loses every report.
     assert Results.load(tmp_path / "ppo.npz").untruthful_share.mean() < 0.2
+
+
+def test_the_torch_example_does_not_hang_under_a_step_limit(tmp_path, monkeypatch):
+    spec = replace(gym.spec("DRAM-v0"), id="Short-v0", max_episode_steps=5)
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    options = "--env", spec.id, "--updates", 1, "--episodes", 1
+    with pytest.raises(ValueError, match="max_episode_steps = 5"):
+        python(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
 
 
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):

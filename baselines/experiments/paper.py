@@ -13,7 +13,7 @@ from dram_gym.envs import families
 from dram_gym.evaluation.figures import figure_at, thousands
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.players import as_policy
-from dram_gym.evaluation.playing import play
+from dram_gym.evaluation.playing import play_batch
 from dram_gym.evaluation.results import join
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Bools, Floats, Ints
@@ -91,12 +91,11 @@ def run(m: str, seed: int = 0) -> Reproduction:
     keywords = {"schedule": ends, "agents": "truthful", "max_payment": 100.0}
     plan = Plan.of("DRAM-v0", EPISODES, seed, keywords)
     policy, gaps = as_policy(partial(DRAM, m=m, **bounds)), []
-    results = join(
-        [
-            play(policy, plan, part, lambda game: gaps.append(game.gaps.ic_gap.min(-1)))
-            for part in plan.parts
-        ]
+    parts = (
+        play_batch(policy, plan, part, lambda game: gaps.append(game.gaps.ic_gap.min(-1)))
+        for part in plan.parts
     )
+    results = join([each for each in parts if each is not None])
     by_part = [np.stack(gaps[k : k + len(ends)], axis=1) for k in range(0, len(gaps), len(ends))]
     return Reproduction(np.array(ends), np.vstack(by_part), results.regret_curve, results.violated)
 

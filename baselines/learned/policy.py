@@ -57,7 +57,9 @@ class Network:
         self, observation: Any, state: Any = None, episode_start: Any = None
     ) -> tuple[Floats, Any]:
         """As stable-baselines3's."""
-        signal = ((observation - self.mean) / self.scale).clip(-_CLIP, _CLIP)
+        signal = (observation - self.mean) / self.scale
+        if (self.scale != 1).any():  # Only a run that standardised its observations clipped them.
+            signal = signal.clip(-_CLIP, _CLIP)
         if self.lstm:
             signal, _ = state = self._remembered(signal, state, episode_start)
         for weights, bias, activation in self.layers:

@@ -20,15 +20,19 @@ from dram_gym.wrappers.transforms import Transforms, WithLastAction
 from .policy import load_policy, needs_of, trained
 from .run import MIXTURE, POLICY, SETTINGS, Run
 
-# A2C's networks and prediction are PPO's, and DDPG's are TD3's; each is known by one attribute.
+# Each algorithm is known by attributes that it saves, whatever its policy's class. The first that
+# fits counts. A2C's networks and prediction are PPO's, and DDPG's are TD3's.
 _ALGORITHMS = {
-    "clip_range": "PPO",
-    "gae_lambda": "A2C",
-    "target_entropy": "SAC",
-    "policy_delay": "TD3",
+    "RecurrentPPO": {"lstm_actor"},
+    "TQC": {"top_quantiles_to_drop_per_net"},
+    "CrossQ": {"target_entropy", "policy_delay"},
+    "ARS": {"n_delta"},
+    "PPO": {"clip_range"},
+    "A2C": {"gae_lambda"},
+    "SAC": {"target_entropy"},
+    "TD3": {"policy_delay"},
 }
-_CONTRIB = {"RecurrentPPO": "common.recurrent", "TQC": "tqc", "CrossQ": "crossq", "ARS": "ars"}
-"""Each with the module of its policies."""
+_CONTRIB = "RecurrentPPO", "TQC", "CrossQ", "ARS"
 
 
 def load_saved(
@@ -52,12 +56,13 @@ def load_saved(
     """
     path = Path(path)
     algorithm = _algorithm_of(path)
-    import_module("dram_gym.sb3")  # First, for its message when the extra is missing.
     try:
         library = import_module("sb3_contrib" if algorithm in _CONTRIB else "stable_baselines3")
     except ModuleNotFoundError:
+        needed = "sb3-contrib" if algorithm in _CONTRIB else "stable-baselines3"
+        extra = "recurrent" if algorithm in _CONTRIB else "train"
         raise ModuleNotFoundError(
-            f'{path} is a {algorithm}, which needs sb3-contrib: pip install ".[recurrent]"'
+            f'{path} is a {algorithm}, which needs {needed}: pip install ".[{extra}]"'
         ) from None
     warnings.warn(
         f"{path} and any statistics are pickles, which can run code; load only files you trust",
@@ -79,6 +84,8 @@ def load_saved(
             return trained(run, export(run, model), str(path))
         saved._told, action = run.told, action or run.action
         saved._needs = needs_of(load_policy(folder / POLICY))
+        if run.action == "preprocessed":  # A run has the default options.
+            Preprocessing().record_in(model.action_space)
     saved._infer = partial(_inferred, model, action, frames)
     if max_payment is not None:
         saved._needs["max_payment"] = as_number("max_payment", max_payment, strict=True)
@@ -89,7 +96,15 @@ def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Tran
     """Our wrappers that give the lengths of the model's actions and observations."""
     chains = {name: kind.transforms for name, kind in KINDS.items()}
     bounds = model.observation_space.low[::frames], model.observation_space.high[::frames]
-    chains["preprocessed"] = Preprocessing.shown_by(rules, *bounds).transforms
+    options = Preprocessing.recorded_in(model.action_space) or Preprocessing.shown_by(
+        rules, *bounds
+    )
+    if options is None:
+        raise IncompatibleError(
+            "it was saved before models carried the options of Preprocess, and without fines its "
+            "spaces do not show full_range; pass evaluate the wrapped environment"
+        )
+    chains["preprocessed"] = options.transforms
     kinds = {
         name: chain
         for name, chain in chains.items()
@@ -117,24 +132,21 @@ def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Tran
 
 
 def _algorithm_of(path: Path) -> str:
-    """Read from the archive's JSON, without unpickling anything."""
+    """Read from the names in the archive, without unpickling anything."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no saved model {path}")
     try:
         with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        module = data["policy_class"].get("__module__", "")
+            data, weights = json.loads(archive.read("data")), archive.read("policy.pth")
+        saved = set(data) | ({"lstm_actor"} if b"lstm_actor" in weights else set())
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
         raise ValueError(
             f"{path} is damaged, or is not a file from an SB3 model's save()"
         ) from None
-    for name, part in _CONTRIB.items():
-        if module.startswith(f"sb3_contrib.{part}"):
+    for name, attributes in _ALGORITHMS.items():
+        if attributes <= saved:
             return name
-    found = next((name for key, name in _ALGORITHMS.items() if key in data), None)
-    if found is None or module.startswith("sb3_contrib"):
-        raise ValueError(
-            f"{path} is not a model that load_saved knows; load it in a "
-            "module of your own and name it as module:attribute"
-        )
-    return found
+    raise ValueError(
+        f"{path} is not a model that load_saved knows; load it in a "
+        "module of your own and name it as module:attribute"
+    )

@@ -79,7 +79,7 @@ def entries_for(
         for name, runs in field.items():
             try:
                 for run in runs:
-                    playing.check(players.as_policy(run.principal), plan)
+                    playing.in_batches(players.as_policy(run.principal), plan)
             except IncompatibleError as error:
                 skipped.append(Skipped(scenario, name, str(error)))
                 continue

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.typing import NDArray
 
-from dram_gym.envs import rendering
+from dram_gym.envs import remote, rendering
 from dram_gym.envs.score_warnings import warn_if_underpaid
 from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
@@ -93,6 +93,14 @@ class BaseEnv:
     def public_observation(self) -> NDArray[np.float32]:
         """Internal: the batch's observations, whatever wrappers have made of them."""
         return self._started("step").observe()
+
+    def last_reward(self) -> Floats:
+        """Internal: the batch's rewards in the last step, likewise."""
+        return self._started("step").reward.copy()
+
+    def pickled_with_wrappers(self, names: list[str]) -> bytes | str:
+        """Internal: as `remote.pickled`, for a worker to send."""
+        return remote.pickled(self, names)
 
     def public_history(self) -> History:
         """Internal: the same, decoded."""

@@ -58,6 +58,7 @@ class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         super().__init__(render_mode, keywords)
+        self.metadata = dict(self.metadata)  # Gymnasium 1.2 writes a batch's settings into it.
         self.observation_space, self.action_space = self._spaces()
 
     def reset(
@@ -66,7 +67,7 @@ class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
         """Draw an instance and start an episode. The info has `step`'s keys, all at 0."""
         refuse_options(options)
         super().reset(seed=seed)
-        self._game = Game(self._definition, [self.np_random], self.np_random, self._game)
+        self._game = Game(self._definition, [self.np_random], self._game)
         return self._game.observe()[0], _info(self._game)
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:

@@ -61,14 +61,14 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Floats, dict[str, Any]]:
-        """Start every episode. Episode k meets the instance of `DRAMEnv.reset(seed=seed + k)`."""
+        """Start every episode. Episode k is that of `DRAMEnv.reset(seed=seed + k)`."""
         options = dict(options or {})
         if not np.all(options.pop("reset_mask", True)):
             raise ValueError("the episodes run in lockstep, so reset_mask must select them all")
         refuse_options(options)
         self._seed(seed)
         self._steps = 0
-        self._game = Game(self._definition, self._seeds, self.np_random, self._game)
+        self._game = Game(self._definition, self._seeds, self._game)
         return self._game.observe(), _info(self._game)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
@@ -144,7 +144,7 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         if self._seeds and not given:
             return
         # None leaves a seeded episode's stream alone. One that never had a seed follows from the
-        # others', because the batch draws its reports together and could not repeat otherwise.
+        # others', so that the whole batch repeats.
         self._seeded |= given
         entropy = [each for each in seeds if each is not None] or None
         self._seeds = [
@@ -152,8 +152,7 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
             or np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(1, k)))
             for k in range(self.num_envs)
         ]
-        # The reports get a stream of their own, so that play never changes later instances.
-        self._np_random, self._np_random_seed = self._seeds[0].spawn(1)[0], seeds[0]
+        self._np_random, self._np_random_seed = self._seeds[0], seeds[0]
 
 
 def _info(game: Game) -> dict[str, Any]:

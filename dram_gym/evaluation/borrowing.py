@@ -1,76 +1,74 @@
-"""Playing on a user's own environment, and giving it back as it was.
+"""Playing on a user's own environment without disturbing a training run.
 
-The objects themselves are stepped, since a policy or a wrapper may hold a reference to them. Each
-is lent a copy of its attributes for the while.
+Her objects themselves are stepped. Afterwards the games are put back, and so are the attributes in
+`PUT_BACK`. Everything else is hers, and stays as play has left it.
 """
 
 import copy
-import hashlib
-import pickle
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from dram_gym.envs.base import BaseEnv
-from dram_gym.wrappers.replay.reading import Wrapped, inside, is_sb3
+from dram_gym.support.holdings import LIBRARIES, package_of
 
-_LIBRARIES = ("dram_gym", "gymnasium", "sb3_contrib", "stable_baselines3")
+PUT_BACK = {
+    # The libraries' normalisers.
+    "VecNormalize": "obs_rms ret_rms returns old_obs old_reward training",
+    "NormalizeObservation": "obs_rms _prev_dones",
+    "NormalizeReward": "return_rms discounted_reward accumulated_reward _prev_dones",
+    "LagrangianPenalty": "_lagrangian",
+    # What their other wrappers know of the episode in progress, which must match the game.
+    "TimeLimit": "_elapsed_steps",
+    "TimeAwareObservation": "timesteps",
+    "FrameStackObservation": "obs_queue padding_value",
+    "VecFrameStack": "stacked_obs",
+    "DelayObservation": "observation_queue",
+    "StickyAction": "last_action is_sticky_actions num_repeats repeats_taken",
+    "Autoreset": "autoreset",
+    "SyncVectorEnv": "_autoreset_envs",
+    "DummyVecEnv": "_seeds",
+    "SB3VecEnv": "_seeds",
+    "Monitor": "rewards needs_reset",
+    "VecMonitor": "episode_returns episode_lengths",
+    "RecordEpisodeStatistics": "episode_returns episode_lengths prev_dones",
+}
 
 
-@contextmanager
-def borrowed(wrapped: Wrapped, keywords: dict[str, Any], policy: Any) -> Iterator[None]:
-    """Inside, the environment's games are new ones with these keywords."""
-    saved = [(layer, vars(layer)) for layer in wrapped.layers]
-    same = {id(each): each for each in (*wrapped.layers, policy)}
-    try:
-        for layer, own in saved:  # A game comes before its wrappers, which may hold its rules.
-            played = ("_game", "_decoded", "_dram_gym_ledger") if isinstance(layer, BaseEnv) else ()
-            layer.__dict__ = {k: _copied(v, same) for k, v in own.items() if k not in played}
-            if isinstance(layer, BaseEnv):
-                BaseEnv.__init__(layer, layer.render_mode, keywords)
-                same[id(own["rules"])] = layer.rules
-            elif is_sb3(layer, "VecNormalize"):
+def borrow(layers: tuple[Any, ...], keywords: dict[str, Any], stack: ExitStack) -> None:
+    """Until `stack` closes, the games among these layers are new ones with these keywords."""
+    for inner, layer in zip((None, *layers), layers, strict=False):
+        own = vars(layer)
+        if isinstance(layer, BaseEnv):
+            stack.callback(setattr, layer, "__dict__", own)
+            layer.__dict__ = {k: v for k, v in own.items() if k != "_dram_gym_ledger"}
+            BaseEnv.__init__(layer, layer.render_mode, keywords)
+            continue
+        for kind in (each for each in type(layer).__mro__ if package_of(each) in LIBRARIES):
+            for name in own.keys() & PUT_BACK.get(kind.__name__, "").split():
+                stack.callback(_put_back, own, name, own[name], copy.deepcopy(own[name]))
+            if kind.__name__ == "VecNormalize":
                 layer.training = False
-        yield
-    finally:
-        for layer, own in saved:
-            layer.__dict__ = own
+        for name in own.keys() & {"env", "venv"}:  # Copies stand in for other processes' members.
+            stack.callback(own.__setitem__, name, own[name])
+            own[name] = inner
+        if package_of(type(layer)) == "minari" and layer.data_format in (None, "hdf5"):
+            # HDF5 holds no number as long as our seeds, and Minari reads text back as a number.
+            intercept(layer, "reset", lambda reset, seed, **k: reset(seed=str(seed), **k), stack)
+            intercept(inner, "reset", lambda reset, seed, **k: reset(seed=int(seed), **k), stack)
 
 
-class Tap:
-    """Notes whether a borrowed wrapper passes every action and observation on as it was."""
-
-    def __init__(self, wrapper: Any) -> None:
-        self.name, self._digests = type(wrapper).__name__, (hashlib.md5(), hashlib.md5())
-        steps = ("step_async", "step_wait") if is_sb3(wrapper, "VecEnv") else ("step",)
-        # Only a `step` of the user's own can put a reward or an info into an observation.
-        self.sees_rewards = not getattr(type(wrapper), steps[-1]).__module__.startswith(_LIBRARIES)
-        for layer, digest in zip((wrapper, inside(wrapper)), self._digests, strict=True):
-            for name in ("reset", *steps):
-                setattr(layer, name, _logged(getattr(layer, name), digest))
-
-    @property
-    def changed_play(self) -> bool:
-        """Whether it has not."""
-        return self._digests[0].digest() != self._digests[1].digest()
+def intercept(layer: Any, name: str, around: Callable[..., Any], stack: ExitStack) -> None:
+    """Until `stack` closes, a method calls `around` with itself and then its arguments."""
+    own = vars(layer)
+    stack.callback(
+        partial(own.__setitem__, name, own[name]) if name in own else partial(own.pop, name)
+    )
+    own[name] = partial(around, getattr(layer, name))
 
 
-def _logged(method: Callable[..., Any], digest: Any) -> Callable[..., Any]:
-    def call(*actions: Any, **keywords: Any) -> Any:
-        digest.update(pickle.dumps([np.array(each) for each in actions]))
-        answer = method(*actions, **keywords)
-        digest.update(pickle.dumps(np.array(answer[0] if isinstance(answer, tuple) else answer)))
-        return answer
-
-    return call
-
-
-def _copied(value: Any, same: dict[int, Any]) -> Any:
-    try:
-        return copy.deepcopy(value, same)
-    except TypeError:  # An open log, which is the user's to write to.
-        from unittest.mock import MagicMock
-
-        return MagicMock()
+def _put_back(own: dict[str, Any], name: str, original: Any, saved: Any) -> None:
+    if hasattr(original, "__dict__"):  # Others may hold these statistics too.
+        original.__dict__, saved = vars(saved), original
+    own[name] = saved

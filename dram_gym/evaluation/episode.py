@@ -42,7 +42,7 @@ def plot_episode(
         cost, gaps = np.array(game.last[0].costs)[0], game.gaps
         steps.append((cost + gaps.ir_gap[0], cost, np.minimum(gaps.ic_gap, gaps.ir_gap)[0]))
 
-    name = playing.play(policy, plan, range(1), watch).principal
+    name = playing.play_loop(policy, plan, range(1), watch).principal
     pay, costs, gaps = np.array(steps).transpose(1, 2, 0)
     edges = plan.rules.schedule.played(np.arange(len(steps) + 1)).astype(float)
     edges[0] = edges[1] / 2  # A log axis has no 0.

@@ -21,15 +21,15 @@ def evaluate(
 ) -> Results:
     """Score a principal by the game's own figures. For a seed, all meet the same instances.
 
-    The score is what the plain loop of `reset` and `step` gives on `env`. Principals and SB3 models
-    play batches of episodes. Anything else plays whole episodes, one after another and in this
-    process, and its `reset()` is called before each if it has one.
+    Episode k is the plain loop of `reset` and `step` on `env`, from the seed `first_seed + k`. A
+    policy's `reset()` is called before each, if it has one. SB3 models and policies that set
+    `batched = True` play batches, where that is known to give the same result.
 
     Args:
         principal: a `Principal` class (or a `functools.partial` of one) or object; anything with
             a `predict`; or a function from an observation to an action or a `Mechanism`.
         env: a registered id, or an environment with any wrappers: from `gym.make` or
-            `gym.make_vec`, or an SB3 `VecEnv` of those. It is left as it was.
+            `gym.make_vec`, or an SB3 `VecEnv` of those. Its game and normalisers are put back.
         episodes: how many episodes.
         seed: selects the episodes.
         jobs: the number of local processes; -1 for one per core. It does not affect the results.

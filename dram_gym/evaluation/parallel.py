@@ -1,8 +1,7 @@
 """Playing the parts of many evaluations, in this process, on local cores or on a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import chain, starmap
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,7 +35,7 @@ def run_entries(
 ) -> list[Results]:
     """Each entry's results. Parts already in an entry's folder are read, not played again.
 
-    What may remember one episode in the next, a policy or a wrapper, plays them all in order here.
+    An entry whose batches might not give the plain loop's result plays that loop, in this process.
 
     Args:
         entries: what to evaluate.
@@ -48,39 +47,41 @@ def run_entries(
 
     if jobs != -1:
         jobs = as_count("jobs (or -1 for every core)", jobs)
-    done: list[dict[int, Results]] = [{} for _ in entries]
-    here, tasks = [], []
-    for index, (principal, plan, folder) in enumerate(entries):
-        policy = players.as_policy(principal)
-        playing.check(policy, plan)  # Fail before any work is done.
-        if not players.takes_batches(policy) or playing.stepped_env(policy, plan, True):
-            here.append((index, policy, plan, range(plan.parts[-1].stop)))
-            continue
-        for part in plan.parts:
-            if folder is not None and _file(folder, part).exists():
-                done[index][part.start] = Results.load(_file(folder, part))
+    done: list[dict[int, Results | None]] = [{} for _ in entries]
+    policies, tasks = [players.as_policy(entry.principal) for entry in entries], []
+    for index, (policy, (_, plan, folder)) in enumerate(zip(policies, entries, strict=True)):
+        for part in plan.parts if playing.in_batches(policy, plan) else ():
+            if (stored := _stored(folder, part)) is not None:
+                done[index][part.start] = stored
                 advance(len(part))
             else:
-                tasks.append(joblib.delayed(_play)(index, policy, plan, part))
+                tasks.append(joblib.delayed(_play)(playing.play_batch, index, policy, plan, part))
 
     if tasks and jobs != 1 and scheduler is None:
         _compile_step()
     with _backend(jobs, scheduler):
-        pool = joblib.Parallel(return_as="generator_unordered")
-        for index, part, results in chain(starmap(_play, here), pool(tasks)):
-            if (folder := entries[index].folder) is not None:
-                results.save(_file(folder, part), overwrite=True)
+        for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
             done[index][part.start] = results
-            advance(len(part))
-    return [join([parts[start] for start in sorted(parts)]) for parts in done]
+            if results is not None:
+                if (folder := entries[index].folder) is not None:
+                    results.save(_file(folder, part), overwrite=True)
+                advance(len(part))
+    joined = []
+    for index, (policy, parts) in enumerate(zip(policies, done, strict=True)):
+        finished = [each for _, each in sorted(parts.items()) if each is not None]
+        if len(finished) < len((plan := entries[index].plan).parts):
+            whole = range(plan.parts[-1].stop)
+            advance(-sum(each.episodes for each in finished))
+            finished = [_play(playing.play_loop, index, policy, plan, whole)[2]]
+            advance(len(whole))
+        joined.append(join(finished))
+    return joined
 
 
 def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
     """How many parts `run_entries` would read from folders, and how many there are in all."""
     stored = [
-        folder is not None and _file(folder, part).exists()
-        for _, plan, folder in entries
-        for part in plan.parts
+        _stored(folder, part) is not None for _, plan, folder in entries for part in plan.parts
     ]
     return sum(stored), len(stored)
 
@@ -93,12 +94,19 @@ def _compile_step() -> None:
     env.step(np.zeros((1, env.rules.action_size), np.float32))
 
 
-def _play(index: int, policy: ModelPolicy, plan: Plan, part: range) -> tuple[int, range, Results]:
+def _play(play: Any, index: int, policy: ModelPolicy, plan: Plan, part: range) -> tuple[Any, ...]:
     try:
-        return index, part, playing.play(policy, plan, part)
+        return index, part, play(policy, plan, part)
     except Exception as error:
         error.add_note(f"while {policy._name} played {game_name(plan.env_id, plan.keywords)}")
         raise
+
+
+def _stored(folder: Path | None, part: range) -> Results | None:
+    """A finished part. One whose file is damaged is played again, and gives the same."""
+    with suppress(FileNotFoundError, ValueError):
+        return None if folder is None else Results.load(_file(folder, part))
+    return None
 
 
 def _file(folder: Path, part: range) -> Path:

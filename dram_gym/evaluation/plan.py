@@ -1,5 +1,6 @@
 """An evaluation, cut into parts that can be played in any order and anywhere."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -18,8 +19,8 @@ from dram_gym.support.checks import as_count
 from dram_gym.wrappers.replay.chain import IncompatibleError
 from dram_gym.wrappers.replay.reading import Wrapped, read
 
-# A part's episodes share one stream of random reports, so changing these changes results.
 _PART_EPISODES, _PART_CELLS = 250, 2**16
+_LIMITS = "max_episode_steps", "_max_episode_steps"  # Of our vector game, and of `TimeLimit`.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Plan:
         stream: the stream of seeds.
         seed: the seed within it.
         parts: the episodes of each part; they depend on the game, never on the workers.
+        game: a digest of the game, which is the same however its keywords are spelt.
         wrapped: what is around the game.
     """
 
@@ -42,6 +44,7 @@ class Plan:
     stream: str
     seed: int
     parts: tuple[range, ...]
+    game: str
     wrapped: Wrapped = field(default_factory=Wrapped)
 
     @classmethod
@@ -64,7 +67,8 @@ class Plan:
         keywords.pop("max_episode_steps", None)
         if wrapped is None:
             wrapped = read(gym.make(env_id, **keywords)) if has_wrappers(env_id) else Wrapped()
-        if (limit := min(wrapped.step_limit, read(env).step_limit)) < len(env.rules.schedule):
+        limits = (vars(each).get(name) for each in (env, *wrapped.layers) for name in _LIMITS)
+        if (limit := min(filter(None, limits), default=math.inf)) < len(env.rules.schedule):
             raise IncompatibleError(
                 f"max_episode_steps = {limit} cuts short an episode of {len(env.rules.schedule)} "
                 "steps, and only whole ones count; lower horizon instead"
@@ -75,7 +79,8 @@ class Plan:
             keywords["instance"] = definition_of(env).instance
         size = min(_PART_EPISODES, max(1, _PART_CELLS // definition_of(env).cells))
         parts = tuple(range(at, min(at + size, episodes)) for at in range(0, episodes, size))
-        return cls(env_id, keywords, env.rules, stream, int(seed), parts, wrapped)
+        game = records.digest(definition_of(env))
+        return cls(env_id, keywords, env.rules, stream, int(seed), parts, game, wrapped)
 
     def make_env(self, episodes: int) -> DRAMVectorEnv:
         """The game, unwrapped."""

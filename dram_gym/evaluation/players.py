@@ -1,14 +1,25 @@
-"""Everything that `evaluate` accepts, as a `ModelPolicy`; and what results say of it."""
+"""Everything that `evaluate` accepts, as a `ModelPolicy`; and what it may have been told."""
 
 import copy
 import inspect
+from collections import deque
 from collections.abc import Iterable
+from contextlib import ExitStack
 from functools import partial
+from itertools import pairwise, product
 from typing import Any
 
+import gymnasium as gym
+import numpy as np
+
+from dram_gym.evaluation.borrowing import intercept
 from dram_gym.evaluation.naming import TEST_MARK, training_game_name
+from dram_gym.support.holdings import LIBRARIES, OURS, held_by, package_of
 from dram_gym.wrappers.replay.models import is_model
-from dram_gym.wrappers.replay.policy import ModelPolicy, is_principal, unwrapped
+from dram_gym.wrappers.replay.policy import ModelPolicy, unwrapped
+from dram_gym.wrappers.replay.reading import Wrapped, is_sb3
+
+_LOGS = list, deque, gym.Wrapper, gym.vector.VectorWrapper
 
 
 def as_policy(principal: Any) -> ModelPolicy:
@@ -28,12 +39,52 @@ def as_policy(principal: Any) -> ModelPolicy:
     return copy.copy(principal)
 
 
+def innermost(policy: Any) -> Any:
+    """The object, class or function inside any `ModelPolicy` and `functools.partial`."""
+    return innermost(unwrapped(policy._model)) if isinstance(policy, ModelPolicy) else policy
+
+
 def takes_batches(policy: ModelPolicy) -> bool:
-    """Whether it is known to play many episodes at once, and to keep them apart."""
-    inner = unwrapped(policy._model)
-    if isinstance(inner, ModelPolicy):
-        return takes_batches(inner)
-    return is_model(inner) or is_principal(inner) or getattr(inner, "batched", None) is True
+    """Whether it says that it plays many episodes at once, and keeps them apart."""
+    return is_model(inner := innermost(policy)) or getattr(inner, "batched", None) is True
+
+
+def is_closed(policy: ModelPolicy) -> bool:
+    """Whether it is known to go by its observations alone: an SB3 model, or one of ours."""
+    inner = innermost(policy)
+    return is_model(inner) or package_of(inner if callable(inner) else type(inner)) in OURS
+
+
+def leaks(player: ModelPolicy, stepped: Wrapped, stack: ExitStack) -> dict[str, bool]:
+    """By wrapper, whether it may have passed on rewards or info. Play fills in the answers."""
+    found, held = {}, {} if is_closed(player) else held_by(player._network)
+    for inner, layer in pairwise(stepped.layers):
+        name = type(layer).__name__
+        steps = ("step_async", "step_wait") if is_sb3(layer, "VecEnv") else ("step",)
+        hers = {package_of(getattr(type(layer), each)) for each in ("step", *steps)} - {*LIBRARIES}
+        if hers and not held and "envs" not in vars(layer):
+            found[name], passed = False, dict[str, Any]()  # Only what passes can reach it.
+            for side, method in product((inner, layer), ("reset", *steps)):
+                intercept(side, method, partial(_compared, found, name, passed, method), stack)
+        elif hers or (held and name in stepped.unknown and hasattr(layer, "reward")):
+            found[name] = True
+        elif name in stepped.logs:
+            shared = held.keys() & held_by((stepped.layers[1:], vars(layer)))
+            found[name] = any(isinstance(held[each], _LOGS) for each in shared)
+    return found
+
+
+def _compared(
+    found: Any, name: str, passed: Any, method: str, call: Any, *action: Any, **keywords: Any
+) -> Any:
+    """A call on either side of a wrapper. Both sides must see the same action and observation."""
+    sent, answer = np.array(action), call(*action, **keywords)
+    ours = sent, np.array(answer[0] if isinstance(answer, tuple) else answer)
+    if (theirs := passed.pop(method, None)) is None:
+        passed[method] = ours
+    else:
+        found[name] |= any(a.tobytes() != b.tobytes() for a, b in zip(ours, theirs, strict=True))
+    return answer
 
 
 def told_of(policy: ModelPolicy, seen: Iterable[str]) -> str | None:
@@ -49,9 +100,3 @@ def told_of(policy: ModelPolicy, seen: Iterable[str]) -> str | None:
         if each != "nothing" and not any(each in claim for claim in claims):
             claims = [*(claim for claim in claims if claim != "nothing"), each]
     return "; ".join(claims) or None
-
-
-def arguments_of(policy: ModelPolicy) -> dict[str, Any]:
-    """The keywords that a `Principal` was built with, or that a `functools.partial` fixes."""
-    model = None if policy._source else policy._model
-    return model.keywords if isinstance(model, partial) else getattr(model, "_arguments", {})

@@ -1,17 +1,18 @@
 """One principal's results, and their file format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 
+from dram_gym.envs.settings import Settings
 from dram_gym.evaluation.statistics import Estimate, mean_estimate, rate_estimate
 from dram_gym.support import storage
 from dram_gym.support.arrays import Bools, Floats, Ints
 
-_FORMAT, _VERSION = "dram-gym-results", 1
+_FORMAT, _VERSION = "dram-gym-results", 2
 _MEANS = (
     "penalized_regret",
     "regret",
@@ -20,8 +21,11 @@ _MEANS = (
     "adversary_regret",
     "collusion_gain",
 )
-PER_EPISODE = (*_MEANS, "min_ic_gap", "violated", "regret_curve", "penalized_curve")
+_CURVES = "regret_curve", "penalized_curve"
+PER_EPISODE = (*_MEANS, *_CURVES, "min_ic_gap", "violated", "law_checksum")
 _HEADER = ("principal", "told", "settings", "versions")
+_EPISODES = "stream", "seed", "episodes"
+_UNKNOWN: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +49,8 @@ class Results:
         rounds: [K] the rounds at which the curves are recorded.
         regret_curve: [E, K] the regret so far.
         penalized_curve: [E, K] the penalized regret so far.
+        law_checksum: [E] a number that stands for the episode's hidden law, to check pairing.
+            It is NaN, for unknown, in a file of version 1.
 
     Examples:
         Paying nothing loses 2 x 100 reports, each of which costs 3 in place of 0.1.
@@ -73,11 +79,22 @@ class Results:
     rounds: Ints
     regret_curve: Floats
     penalized_curve: Floats
+    law_checksum: Floats = _UNKNOWN
+
+    def __post_init__(self) -> None:
+        for name in PER_EPISODE:
+            if getattr(self, name) is _UNKNOWN:
+                object.__setattr__(self, name, np.full(self.episodes, np.nan))
 
     @property
     def episodes(self) -> int:
         """E."""
         return len(self.regret)
+
+    @property
+    def wrappers(self) -> list[str]:
+        """The wrappers that were played and may have changed play, from the game outwards."""
+        return [each for each in self.settings["arguments"].get("wrappers", "").split(", ") if each]
 
     def summary(self) -> dict[str, Estimate]:
         """The figures' means, `mean_min_ic_gap` and `violation_rate`, with 95% intervals."""
@@ -89,8 +106,11 @@ class Results:
 
     def difference(self, other: "Results") -> Estimate:
         """Penalized regret minus another principal's, paired by episode."""
-        for key in ("keywords", "stream", "seed", "episodes"):
-            if self.settings[key] != other.settings[key]:
+        same = {key: self.settings[key] == other.settings[key] for key in _EPISODES}
+        same["keywords"] = same_game(self, other)
+        same["their hidden instances"] = same_laws(self, other)
+        for key in same:
+            if not same[key]:
                 raise ValueError(
                     f"these results cannot be paired, since they differ in {key}; give evaluate "
                     "the same game, episodes and seed, whatever seeds they were trained with"
@@ -107,8 +127,9 @@ class Results:
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file that `save` wrote."""
         data = storage.read_archive(path, _FORMAT)
-        with storage.parsing(str(path), data, _FORMAT, _VERSION):
-            return cls(**{field.name: data[field.name] for field in fields(cls)})
+        with storage.parsing(str(path), data, _FORMAT, _VERSION) as version:
+            kept = (each for each in fields(cls) if version > 1 or each.default is not _UNKNOWN)
+            return cls(**{each.name: data[each.name] for each in kept})
 
     def __repr__(self) -> str:
         summary = self.summary()
@@ -118,6 +139,22 @@ class Results:
             f"<{self.principal} on {self.settings['env']}, {self.episodes} episodes: penalized "
             f"regret {mean:,.0f}{reach}, violation rate {summary['violation_rate'].mean:.1%}>"
         )
+
+
+def same_game(one: Results, other: Results) -> bool:
+    """Whether their settings describe one game. Files of version 1 have only the keywords."""
+    ours, theirs = one.settings, other.settings
+    if "game" in ours and "game" in theirs:
+        return bool(ours["game"] == theirs["game"])
+    defaults = asdict(Settings())
+    return bool(defaults | ours["keywords"] == defaults | theirs["keywords"])
+
+
+def same_laws(one: Results, other: Results) -> bool:
+    """False if some episode has the same seed in both, and is known to have had another law."""
+    count = min(one.episodes, other.episodes)
+    count *= one.settings.get("first_seed") == other.settings.get("first_seed")
+    return not (np.abs(one.law_checksum[:count] - other.law_checksum[:count]) > 1e-9).any()
 
 
 def join(parts: Sequence[Results]) -> Results:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dram_gym.evaluation.naming import game_name
-from dram_gym.evaluation.results import Results
+from dram_gym.evaluation.results import Results, same_game, same_laws
 from dram_gym.evaluation.statistics import Estimate, crossed_estimate, rate_estimate
 
 _ARRAY_OF = {"mean_min_ic_gap": "min_ic_gap"}
@@ -84,10 +84,12 @@ def all_told(told: Iterable[str | None]) -> str | None:
 
 def describe(rows: Mapping[str, Runs]) -> str:
     """The game that all the rows played, and in how many episodes. Mixed games are refused."""
-    settings = [each.results[0].settings for each in rows.values()]
+    played = [each.results[0] for each in rows.values()]
+    settings = [each.settings for each in played]
     games = list(dict.fromkeys(game_name(each["env"], each["keywords"]) for each in settings))
-    if len(games) != 1:
+    if not (played and all(same_game(played[0], b) and same_laws(played[0], b) for b in played)):
         found = " and ".join(games) or "none"
+        found += ", with other instances or agents" * (len(games) == 1)
         raise ValueError(f"a table or plot shows the results of one game, but these are of {found}")
     counts = " or ".join(f"{n:,}" for n in sorted({each.episodes for each in rows.values()}))
     seeds = " or ".join(map(str, sorted({each["seed"] for each in settings})))

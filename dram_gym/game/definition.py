@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dram_gym.game.agents import Agents
-from dram_gym.game.disturbances import Adversary, Disturbance, Drift, Redraw
+from dram_gym.game.disturbances import Adversary, Disturbance, Drift, Generators, Redraw
 from dram_gym.game.instance import Instance, population_of
 from dram_gym.game.law import Law
 from dram_gym.game.population import JointPopulation, stack
@@ -67,12 +67,25 @@ class Definition:
             isinstance(each, Drift | Adversary | QuantalAgents) and each.drawn for each in parts
         )
 
-    def law(self, instances: Sequence[Instance], rng: np.random.Generator) -> Law:
+    def worlds(self, seeds: Generators) -> Generators:
+        """Each episode's generator of references and drift; none where nothing would use it.
+
+        They are apart from the reports' streams, so every principal meets the same disturbances.
+        """
+        if self.is_constant:
+            return []
+        entropies = [each.integers(2**63, size=2) for each in seeds]
+        used = self.rules.references is None or any(
+            isinstance(each, Drift) and each.kind == "fluctuating" for each in self.disturbances
+        )
+        return [np.random.default_rng(each) for each in entropies] if used else []
+
+    def law(self, instances: Sequence[Instance], worlds: Generators) -> Law:
         """The undisturbed law of a batch of episodes with these instances."""
         distinct = instances[:1] if isinstance(self.instance, Instance) else instances
         pairing = self.pairing.repeated(len(instances))
         if self.rules.references is None:
-            pairing = pairing.shuffled(rng)
+            pairing = pairing.shuffled(worlds)
         population = stack([population_of(each) for each in distinct])
         return Law(population, pairing, forced=np.zeros(pairing.references.shape))
 

@@ -13,8 +13,8 @@ from dram_gym.support import checks
 from dram_gym.support.arrays import Floats
 
 Generators = Sequence[np.random.Generator]
-Disturb = Callable[[Law, float, np.random.Generator], Law]
-"""The law of a step that begins once a share of the rounds is played."""
+Disturb = Callable[[Law, float, Generators], Law]
+"""The law of a step that begins once a share of the rounds is played, given each world."""
 
 
 class Disturbance(Protocol):
@@ -65,7 +65,7 @@ class Drift:
         return partial(self._disturb, amounts, starts)
 
     def _disturb(
-        self, amounts: Floats, starts: Floats, law: Law, progress: float, rng: np.random.Generator
+        self, amounts: Floats, starts: Floats, law: Law, progress: float, worlds: Generators
     ) -> Law:
         if progress < starts.min():
             return law
@@ -74,7 +74,8 @@ class Drift:
         states, d = skills.shape[-2:]
         amounts = (amounts * (progress >= starts[:, None]))[..., None, None]
         if self.kind == "fluctuating":
-            amounts = amounts * rng.random(amounts.shape)
+            for e in np.flatnonzero(progress >= starts).tolist():
+                amounts[e] *= worlds[e].random(amounts.shape[1:])
         right = np.tile(np.eye(d), (states // d, 1))
         moved = np.minimum(amounts, (skills * right).sum(-1, keepdims=True))
         skills = skills + moved * (1 - d * right) / (d - 1)
@@ -124,7 +125,7 @@ class Adversary:
         return partial(self._disturb, forced, starts)
 
     def _disturb(
-        self, forced: Floats, starts: Floats, law: Law, progress: float, _: np.random.Generator
+        self, forced: Floats, starts: Floats, law: Law, progress: float, _: Generators
     ) -> Law:
         forced = forced * (progress >= starts[:, None])
         return replace(law, forced=forced) if forced.any() else law
@@ -137,5 +138,5 @@ class Redraw:
     def begin(self, law: Law, seeds: Generators) -> Disturb:
         return self._disturb
 
-    def _disturb(self, law: Law, progress: float, rng: np.random.Generator) -> Law:
-        return replace(law, pairing=law.pairing.shuffled(rng))
+    def _disturb(self, law: Law, progress: float, worlds: Generators) -> Law:
+        return replace(law, pairing=law.pairing.shuffled(worlds))

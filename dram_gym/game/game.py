@@ -20,16 +20,17 @@ from dram_gym.game.quantal_response import QuantalAgents
 from dram_gym.game.regret import FIGURES, add_expected, add_realised
 from dram_gym.game.sampling import Sampler
 from dram_gym.game.variates import new_stream
-from dram_gym.support.arrays import Floats
+from dram_gym.support.arrays import Bools, Floats
 
 
 class Game:
-    """One episode for each generator in `seeds`, from which it draws its hidden instance.
+    """One episode for each generator in `seeds`, from which it draws all that is random in it.
+
+    So an episode is the same in any batch, and alone.
 
     Args:
         definition: the game.
         seeds: a generator for each episode.
-        rng: seeds the reports.
         previous: an earlier game, whose law is reused where every episode has the same one.
 
     Attributes:
@@ -50,7 +51,6 @@ class Game:
         self,
         definition: Definition,
         seeds: Sequence[np.random.Generator],
-        rng: np.random.Generator,
         previous: "Game | None" = None,
     ) -> None:
         self.law: Law
@@ -64,15 +64,13 @@ class Game:
             instances = [definition.draw(each) for each in seeds]
             if definition.draws_parts:
                 own = [np.random.default_rng(each.integers(2**63, size=2)) for each in seeds]
-            # A stream apart from the reports' lets every principal meet the same disturbances.
-            entropy = 0 if definition.is_constant else seeds[0].integers(2**63, size=2)
-            self._world = np.random.default_rng(entropy)
-            self._enter(definition.law(instances, self._world))
+            self._worlds = definition.worlds(seeds)
+            self._enter(definition.law(instances, self._worlds))
             self.honest = Play.honest(self.law.audit_joint.shape)
         self._honestly_sent = self.honest.reports
         self._undisturbed = self.law
         self._disturbances = [each.begin(self.law, own) for each in definition.disturbances]
-        self.seed_reports(rng)
+        self.rng, self._streams = seeds[0], np.array([new_stream(each) for each in seeds])
         self._rational = type(definition.agents) in (RationalAgents, ColludingAgents)
         self.agents = (copy.copy if self._rational else copy.deepcopy)(definition.agents)
         if isinstance(self.agents, QuantalAgents):
@@ -104,8 +102,7 @@ class Game:
     @classmethod
     def trial(cls, definition: Definition) -> "Game":
         """One episode, always the same, to inspect."""
-        rng = np.random.default_rng(0)
-        return cls(definition, [rng], rng)
+        return cls(definition, [np.random.default_rng(0)])
 
     @property
     def over(self) -> bool:
@@ -113,8 +110,8 @@ class Game:
         return self.round == self.rules.horizon
 
     def seed_reports(self, rng: np.random.Generator) -> None:
-        """Draw the coming reports from a stream that `rng` seeds."""
-        self.rng, self._stream = rng, new_stream(rng)
+        """Draw the coming reports from streams that `rng` seeds."""
+        self.rng, self._streams = rng, np.array([new_stream(rng) for _ in self._streams])
 
     def step(self, action: Any, batch: tuple[int, ...]) -> None:
         """Play one step, under one action or under a `batch` of shape (E,)."""
@@ -127,12 +124,13 @@ class Game:
         tempted = gaps.tempted if fill_gaps(values, law.audit_joint, costs, *gaps) else None
 
         offer = Offer(rewards[0], p, rules.cost, end - began, tempted, law, rewards[1], costs)
-        play, pure = self._play(offer)
+        play, mixed = self._play(offer)
         sent, partner = self._honestly_sent, self.sampler.reference_partner
         if play is not self.honest:
             law.fill_values(sent := law.with_lies(play.reports), rewards, p, values)
 
-        counts = self.feedback.record(began, end, self.sampler.draw, (self._stream, p, sent, pure))
+        chances = self._streams, p, sent, mixed
+        counts = self.feedback.record(began, end, self.sampler.draw, chances)
 
         terms = law.forced, p, costs, prices, self._floor
         add_expected(figures, (began, end), values, play[:], terms, self.reward, self.truthful)
@@ -152,24 +150,25 @@ class Game:
         write_observation(feedback.overall, feedback.last, partner, references, clock, flat)
         return flat
 
-    def _play(self, offer: Offer) -> tuple[Play, bool]:
-        """The agents' answer, and whether every report is then a function of the observation."""
-        pure = not self.law.has_liars
+    def _play(self, offer: Offer) -> tuple[Play, Bools | None]:
+        """The agents' answer, and [E] where some report is random; None is short for nowhere."""
+        mixed: Any = self.law.forced.any(-1) if self.law.has_liars else None
         if self._rational:
-            return self.agents.respond(offer) or self.honest, pure
+            return self.agents.respond(offer) or self.honest, mixed
         # A user's model may keep the offer, whose arrays the next step overwrites.
         play = self.agents.respond(copy.deepcopy(offer, {id(offer.law): offer.law}))
         if play is None:
-            return self.honest, pure
+            return self.honest, mixed
         play = checked_play(play, offer.rewards.shape)
-        return play, pure and bool(((play.reports == 0) | (play.reports == 1)).all())
+        unsure = ((play.reports != 0) & (play.reports != 1)).any((1, 2, 3))
+        return play, unsure if mixed is None else unsure | mixed
 
     def _prepare(self) -> None:
         """Set the end and the law of the coming step."""
         self._end = self.rules.schedule.end_after(self.round)
         law = self._undisturbed
         for disturb in self._disturbances:
-            law = disturb(law, self.round / self.rules.horizon, self._world)
+            law = disturb(law, self.round / self.rules.horizon, self._worlds)
         if law is not self.law:
             self._enter(law)
             self._honestly_sent = law.with_lies(self.honest.reports)

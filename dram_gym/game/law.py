@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dram_gym.game.population import Population
+from dram_gym.game.population import AssortedPopulation, Population
 from dram_gym.game.references import Pairing
 from dram_gym.support.arrays import Floats, Ints
 from dram_gym.support.compiling import inner_kernel
@@ -24,7 +24,7 @@ class Law:
         forced: [E, N] the share of rounds in which each agent lies whatever she is paid.
     """
 
-    population: Population
+    population: Population | AssortedPopulation
     pairing: Pairing
     forced: Floats
 

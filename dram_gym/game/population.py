@@ -77,19 +77,48 @@ class JointPopulation:
 
     def _margin(self, first: int, second: int) -> Floats:
         others = tuple(axis for axis in range(1, self.cells.ndim) if axis not in (first, second))
-        margin = self.cells.sum(others)
+        margin = self._summed(others)
         return margin if first < second else margin.swapaxes(-1, -2)
+
+    def _summed(self, axes: tuple[int, ...]) -> Floats:
+        return self.cells.sum(axes)
+
+
+@dataclass(frozen=True)
+class _Transposed(JointPopulation):
+    """Tables whose layouts in memory differ. A sum's last bit depends on that, so each is kept."""
+
+    tables: Sequence[Floats]
+
+    def _summed(self, axes: tuple[int, ...]) -> Floats:
+        return np.concatenate([each.sum(axes) for each in self.tables])
+
+
+@dataclass(frozen=True)
+class AssortedPopulation:
+    """Episodes whose laws differ in form, so that each must be handled as it would be alone."""
+
+    members: Sequence["Population"]
+
+    def audit_joint(self) -> Floats:
+        """[E, N, d, d] law of each agent's observation and what an audit checks it against."""
+        return np.concatenate([each.audit_joint() for each in self.members])
+
+    def peer_joint(self, references: Ints) -> Floats:
+        """[E, N, d, d] law of each agent's observation and her reference's."""
+        pairs = zip(self.members, references, strict=True)
+        return np.concatenate([each.peer_joint(own[None]) for each, own in pairs])
 
 
 Population: TypeAlias = SkillPopulation | JointPopulation
 
 
-def stack(populations: Sequence[Population]) -> Population:
-    """One batch from populations of one form and size."""
-    independent = [each for each in populations if isinstance(each, SkillPopulation)]
-    if len(independent) == len(populations) and len({each.prior.size for each in independent}) == 1:
-        return SkillPopulation(
-            np.concatenate([each.prior for each in independent]),
-            np.concatenate([each.skills for each in independent]),
-        )
-    return JointPopulation(np.concatenate([each.table() for each in populations]))
+def stack(populations: Sequence[Population]) -> Population | AssortedPopulation:
+    """One batch from the populations of single episodes."""
+    parts = [tuple(vars(each).values()) for each in populations]
+    if len({tuple(array.shape for array in each) for each in parts}) > 1:
+        return AssortedPopulation(populations)
+    joined = list(map(np.concatenate, zip(*parts, strict=True)))
+    if isinstance(populations[0], JointPopulation) and len({p[0].strides for p in parts}) > 1:
+        return _Transposed(joined[0], [each[0] for each in parts])
+    return type(populations[0])(*joined)

@@ -83,10 +83,16 @@ class Pairing:
         references, order = (part.repeat(episodes, 0) for part in (self.references, self.order))
         return replace(self, references=references, order=order)
 
-    def shuffled(self, rng: np.random.Generator) -> Self:
-        """The same graph with the agents placed at random in each episode."""
+    def episode(self, e: int) -> Self:
+        """One episode's pairing, out of many."""
+        return replace(self, references=self.references[[e]], order=self.order[[e]])
+
+    def shuffled(self, seeds: Sequence[np.random.Generator]) -> Self:
+        """The same graph with the agents placed at random, by each episode's own generator."""
         episodes, agents = self.order.shape
-        order = rng.permuted(np.tile(np.arange(agents), (episodes, 1)), axis=1)
+        order = np.tile(np.arange(agents), (episodes, 1))
+        for places, rng in zip(order, seeds, strict=True):
+            rng.shuffle(places)
         place_of_reference = np.argsort(self.order[0])[self.references[0, self.order[0]]]
         references = np.empty_like(order)
         np.put_along_axis(references, order, order[:, place_of_reference], axis=1)

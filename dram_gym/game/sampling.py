@@ -9,13 +9,21 @@ only partner, 0, is her reference, unless references are redrawn: then agent j i
 import numpy as np
 
 from dram_gym.game.law import Law
-from dram_gym.game.population import JointPopulation, Population, SkillPopulation
+from dram_gym.game.population import (
+    AssortedPopulation,
+    JointPopulation,
+    Population,
+    SkillPopulation,
+)
 from dram_gym.game.variates import binomial, multinomial
 from dram_gym.support import checks
-from dram_gym.support.arrays import Floats, Ints
+from dram_gym.support.arrays import Bools, Floats, Ints
 from dram_gym.support.compiling import inner_kernel, kernel
 
 AUDIT = 0
+Chances = tuple[Ints, Floats, Floats, Bools | None]
+"""[E, 4] random streams; [E] audit rates; [E, N, d, d] P(report | observation), forced lies
+included; and [E] where some of those are neither 0 nor 1, or None if nowhere."""
 
 
 @inner_kernel
@@ -27,6 +35,8 @@ def peer_slot(partner: int, audited: int) -> int:
 class Sampler:
     """Draws the reports made under one law, by whichever exact method is cheaper.
 
+    An episode's method and random stream are its own, so its counts do not depend on the batch.
+
     Attributes:
         partners: [E, N, K] whom each agent is counted against.
         reference_partner: [E, N] which of those is her reference.
@@ -34,48 +44,61 @@ class Sampler:
     """
 
     def __init__(self, law: Law, every_pair: bool) -> None:
-        self._law, references = law, law.pairing.references
+        self._law, references, population = law, law.pairing.references, law.population
         episodes, agents, d, _ = law.audit_joint.shape
         self.partners = references[..., None].copy()
         if every_pair:
             self.partners = np.tile(np.arange(agents), (episodes, agents, 1))
         self.reference_partner = references * every_pair
         self.shape = (episodes, agents, 1 + 2 * self.partners.shape[-1], d + 1, d + 1)
-        self._table = None
-        self._can_walk = isinstance(law.population, SkillPopulation) and not every_pair
-        if not (self._can_walk and (agents > 8 or d ** (agents - 3) > agents)):
-            self._table = _tabulate(law.population.table(), _audit_labels(law.population, False))
+        self._episodes, self._table, self._members = np.arange(episodes), None, []
+        self._can_walk = isinstance(population, SkillPopulation) and not every_pair
+        if isinstance(population, AssortedPopulation):
+            self._members = [
+                Sampler(Law(each, law.pairing.episode(e), law.forced[[e]]), every_pair)
+                for e, each in enumerate(population.members)
+            ]
+        elif not (self._can_walk and (agents > 8 or d ** (agents - 3) > agents)):
+            self._table = _tabulate(population.table(), _audit_labels(population, False))
 
-    def draw(self, rounds: int, counts: Floats, terms: tuple[Ints, Floats, Floats, bool]) -> None:
-        """Fill `counts` with some rounds.
+    def draw(self, rounds: int, counts: Floats, chances: Chances) -> None:
+        """Fill `counts`, of shape `shape`, with some rounds."""
+        streams, p, sent, mixed = chances
+        if self._table is not None:
+            pure = self._episodes if mixed is None else self._episodes[~mixed]
+            _from_table(streams, pure, rounds, p, *self._table, sent, self.partners, counts)
+            if mixed is not None and mixed.any():
+                self._draw_any(self._episodes[mixed], rounds, counts, chances)
+        elif self._members:
+            for e, member in enumerate(self._members):
+                one = slice(e, e + 1)
+                own = streams[one], p[one], sent[one], None if mixed is None else mixed[one]
+                member.draw(rounds, counts[one], own)
+        else:
+            self._draw_any(self._episodes, rounds, counts, chances)
 
-        Args:
-            rounds: how many rounds.
-            counts: of shape `shape`.
-            terms: the random stream; [E] audit rates; [E, N, d, d] P(report | observation), forced
-                lies included; and whether each of those chances is 0 or 1.
-        """
-        stream, p, sent, pure = terms
-        population, pairing = self._law.population, self._law.pairing
-        if pure and self._table is not None:
-            _from_table(stream, rounds, p, *self._table, sent, self.partners, counts)
-        elif self._can_walk:
+    def _draw_any(self, chosen: Ints, rounds: int, counts: Floats, chances: Chances) -> None:
+        """The chosen episodes' counts, whether or not their reports are random."""
+        (streams, p, sent, _), population = chances, self._law.population
+        assert not isinstance(population, AssortedPopulation)
+        if self._can_walk:
             assert isinstance(population, SkillPopulation)
-            truths = population.prior.cumsum(-1)
+            law, pairing = (population.prior.cumsum(-1), population.skills), self._law.pairing
             graph = pairing.references, pairing.order, pairing.cycles
-            _walk(stream, rounds, p, truths, population.skills, sent, *graph, counts)
-        else:  # Turn each episode's table of observations into one of reports, and draw from that.
-            tables, labels = population.table(), _audit_labels(population, True)
-            silence = np.maximum(1 - sent.sum(-1, keepdims=True), 0)
-            as_drawn = np.tile(np.eye(sent.shape[-1] + 1)[:, :-1], (1, sent.shape[1], 1, 1))
-            for e, channels in enumerate(np.concatenate([sent, silence], axis=-1)):
-                table, one = tables[e % len(tables)], slice(e, e + 1)
-                if len(table) == 1:
-                    table = table * np.eye(len(labels)).reshape(-1, *table.shape[1:])
-                for channel in channels:
-                    table = np.tensordot(table, channel, axes=(1, 0))
-                law = _tabulate(table[None], labels)
-                _from_table(stream, rounds, p[one], *law, as_drawn, self.partners[one], counts[one])
+            _walk(streams, chosen, rounds, p, *law, sent, *graph, counts)
+            return
+        # Turn each episode's table of observations into one of reports, and draw from that.
+        tables, labels = population.table(), _audit_labels(population, True)
+        channels = np.concatenate([sent, np.maximum(1 - sent.sum(-1, keepdims=True), 0)], axis=-1)
+        as_drawn = np.tile(np.eye(sent.shape[-1] + 1)[:, :-1], (1, sent.shape[1], 1, 1))
+        for e in chosen:
+            table, one = tables[e % len(tables)], slice(e, e + 1)
+            if len(table) == 1:
+                table = table * np.eye(len(labels)).reshape(-1, *table.shape[1:])
+            for channel in channels[e]:
+                table = np.tensordot(table, channel, axes=(1, 0))
+            reported = *_tabulate(table[None], labels), as_drawn, self.partners[one]
+            _from_table(streams[one], self._episodes[:1], rounds, p[one], *reported, counts[one])
 
 
 def check_table_size(population: Population, mixed: bool, every_pair: bool) -> None:
@@ -123,7 +146,8 @@ def _clear(counts: Floats) -> None:
 
 @kernel
 def _from_table(
-    stream: Ints,
+    streams: Ints,
+    chosen: Ints,
     rounds: int,
     p: Floats,
     with_states: Floats,
@@ -135,9 +159,10 @@ def _from_table(
     counts: Floats,
 ) -> None:
     """One multinomial over every profile of observations: for few agents, or any joint law."""
-    (episodes, agents, symbols, d), size = sent.shape, profiles.shape[1]
+    (_, agents, symbols, d), size = sent.shape, profiles.shape[1]
     drawn, maps = np.empty(with_states.shape[1], np.int64), np.empty((agents, symbols), np.uint8)
-    for e in range(episodes):
+    for e in chosen:
+        stream = streams[e]
         _clear(counts[e])
         law, audits, varies = min(e, len(with_states) - 1), binomial(stream, rounds, p[e]), False
         for i in range(agents):
@@ -174,7 +199,8 @@ def _from_table(
 
 @kernel
 def _walk(
-    stream: Ints,
+    streams: Ints,
+    chosen: Ints,
     rounds: int,
     p: Floats,
     prior: Floats,
@@ -190,11 +216,12 @@ def _walk(
     For each state, and each report of a cycle's first agent, it walks round the cycle. Each agent's
     reports are drawn given the state, apart for each report of her reference.
     """
-    episodes, agents, d, _ = sent.shape
+    _, agents, d, _ = sent.shape
     channel, made = np.empty((agents, d + 1)), np.empty((agents, d + 1), np.int64)
     truths, firsts = np.empty((2, prior.shape[1]), np.int64), np.empty(d + 1, np.int64)
     heard, drawn = np.empty(d + 1, np.int64), np.empty((2, d + 1), np.int64)
-    for e in range(episodes):
+    for e in chosen:
+        stream = streams[e]
         _clear(counts[e])
         law, audits = min(e, len(prior) - 1), binomial(stream, rounds, p[e])
         multinomial(stream, rounds - audits, prior[law], truths[0])

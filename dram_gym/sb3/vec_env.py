@@ -22,7 +22,7 @@ class SB3VecEnv(VecEnv):
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         if not isinstance(env, VectorEnv):
             raise TypeError(f"SB3VecEnv takes a vector environment from gym.make_vec, not {env}")
-        if env.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
+        if env.unwrapped.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
             raise ValueError(
                 "SB3VecEnv resets episodes itself; leave autoreset_mode at its default"
             )

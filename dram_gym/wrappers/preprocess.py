@@ -8,7 +8,7 @@ the same observation again, and repeat the refused offer for ever.
 Trained runs depend on these maps, so a change to any needs a new run format version.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ _PROPORTION = 0.7  # It also adds 0.7 a of the excess, so that one action suits 
 _RESOLUTION, _TEMPTATION_WEIGHT = 30.0, 6.0  # As `dense_reward` defines them.
 _FREQUENCY_WEIGHT = 0.3  # There are many frequencies, and they would drown the other inputs.
 _REWARD_SCALE = 0.1
+_RECORD = "dram_gym_preprocess"
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,30 @@ class Preprocessing:
         object.__setattr__(
             self, "audits", float(np.float32(as_number("audits", self.audits, 0, 1)))
         )
+        object.__setattr__(self, "full_range", bool(self.full_range))
+
+    def __str__(self) -> str:
+        return f"Preprocess(audits={self.audits:g}, full_range={self.full_range})"
 
     @classmethod
-    def shown_by(cls, rules: Rules, low: Floats, high: Floats) -> Self:
-        """The options that would give a saved model's observations these bounds."""
+    def recorded_in(cls, space: Any) -> Self | None:
+        """The options that a space of actions carries. A model is saved with its spaces."""
+        options = getattr(space, _RECORD, None)
+        return None if options is None else cls(**options)
+
+    def record_in(self, space: spaces.Box) -> spaces.Box:
+        """Mark that space with these options, as plain data."""
+        setattr(space, _RECORD, asdict(self))
+        return space
+
+    @classmethod
+    def shown_by(cls, rules: Rules, low: Floats, high: Floats) -> Self | None:
+        """The options that give an older model's observations these bounds, if that is certain."""
         audits = float(high.flat[0]) if 0 < high.flat[0] <= 1 else 0.0
         level = np.array([low.flat[int(audits > 0)], high.flat[int(audits > 0)]])
-        return cls(audits, np.allclose(level, cls(full_range=True)._limits(rules)))
+        full_range = bool(np.allclose(level, cls(full_range=True)._limits(rules)))
+        # Without fines the default has those bounds too, where a lost report costs `max_payment`.
+        return None if full_range and not rules.fines else cls(audits, full_range)
 
     @property
     def transforms(self) -> tuple[Ours, Ours]:
@@ -63,9 +81,8 @@ class Preprocessing:
     def action_space(self, rules: Rules) -> spaces.Box:
         """For each agent, her entries and then her move. Then the audit rate, if there is one."""
         entries = self._matrices(rules) * rules.num_labels**2
-        return spaces.Box(
-            -1, 1, (rules.num_agents * (entries + 1) + bool(self.audits),), np.float32
-        )
+        size = rules.num_agents * (entries + 1) + bool(self.audits)
+        return self.record_in(spaces.Box(-1, 1, (size,), np.float32))
 
     def act(self, rules: Rules, history: History, action: Any, ledger: Ledger) -> Floats:
         """The game's action. It moves the levels in the ledger."""
@@ -136,19 +153,6 @@ class Preprocessing:
             return rules.min_payment / rules.cost - 1, rules.max_payment / rules.cost - 1
         # Without fines honesty costs several times c, and is worth up to a lost report's price.
         return -1.0, max(_TOP_LEVEL, 0 if rules.fines else rules.lost_report_cost / rules.cost) - 1
-
-
-def check_innermost(env: Any, game_reward: bool) -> None:
-    """Refuse wrappers beneath `Preprocess` whose work it would drop or misread."""
-    while env is not env.unwrapped:
-        name, inner = type(env).__name__, env.env
-        if name == "Preprocess":
-            raise ValueError("this environment is wrapped in Preprocess already")
-        kept = env.action_space == inner.action_space
-        kept &= env.observation_space == inner.observation_space
-        if not kept or (name.endswith(("Reward", "Penalty")) and not game_reward):
-            raise ValueError(f"Preprocess reads the game itself, so put it inside {name}")
-        env = inner
 
 
 def training_reward(rules: Rules, reward: Any, info: Any) -> Any:

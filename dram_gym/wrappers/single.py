@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
-from dram_gym.wrappers import shaping
+from dram_gym.wrappers import nesting, shaping
 from dram_gym.wrappers import transforms as ours
-from dram_gym.wrappers.preprocess import Preprocessing, check_innermost, training_reward
+from dram_gym.wrappers.preprocess import Preprocessing, training_reward
 from dram_gym.wrappers.probes import ledger_of
 from dram_gym.wrappers.transforms import Ours, WithLastAction
 
@@ -54,17 +54,21 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         )
         super().__init__(env)
         self._core, self._game_reward = core_of(env), game_reward
-        check_innermost(env, game_reward)
+        self._unknown = nesting.check_innermost(env, game_reward)
         self._acting, self._transform = Preprocessing(audits, full_range).transforms
         self.action_space = self._acting.space_of(self._core.rules)
         self.observation_space = self._transform.space_of(self._core.rules)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        _, info = self.env.reset(seed=seed, options=options)
+        observation, info = self.env.reset(seed=seed, options=options)
+        nesting.check_untouched(self._unknown, self._core, observation)
         return _applied(self._transform, self.env), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        _, reward, *ends, info = self.env.step(_applied(self._acting, self.env, action))
+        observation, reward, *ends, info = self.env.step(_applied(self._acting, self.env, action))
+        nesting.check_untouched(
+            self._unknown, self._core, observation, None if self._game_reward else reward
+        )
         if not self._game_reward:
             reward = training_reward(self._core.rules, reward, info)
         return _applied(self._transform, self.env), float(reward), ends[0], ends[1], info
@@ -205,13 +209,14 @@ class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """A reward per round, on a log scale, that also slopes towards truthfulness.
 
     Among one step's truthful mechanisms it keeps the true reward's order. Put it inside any other
-    wrapper that changes the reward.
+    wrapper that changes the reward, and give a `Preprocess` beneath it `game_reward=True`.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._rules = core_of(env).rules
+        nesting.check_unshaped(env)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)

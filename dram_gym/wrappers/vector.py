@@ -8,9 +8,9 @@ from gymnasium.vector.utils import batch_space
 
 from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
-from dram_gym.wrappers import shaping
+from dram_gym.wrappers import nesting, shaping
 from dram_gym.wrappers import transforms as ours
-from dram_gym.wrappers.preprocess import Preprocessing, check_innermost, training_reward
+from dram_gym.wrappers.preprocess import Preprocessing, training_reward
 from dram_gym.wrappers.probes import ledger_of
 from dram_gym.wrappers.transforms import Ours, WithLastAction
 
@@ -90,11 +90,13 @@ class _Viewing(VectorWrapper):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        _, info = self.env.reset(seed=seed, options=options)
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._check(observations)
         return self._view(self._batch.history()), info
 
     def step(self, actions: Any) -> _Step:
-        _, rewards, terminated, truncated, info = self.env.step(actions)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        self._check(observations, rewards)
         if "final_obs" in info:
             ended, final = np.flatnonzero(info["_final_obs"]), self._batch.observations()
             final[ended] = np.stack(info["final_obs"][ended])
@@ -102,6 +104,9 @@ class _Viewing(VectorWrapper):
                 self._view(self._rules.decode(final))[ended], object
             )
         return self._view(self._batch.history()), rewards, terminated, truncated, info
+
+    def _check(self, observations: Any, rewards: Any = None) -> None:
+        """Refuse what came from beneath, if it will not do."""
 
     def _view(self, history: History) -> Any:
         return self._transform.function(self._rules, history, None, ledger_of(self._batch.core))
@@ -115,7 +120,7 @@ class Preprocess(_Viewing):
     ) -> None:
         self._acting, self._transform = Preprocessing(audits, full_range).transforms
         super().__init__(env)
-        check_innermost(env, game_reward)
+        self._unknown = nesting.check_innermost(env, game_reward)
         self._game_reward = game_reward
         self.single_action_space = self._acting.space_of(self._rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -126,6 +131,10 @@ class Preprocess(_Viewing):
         if not self._game_reward:
             rewards = training_reward(self._rules, rewards, _played(info))
         return observations, rewards, terminated, truncated, info
+
+    def _check(self, observations: Any, rewards: Any = None) -> None:
+        rewards = None if self._game_reward else rewards
+        nesting.check_untouched(self._unknown, self._batch.core, observations, rewards)
 
 
 class SummaryObservation(_Viewing):
@@ -198,6 +207,7 @@ class DenseReward(_Reshaped):
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
         self._rules = VectorGames(env).rules
+        nesting.check_unshaped(env)
 
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
         return shaping.dense_reward(self._rules, rewards, info)

@@ -16,7 +16,7 @@ from stable_baselines3 import PPO, TD3
 from stable_baselines3.common import env_checker
 
 from baselines import load_saved
-from dram_gym import Mechanism, evaluate
+from dram_gym import Mechanism, evaluate, wrappers
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
@@ -236,7 +236,7 @@ def test_a_class_is_built_with_the_spaces_that_it_will_play(batched, keywords):
     policy, env = type("Policy", (Sized,), {"batched": batched}), wrapped(**keywords)
     expected = plain_loop(Sized(env).predict, env, 3)
     results = evaluate(policy, wrapped(), 3, **keywords)
-    assert results.penalized_regret == pytest.approx(expected, rel=0.2 if batched else 1e-9)
+    assert results.penalized_regret == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_function_that_reads_its_environment_sees_the_game_that_keywords_make():
@@ -286,3 +286,48 @@ def test_a_model_is_scored_live_and_saved_as_it_plays(algorithm, options, tmp_pa
 def test_wrapping_twice_is_refused_as_such():
     with pytest.raises(ValueError, match="already"):
         Preprocess(Preprocess(gym.make("DRAM-v0")))
+
+
+class Doubled(gym.RewardWrapper):
+    def reward(self, reward):
+        return 2 * reward
+
+
+class Tripled(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, 3 * reward, *rest
+
+
+class Blurred(gym.ObservationWrapper):
+    def observation(self, observation):
+        return observation.round(1)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize(
+    ("beneath", "name"),
+    [
+        (Doubled, "Doubled"),
+        (Tripled, "Tripled"),
+        (Blurred, "Blurred"),
+        (lambda env: gym.wrappers.DelayObservation(env, 1), "DelayObservation"),
+    ],
+)
+def test_a_wrapper_whose_work_would_be_lost_is_refused(beneath, name, batched):
+    def first_step():
+        if batched:
+            env = vector.Preprocess(gym.make_vec(ID, 2, "sync", wrappers=[beneath], **GAME))
+        else:
+            env = Preprocess(beneath(gym.make(ID, **GAME)))
+        env.reset(seed=0)
+        env.step(np.broadcast_to(agreeing(), env.action_space.shape))
+
+    with pytest.raises(ValueError, match=f"put it inside {name}"):
+        first_step()
+
+
+@pytest.mark.parametrize(("module", "make"), [(wrappers, gym.make), (vector, gym.make_vec)])
+def test_a_reward_is_never_shaped_twice(module, make):
+    with pytest.raises(ValueError, match="game_reward=True"):
+        module.DenseReward(module.Preprocess(make(ID)))

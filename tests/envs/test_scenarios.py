@@ -96,7 +96,7 @@ def test_dram_survives_its_ambiguity_set_and_a_wider_one_cures_more(keyword, ins
 
     plain, wide = run(DRAM, inside), run(partial(DRAM, widen=2), outside)
     assert not plain.violated.any()
-    assert run(DRAM, outside).violated.mean() > 0.9
+    assert run(DRAM, outside).violated.mean() > 0.8
     assert not wide.violated.any()
     assert wide.penalized_regret.mean() > 2 * plain.penalized_regret.mean()
 

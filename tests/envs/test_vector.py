@@ -3,39 +3,37 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as standard
-from scipy import stats
 
 from baselines import Oracle
 from dram_gym import wrappers
-from tests.support import agreement
+from dram_gym.envs.scenarios import SCENARIOS
+from tests.support import agreement, quietly, short
+
+GAMES = [(env_id, {}) for env_id in SCENARIOS] + [
+    ("DRAM-Random-v0", {"references": "redrawn"}),
+    ("DRAM-Random-v0", {"agents": {"model": "quantal", "precision": 20}}),
+    ("DRAM-v0", {"drift": {"amount": 0.05, "kind": "fluctuating"}}),
+    ("DRAM-HiddenCost-v0", {"hidden_costs": {"least": 0.25, "grudge": 0.1}}),
+]
 
 
-@pytest.mark.parametrize(
-    "env_id", ["DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-LowerBound-v0"]
-)
-def test_vector_and_single_agree_exactly_on_gaps_and_expected_regret(env_id):
-    native, singles = (gym.make_vec(env_id, 12, mode) for mode in ("vector_entry_point", "sync"))
-    for env in (native, singles):
-        env.reset(seed=5)
+@quietly
+@pytest.mark.parametrize(("env_id", "keywords"), GAMES)
+def test_member_k_of_a_batch_is_the_single_environment(env_id, keywords):
+    native, singles = (
+        gym.make_vec(env_id, 4, mode, **keywords | short(env_id))
+        for mode in ("vector_entry_point", "sync")
+    )
+    assert np.array_equal(native.reset(seed=5)[0], singles.reset(seed=5)[0])
     rng = np.random.default_rng(0)
-    for _ in range(5):
+    for _ in range(2 * len(native.unwrapped.rules.schedule) + 1):  # Into a second episode.
         actions = rng.uniform(-1, 1, native.action_space.shape).astype(np.float32)
-        actions[:6] = agreement(native, 5, 0.9) + 0.02 * actions[:6]
-        ours, theirs = native.step(actions), singles.step(actions)
-        assert np.array_equal(ours[1], theirs[1])
-        assert ours[4].keys() == theirs[4].keys()
-        for key in ours[4].keys() - {"regret", "total_regret", "audits"}:
-            assert np.array_equal(ours[4][key], theirs[4][key]), key
-        assert 0 < ours[4]["truthful"].mean() < 1
-
-
-def test_vector_and_single_counts_agree_in_distribution():
-    native, single = gym.make_vec("DRAM-v0", 1500), gym.make("DRAM-v0")
-    action = agreement(single, audit_rate=0.4)
-    native.reset(seed=0)
-    batched = native.step(np.tile(action, (1500, 1)))[0]
-    apart = np.array([(single.reset(seed=seed), single.step(action))[1][0] for seed in range(1500)])
-    assert stats.ks_2samp(batched, apart, method="asymp").pvalue.min() > 1e-4
+        actions[:2] = agreement(native, 5, 0.9) + 0.02 * actions[:2]
+        (*ours, info), (*theirs, expected) = native.step(actions), singles.step(actions)
+        assert all(map(np.array_equal, ours, theirs))
+        assert info.keys() == expected.keys()
+        for key in info:
+            assert np.array_equal(info[key], expected[key]), key
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

@@ -6,13 +6,14 @@ import pytest
 from scipy import stats
 
 from baselines import DRAM, Certified, FactChecking, Oracle
-from dram_gym import DRAMEnv, Mechanism, Results, evaluate
+from dram_gym import DRAMEnv, Mechanism, Results, evaluate, tables
 from dram_gym.evaluation import playing
-from dram_gym.evaluation.parallel import Entry, run_entries
+from dram_gym.evaluation.parallel import Entry, count_parts, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import MAX_EPISODES, STREAMS, first_seed
 from dram_gym.evaluation.statistics import average, mean_estimate, rate_estimate
-from tests.support import STORED, agreement
+from dram_gym.wrappers import Preprocess
+from tests.support import STORED, agreement, symmetric
 
 
 def same(first, second):
@@ -33,9 +34,7 @@ def test_classes_objects_and_functions_meet_the_same_instances():
     first, bound, *functions = (evaluate(kind, env, episodes=5, seed=3) for kind in kinds)
     assert len(set(first.penalized_regret)) == 5
     assert same(first, bound)
-    assert same(*functions)
-    # A batch draws its reports together, so only the realised regret differs.
-    assert np.array_equal(first.penalized_curve, functions[0].penalized_curve)
+    assert all(same(first, each) for each in functions)
     assert not same(first, evaluate(FactChecking, env, episodes=5, seed=4))
 
 
@@ -155,9 +154,56 @@ def test_an_interrupted_evaluation_plays_only_its_missing_parts(tmp_path, monkey
 
     with pytest.raises(KeyboardInterrupt):
         run_entries([entry], advance=interrupt)
-    (whole,), played, play = run_entries([entry._replace(folder=None)]), [], playing.play
+    (whole,), played, play = run_entries([entry._replace(folder=None)]), [], playing.play_batch
     monkeypatch.setattr(
-        playing, "play", lambda *given: played.append(given[2].start) or play(*given)
+        playing, "play_batch", lambda *given: played.append(given[2].start) or play(*given)
     )
     assert same(run_entries([entry])[0], whole)
     assert played == [250, 500]
+
+
+def test_a_damaged_part_is_played_again(tmp_path):
+    entry = Entry(DRAM, Plan.of("DRAM-v0", 3, 0, {"horizon": 100}), tmp_path)
+    (whole,), (part,) = run_entries([entry]), tmp_path.iterdir()
+    part.write_bytes(part.read_bytes()[:500])
+    assert count_parts([entry]) == (0, 1)
+    assert same(run_entries([entry])[0], whole)
+    assert same(Results.load(part), whole)
+
+
+def skilled(rng, accuracy):
+    return symmetric(*[accuracy + 0.01 * rng.random()] * 3, d=3)
+
+
+def test_results_pair_by_the_game_and_not_by_how_it_is_spelt():
+    def run(**keywords):
+        return evaluate(FactChecking, "DRAM-v0", 2, **keywords)
+
+    assert run().difference(run(horizon=10**6)).mean == 0
+    good, best = (run(instance=partial(skilled, accuracy=each)) for each in (0.8, 0.9))
+    assert good.difference(run(instance=partial(skilled, accuracy=0.8))).mean == 0
+    with pytest.raises(ValueError, match="differ in keywords"):
+        good.difference(best)
+    good, best = (run(instance=lambda rng, a=each: skilled(rng, a)) for each in (0.8, 0.9))
+    with pytest.raises(ValueError, match="differ in their hidden instances"):
+        good.difference(best)
+    with pytest.raises(ValueError, match="other instances or agents"):
+        tables.comparison({"good": good, "best": best})
+
+
+def test_a_plan_of_a_billion_steps_lists_none_of_them():
+    plans = (Plan.of("DRAM-v0", 1, 0, {"horizon": 10**9, "schedule": n}) for n in (1, 2))
+    assert len({plan.game for plan in plans}) == 2
+
+
+def test_results_record_positional_arguments_and_wrappers():
+    class Paying(FactChecking):
+        def __init__(self, env, generous=True):
+            super().__init__(env)
+
+    env = gym.make("DRAM-v0", horizon=10)
+    results = evaluate(Paying(env, False), env, 1)
+    assert (results.settings["arguments"], results.wrappers) == ({"generous": False}, [])
+    wrapped = gym.wrappers.NormalizeObservation(Preprocess(env))
+    played = evaluate(lambda _: np.zeros(30), wrapped, 1).wrappers
+    assert played == ["Preprocess", "NormalizeObservation"]

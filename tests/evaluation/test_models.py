@@ -6,8 +6,9 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from sb3_contrib import TQC
+from sb3_contrib import ARS, TQC, CrossQ
 from sb3_contrib.common.wrappers import TimeFeatureWrapper
+from sb3_contrib.crossq.policies import CrossQPolicy
 from stable_baselines3 import A2C, DDPG, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import (
@@ -20,12 +21,13 @@ from stable_baselines3.common.vec_env import (
 
 from baselines import load_run, load_saved
 from baselines.learned import recipes
+from baselines.learned.policy import Network
 from baselines.learned.run import Run
 from baselines.learned.training import train
 from dram_gym import evaluate
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
-from dram_gym.wrappers import MarginAction, MarginPolicy, ModelPolicy, vector
+from dram_gym.wrappers import MarginAction, MarginPolicy, ModelPolicy, Preprocess, vector
 from dram_gym.wrappers.replay.chain import IncompatibleError
 from tests.support import plain_loop
 
@@ -314,3 +316,68 @@ def test_an_unknown_wrapper_that_could_not_be_checked_is_named():
     policy = ModelPolicy(trained(Scaled(small(), observations=0.5)))
     with pytest.warns(UserWarning, match="without the wrapper Scaled"):
         score(pickle.loads(pickle.dumps(policy)))
+
+
+def frozen():
+    env = gym.wrappers.NormalizeObservation(gym.make(f"dram_gym:{ID}", **GAME))
+    env.reset(seed=0)
+    for _ in range(5):
+        env.step(np.full(28, 0.3))
+    env.update_running_mean = False
+    return gym.wrappers.TransformAction(env, lambda action: action / 2, env.action_space)
+
+
+def test_wrappers_in_other_processes_are_played_with_their_state_and_go_on_working():
+    model = trained(SubprocVecEnv([frozen], start_method="fork"), A2C)
+    expected = plain_loop(lambda seen: model.predict(seen, deterministic=True)[0], frozen(), 4)
+    assert score(model) == expected
+    assert model.learn(10, reset_num_timesteps=False).num_timesteps == 50
+    model.env.close()
+
+
+def test_a_saved_model_carries_the_options_of_preprocess(tmp_path):
+    # Here the spaces are the same with and without full_range.
+    game = {"lost_report_cost": 10} | GAME
+    for options in ({}, {"full_range": True}):
+        env = SB3VecEnv(vector.Preprocess(gym.make_vec("DRAM-NoFines-v0", 4, **game), **options))
+        (model := trained(env)).save(path := tmp_path / "model.zip")
+        expected = by_hand(model, env)
+        assert score(load_saved(path), "DRAM-NoFines-v0", **game) == expected
+    with pytest.raises(IncompatibleError, match="full_range=True"):
+        score(PPO.load(path), Preprocess(gym.make("DRAM-NoFines-v0", **game)))
+
+    del model.action_space.dram_gym_preprocess  # As version 0.4 saved it.
+    model.save(path)
+    with pytest.raises(IncompatibleError, match="pass evaluate the wrapped environment"):
+        score(load_saved(path), "DRAM-NoFines-v0", **game)
+    wrapped = Preprocess(gym.make("DRAM-NoFines-v0", **game), full_range=True)
+    assert score(load_saved(path), wrapped) == expected
+
+
+def test_a_saved_ars_that_was_normalised_needs_its_statistics(tmp_path):
+    env = VecNormalize(small())
+    model = ARS("MlpPolicy", env, n_delta=1, zero_policy=False, seed=0).learn(1)
+    model.save(path := tmp_path / "model.zip")
+    env.save(statistics := tmp_path / "statistics.pkl")
+    with pytest.raises(IncompatibleError, match="needs its statistics"):
+        score(load_saved(path))
+    assert score(load_saved(path, statistics=statistics)) == by_hand(model, env)
+
+
+class OwnPolicy(CrossQPolicy):
+    pass
+
+
+def test_an_algorithm_is_known_whatever_its_policys_class(tmp_path):
+    model = CrossQ(OwnPolicy, small(), buffer_size=99, policy_kwargs={"net_arch": [8]}).learn(40)
+    model.save(tmp_path / "model.zip")
+    saved = load_saved(tmp_path / "model.zip")
+    assert score(saved) == pytest.approx(by_hand(model, model.env), rel=1e-5)
+    assert isinstance(saved._model, CrossQ)
+
+
+def test_a_run_clips_only_the_observations_that_it_standardised():
+    layers = [(np.array([[0.01]]), np.zeros(1), "Identity")]
+    network = partial(Network, np.zeros(1), layers=layers, game={})
+    assert network(scale=np.ones(1)).predict(np.array([30.0]))[0] == pytest.approx(0.3)
+    assert network(scale=np.full(1, 2)).predict(np.array([30.0]))[0] == pytest.approx(0.1)

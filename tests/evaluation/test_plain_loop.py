@@ -84,15 +84,14 @@ def make(*chain):
         lambda chain: WRAPPERS[2] not in chain[:-1]  # Few wrappers can take its dict.
     ),
     st.integers(1, 12),
-    st.sampled_from([1, 2]),
 )
-@example(closure, [], 260, 2)
-@example(Callable, [wrappers.NormalizeObservation], 260, 2)
-@example(Plain, [LastAction, WRAPPERS[6]], 2, 1)
-def test_evaluate_agrees_with_the_plain_loop(policy, chain, episodes, jobs):
+@example(closure, [], 260)
+@example(Callable, [wrappers.NormalizeObservation], 260)
+@example(Plain, [LastAction, WRAPPERS[6]], 2)
+def test_a_policy_with_memory_agrees_with_the_plain_loop(policy, chain, episodes):
     own = policy()
     act, reset = getattr(own, "act", own), getattr(own, "reset", lambda: None)
-    results = evaluate(policy(), make(*chain), episodes, jobs=jobs)
+    results = evaluate(policy(), make(*chain), episodes)
     assert results.penalized_regret.tolist() == plain_loop(act, make(*chain), episodes, reset)
     assert results.told is None
 
@@ -110,6 +109,7 @@ def test_a_class_is_built_for_a_single_environment():
     assert evaluate(Mine, make(), 3).penalized_regret.tolist() == plain_loop(Plain().act, make(), 3)
 
 
+@pytest.mark.filterwarnings("ignore:.*it was given batches of one")
 @pytest.mark.parametrize("declared", [False, True])
 def test_a_predict_for_batches_only_is_given_batches(declared):
     class Batches:
@@ -141,7 +141,7 @@ def test_a_wrapper_that_alters_rewards_or_info_alters_no_figure():
     plain, flattered = (evaluate(action, env, 3) for env in (make(), make(DenseReward, Flattering)))
     for name in ("penalized_curve", "regret_curve", "min_ic_gap", "violated", "audits"):
         assert np.array_equal(getattr(plain, name), getattr(flattered, name))
-    assert flattered.told is None
+    assert flattered.told == "perhaps rewards and info, by Flattering"
 
 
 class Peeking(gym.ObservationWrapper):
@@ -158,7 +158,7 @@ class Leaking(gym.Wrapper):
 def test_what_reaches_a_policy_through_a_wrapper_or_a_closure_is_reported():
     assert evaluate(action, make(Peeking), 1).told == "the true costs"
     assert evaluate(action, make(Leaking), 1).told == "perhaps rewards and info, by Leaking"
-    env = make(Flattering)
+    env = make()
 
     def knowing(_):
         return Mechanism(9 * env.unwrapped.reveal().peer_joint[0])
@@ -204,6 +204,16 @@ class WithEnv(WithOption):
         super().__init__(idle=env is None)
 
 
+class Noisy(WithOption):
+    def __init__(self, env_noise=False):
+        super().__init__(idle=env_noise)
+
+
+class Wide(WithOption):
+    def __init__(self, num_envs=1):
+        super().__init__(idle=num_envs != 1)
+
+
 class Doubtful(WithOption):
     def __init__(self, game=None):
         super().__init__(idle=game is None)
@@ -214,7 +224,7 @@ def test_a_class_is_given_the_environment_only_where_it_may_want_it():
         return evaluate(kind, episodes=1, horizon=100).penalized_regret[0]
 
     # An audit costs 3, and three agents earn 0.7 each for work that costs 0.3.
-    for kind in (Bare, WithOption, WithEnv, partial(WithOption, idle=False)):
+    for kind in (Bare, WithOption, Noisy, Wide, WithEnv, partial(WithOption, idle=False)):
         assert score(kind) == pytest.approx(420)
     with pytest.warns(UserWarning, match="its argument 'game'"):
         assert score(Doubtful) == pytest.approx(420)
@@ -223,3 +233,31 @@ def test_a_class_is_given_the_environment_only_where_it_may_want_it():
 def test_an_action_in_money_is_clipped_with_a_warning():
     with pytest.warns(UserWarning, match="divided by max_payment"):
         evaluate(lambda _: np.full(28, 3.0), episodes=1, horizon=100)
+
+
+def test_a_bound_predict_has_its_objects_reset_called():
+    own = Resetting()
+    expected = plain_loop(own.predict, make(), 3, own.reset)
+    assert evaluate(Resetting().predict, make(), 3).penalized_regret.tolist() == expected
+
+
+def test_a_function_gets_back_the_state_that_it_returned():
+    def counting(observation, state=None):
+        return action(observation, (state or 0) + 1), (state or 0) + 1
+
+    own = Resetting()
+    expected = plain_loop(own.predict, make(), 3, own.reset)
+    assert evaluate(counting, make(), 3).penalized_regret.tolist() == expected
+    with pytest.raises(ValueError, match="no argument `state`"):
+        evaluate(lambda observation, memory=None: (action(observation), 1), make(), 1)
+
+
+def test_a_policys_own_error_in_the_first_step_is_the_one_raised():
+    class Broken:
+        def predict(self, observation, state=None, episode_start=None, deterministic=True):
+            if observation.ndim == 1:
+                raise KeyError("my own mistake")
+            return np.zeros(5), None
+
+    with pytest.raises(KeyError, match="my own mistake"):
+        evaluate(Broken(), make(), 1)

@@ -1,12 +1,14 @@
 """`told` follows from what was really revealed."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from baselines import DRAM, Certified, FactChecking, Learned, Oracle
-from dram_gym import evaluate
+from dram_gym import Mechanism, evaluate
 from dram_gym.game.revealing import watching
 
 
@@ -76,11 +78,47 @@ def test_a_principal_is_listed_with_what_it_saw(principal, expected):
     assert told(principal) == expected
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_an_oracle_of_another_environment_is_caught_in_any_process(jobs):
+def test_an_oracle_of_another_environment_is_caught():
     oracle = Oracle(gym.make("DRAM-v0", horizon=10))
-    assert told(lambda observation: oracle.predict(observation)[0], jobs=jobs) == "the true law"
-    assert told(FactChecking, jobs=jobs) is None
+    assert told(lambda observation: oracle.predict(observation)[0]) == "the true law"
+
+
+def test_a_reveal_in_another_process_is_caught():
+    parent = os.getpid()
+
+    class PeeksInAWorker(FactChecking):
+        def __init__(self, env):
+            super().__init__(env)
+            if os.getpid() != parent:
+                env.reveal()
+
+    assert (told(PeeksInAWorker), told(PeeksInAWorker, jobs=2)) == (None, "the true law")
+
+
+class Logging(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.infos = []
+
+    def step(self, action):
+        outcome = self.env.step(action)
+        self.infos.append(outcome[-1])
+        return outcome
+
+
+def test_a_policy_that_can_read_a_wrappers_log_may_have_seen_hidden_values():
+    env = Logging(gym.make("DRAM-HiddenCost-v0", horizon=100))
+    episodes = gym.wrappers.RecordEpisodeStatistics(gym.make("DRAM-v0", horizon=100))
+
+    def reading(log):
+        return lambda _: Mechanism((2 + len(log) % 2) * np.eye(3))
+
+    assert evaluate(reading(env.infos), env, 2).told == "perhaps rewards and info, by Logging"
+    assert evaluate(FactChecking, env, 2).told is None
+    assert (
+        "by RecordEpisodeStatistics" in evaluate(reading(episodes.return_queue), episodes, 2).told
+    )
+    assert evaluate(reading([]), episodes, 2).told is None
 
 
 def test_one_threads_principal_is_not_charged_with_anothers_reveal():

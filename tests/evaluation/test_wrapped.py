@@ -107,12 +107,14 @@ class Impatient(gym.Wrapper):
         return observation, reward, terminated, info["violated"], info
 
 
-def test_wrappers_of_rewards_and_logs_are_accepted_and_left_as_they_were(tmp_path):
+def test_wrappers_of_rewards_change_no_score_and_logs_fill(tmp_path):
     with (tmp_path / "log").open("w") as file:
         logged = Logged(DenseReward(make(max_episode_steps=999)), file)
         env = wrappers.RecordEpisodeStatistics(wrappers.NormalizeReward(logged))
         assert score(FactChecking, env) == score(FactChecking, make())
-    assert (logged.rewards, (tmp_path / "log").read_text()) == ([], "")
+    steps = len(env.unwrapped.rules.schedule)
+    assert len(logged.rewards) == len((tmp_path / "log").read_text().split()) == steps
+    assert list(env.length_queue) == [steps]
 
 
 class Restarted(gym.Wrapper):
@@ -128,7 +130,7 @@ class Restarted(gym.Wrapper):
         (Impatient, "ends episodes early"),
         (Restarted, "ends episodes early"),
         (lambda env: wrappers.TimeLimit(env, 5), "max_episode_steps = 5"),
-        (lambda env: wrappers.TimeLimit(Halved(env), 5), "ends episodes early"),
+        (lambda env: wrappers.TimeLimit(Halved(env), 5), "max_episode_steps = 5"),
     ],
 )
 def test_wrappers_that_cut_episodes_short_are_refused(wrap, cause):

@@ -24,9 +24,8 @@ from dram_gym.support.arrays import Floats
 ORACLE_SLACK = 2.0**-22
 """Four times what float32 can move a payment by, as a share of the largest."""
 
-# A constraint may be missed at this price, so that one impossible program cannot spoil its group.
+# A constraint may be missed at this price, so that the solver meets no impossible program.
 _MISS_PRICE, _STEEPEST = 1e7, 1e4
-_GROUP_SIZE = 30_000
 _OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 # Where the price of errors bends, in nats from the lead at which one more is worth its pay.
 _KNOTS = np.array([-np.inf, -5, -3, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, 3, 4.5, 7])
@@ -127,16 +126,14 @@ def deviations(d: int) -> tuple[Floats, Floats]:
 def solve(
     terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors | None = None
 ) -> Solution:
-    """The optima at [E] audit rates, or with an audit matrix and None, at the best rates."""
-    episodes, agents, d, _ = laws.peer.shape
-    size = max(1, _GROUP_SIZE // (agents * d**4 * (8 if terms.audit_matrix else 3)))
+    """The optima at [E] audit rates, or with an audit matrix and None, at the best rates.
+
+    Each episode is solved alone. Where optima tie, the solver's choice would depend on the others.
+    """
     solutions = []
-    for start in range(0, episodes, size):
-        group = slice(start, start + size)
-        rates = None if rate is None else rate[group].astype(np.float32).astype(float)
-        solutions.append(
-            _solve(terms, select(laws, group), rates, errors and select(errors, group))
-        )
+    for one in np.arange(len(laws.peer))[:, None]:
+        rates = None if rate is None else rate[one].astype(np.float32).astype(float)
+        solutions.append(_solve(terms, select(laws, one), rates, errors and select(errors, one)))
     return Solution._make(map(np.concatenate, zip(*solutions, strict=True)))
 
 
@@ -166,8 +163,8 @@ def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors 
     from scipy import sparse  # Here, so that a process which only steps starts sooner.
     from scipy.optimize import linprog
 
-    episodes, agents, d, _ = laws.peer.shape
-    count, limit = episodes * agents, terms.max_payment / terms.cost
+    _, agents, d, _ = laws.peer.shape
+    limit = terms.max_payment / terms.cost
     sizes = [1 if terms.flat_pay else d * d, d * d] if terms.audit_matrix else [d * d]
     owner = np.repeat(np.eye(len(sizes)), sizes, axis=0)
     n, m = owner.shape
@@ -176,80 +173,65 @@ def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors 
         if terms.audit_matrix:
             rows = np.concatenate([peer.sum(-1)[..., None] if terms.flat_pay else peer, audit], -1)
         else:
-            rows = peer + np.reshape(np.asarray(rate), (-1, 1, 1, 1)) * (audit - peer)
-        rows = rows.reshape(count, -1, n)
+            assert rate is not None
+            rows = peer + rate * (audit - peer)
+        rows = rows.reshape(agents, -1, n)
         return np.concatenate([rows, -(rows @ owner) * terms.fines, 0 * rows[..., :1]], axis=-1)
 
     peer, audit, least = _constraints(terms, laws)
-    least = laws.cost_share.reshape(count, 1) * least
+    weight, cost_share = laws.weight.reshape(agents, 1), laws.cost_share.reshape(agents, 1)
+    least = cost_share * least
     gaps = columns(peer, audit)
     gaps[..., n:-1] -= ORACLE_SLACK * gaps.any(-1, keepdims=True)
     gaps[..., -1] = 1
     caps = np.eye(n + m, n + m + 1)
     caps[:n, n:-1] = -(1 + terms.fines) * owner
     priced = columns(_gap_rows(errors.peer if errors else laws.peer), _gap_rows(laws.audit))
-    blocks = [np.broadcast_to(caps, (count, *caps.shape)), -gaps, *[-priced] * bool(errors)]
+    blocks = [np.broadcast_to(caps, (agents, *caps.shape)), -gaps, *[-priced] * bool(errors)]
     block = np.concatenate(blocks, axis=1)
-    most, by_rate = np.zeros(block.shape[:2]), np.zeros((block.shape[1], 1))
+    most, by_rate = np.zeros(block.shape[:2]), np.zeros(block.shape[:2])
     most[:, n], most[:, n + m : n + m + least.shape[1]] = limit, -least
     if terms.audit_matrix:
-        by_rate[n : n + 2, 0] = limit, -limit
+        by_rate[:, n : n + 2] = limit, -limit
 
-    pay = laws.weight.reshape(count, 1) * priced[:, -1]
+    pay = weight * priced[:, -1]
     pay[:, -1] = _MISS_PRICE
-    matrix = [
-        sparse.bsr_array((block, np.arange(count), np.arange(count + 1))).tocsr(),
-        sparse.kron(sparse.eye_array(episodes), np.tile(by_rate, (agents, 1)), format="csr"),
+    # The constraints, as (row, column, value): a block for each agent, then the audit rate.
+    agent, row, column = np.nonzero(block)
+    (height, width), (rated,) = block.shape[1:], np.nonzero(by_rate.ravel())
+    cells = [
+        (agent * height + row, agent * width + column, block[agent, row, column]),
+        (rated, np.full(len(rated), pay.size), by_rate.ravel()[rated]),
     ]
-    prices = [pay.reshape(episodes, -1), np.full((episodes, 1), terms.audit_cost / terms.cost)]
-    lower = [np.zeros(pay.size), np.zeros(episodes) if rate is None else rate]
-    upper = [np.full(pay.size, np.inf), np.ones(episodes) if rate is None else rate]
-    regret = -(laws.weight * laws.cost_share).sum(-1)
-    if errors:
-        kinds = priced.shape[1]
-        slopes, widths = _segments(errors, terms.cost)
-        ahead = (
-            errors.lead / errors.precision[:, None, None]
-            - laws.cost_share[..., None] * deviations(d)[1]
-        )
-        most[:, -kinds:] = ahead.reshape(count, kinds)
-        sums = np.repeat(np.eye(block.shape[1], kinds, kinds - block.shape[1]), len(_KNOTS), axis=1)
-        matrix.append(sparse.kron(sparse.eye_array(count), sparse.csr_array(sums), format="csr"))
-        prices.append(np.repeat(laws.weight, kinds, 1)[..., None] * slopes[:, None])
-        upper.append(np.tile(widths, agents * kinds).ravel())
-        lower.append(np.tile([-np.inf] + [0] * (len(_KNOTS) - 1), count * kinds))
-        regret -= (prices[-1] * widths[:, None]).sum((1, 2))
-    constraints = sparse.hstack(matrix, format="csr")
-    constraints.eliminate_zeros()
+    prices = [pay.ravel(), np.array([terms.audit_cost / terms.cost])]
+    lower = [np.zeros(pay.size), np.zeros(1) if rate is None else rate]
+    upper = [np.full(pay.size, np.inf), np.ones(1) if rate is None else rate]
+    regret = -(weight * cost_share).sum()
+    if errors:  # Each kind of mistake has a variable for each segment of its price.
+        kinds, (slopes, widths) = priced.shape[1], _segments(errors, terms.cost)
+        most[:, -kinds:] = errors.lead[0] / errors.precision - cost_share * deviations(d)[1]
+        rows = np.arange(most.size).reshape(most.shape)[:, -kinds:].repeat(len(_KNOTS))
+        cells.append((rows, pay.size + 1 + np.arange(len(rows)), np.ones(len(rows))))
+        prices.append((weight.repeat(kinds)[:, None] * slopes).ravel())
+        upper.append(np.tile(widths[0], agents * kinds))
+        lower.append(np.tile([-np.inf] + [0] * (len(_KNOTS) - 1), agents * kinds))
+        regret -= prices[-1] @ upper[-1]
+    price, (row, column, value) = np.concatenate(prices), map(np.hstack, zip(*cells, strict=True))
     result = linprog(
-        np.concatenate([each.ravel() for each in prices]),
-        A_ub=constraints,
+        price,
+        A_ub=sparse.coo_array((value, (row, column)), shape=(most.size, len(price))),
         b_ub=most.ravel(),
         bounds=np.stack([np.concatenate(lower), np.concatenate(upper)], axis=1),
         options=_OPTIONS,
     )
     if not result.success:
-        if episodes == 1:
-            return Solution(0 * laws.peer, 0 * laws.peer, np.ones(1), np.full(1, np.inf))
-        solutions = [
-            _solve(
-                terms,
-                select(laws, k),
-                rate if rate is None else rate[k],
-                errors and select(errors, k),
-            )
-            for k in np.arange(episodes)[:, None]
-        ]
-        return Solution._make(map(np.concatenate, zip(*solutions, strict=True)))
+        return Solution(0 * laws.peer, 0 * laws.peer, np.ones(1), np.full(1, np.inf))
 
-    parts = np.split(result.x, np.cumsum([each.size for each in prices])[:-1])
-    for price, part in zip(prices, parts, strict=True):
-        regret += (price.ravel() * part).reshape(episodes, -1).sum(-1)
-    found = parts[0].reshape(episodes, agents, -1)
-    missed = least - np.einsum("kmn,kn->km", gaps[..., :-1], found.reshape(count, -1)[:, :-1])
-    regret[missed.reshape(episodes, -1).max(-1) > ORACLE_SLACK / 8] = np.inf
+    found = result.x[: pay.size].reshape(1, agents, -1)
+    missed = least - np.einsum("kmn,kn->km", gaps[..., :-1], found[0, :, :-1])
+    regret += np.inf if missed.max() > ORACLE_SLACK / 8 else price @ result.x
     entries = terms.cost * (found[..., :n] - terms.fines * found[..., n:-1] @ owner.T)
-    return _unweighted(terms, entries, parts[1], terms.cost * regret, d)
+    return _unweighted(terms, entries, result.x[[pay.size]], np.array([terms.cost * regret]), d)
 
 
 def _segments(errors: Errors, cost: float) -> tuple[Floats, Floats]:

@@ -159,7 +159,8 @@ class Chain:
                 )
             # If `env` would transform its action, the caller must take it past those wrappers.
             action, acting = action if len(acting) < len(self._acting) else rules.encode(action), []
-        ledger.kept["action"] = np.array(action)
+        if self._remembers:
+            ledger.kept["action"] = np.array(action)
         for each, inner in reversed(acting):
             action = each.apply(rules, history, action, ledger, inner)
         return action, ledger if self._remembers else ledger.state

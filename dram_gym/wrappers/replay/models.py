@@ -20,6 +20,7 @@ import numpy as np
 
 from dram_gym.game.rules import Rules
 from dram_gym.wrappers.kinds import kind_of
+from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, names
 from dram_gym.wrappers.replay.reading import Wrapped, is_sb3, read
 from dram_gym.wrappers.transforms import Transforms
@@ -97,6 +98,10 @@ def check_spaces(model: Any, chain: Chain) -> None:
         "it was trained on another size of game, or through other wrappers: pass evaluate an "
         "environment with the wrappers that it was trained on, or name ours to ModelPolicy"
     )
+    spaces = getattr(model, "action_space", None), chain.spaces["action"]
+    trained, given = map(Preprocessing.recorded_in, spaces)
+    if trained and given and trained != given:
+        raise IncompatibleError(f"the model was trained with {trained}, not with {given}")
     for side in ("action", "observation"):
         expected = chain.spaces[side]
         found = getattr(model, f"{side}_space", None)
@@ -166,7 +171,8 @@ def check_normalization(model: Any, transforms: Transforms, has_env: bool) -> No
         )
     if not is_model(model) or not hasattr(space := model.observation_space, "low"):
         return
-    seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    seen: Any = getattr(model, "_last_obs", None)
+    raw = getattr(model, "_last_original_obs", None)
     # A stack lays its frames end to end, the older ones padded, but repeats each bound in place.
     frames = math.prod(each.frames for each in transforms if isinstance(each, Stack))
     low, high = space.low[..., ::frames], space.high[..., ::frames]
@@ -174,13 +180,16 @@ def check_normalization(model: Any, transforms: Transforms, has_env: bool) -> No
     # Standardising makes some entries negative that never are in a raw observation.
     outside = newest is not None and bool(np.any((newest < low) | (newest > high)))
     looks_raw = seen is not None and not outside
+    if looks_raw and raw is not None:  # Standardised ones can be inside, but are never exactly 1.
+        looks_raw = np.array_equal(seen, raw) or bool(np.any(newest == 1))
     if normalized:
         if looks_raw and raw is None:
             raise IncompatibleError(
                 "the model was trained without VecNormalize; pass no statistics"
             )
         return
-    if raw is not None and not looks_raw and (outside or not is_sb3(model, "OffPolicyAlgorithm")):
+    off_policy = is_sb3(model, "OffPolicyAlgorithm")
+    if raw is not None and not looks_raw and (seen is not None or not off_policy):
         raise IncompatibleError(
             f"the model was trained under VecNormalize, and needs its statistics: {_PASS_THEM}"
         )

@@ -4,6 +4,7 @@ import copy
 import inspect
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, Self
 
@@ -13,13 +14,16 @@ from dram_gym.envs.base import core_of
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count, check_choice
+from dram_gym.support.holdings import is_shared
 from dram_gym.wrappers.kinds import KINDS
+from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay import models
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, merged, names
 from dram_gym.wrappers.replay.reading import Wrapped
 from dram_gym.wrappers.transforms import SUMMARY, Transforms, WithLastAction
 
-_SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
+_SB3_ARGUMENTS = "state", "episode_start", "deterministic"
+_ENV_NAMES = "env", "envs", "environment", "venv", "vec_env"
 _GARBLING = ("RescaleAction", "VecNormalize", "VecFrameStack")  # A principal can skip the others.
 _NAME_THEM = (
     "if it is for this size of game but expects a wrapper, pass the wrapped environment, or "
@@ -66,7 +70,8 @@ class ModelPolicy:
         self._training = Wrapped()
         self._network: Any = None
         self._chain: Chain
-        self._takes: set[str] = set()
+        self._takes: dict[str, Any] = {}
+        self._unused: Any = None  # A `Principal` that each episode copies.
         # The loaders of runs and of saved files set these.
         self._name, self._source, self._told = type(self).__name__, "", ""
         self._needs: dict[str, float] = {}
@@ -88,8 +93,12 @@ class ModelPolicy:
         return self._bound(env, core_of(env).rules, layers)
 
     def reset(self) -> None:
-        """Call the model's `reset`, if it has one."""
-        if callable(reset := getattr(self._network, "reset", None)):
+        """Call the model's `reset`, if it has one. For a method, that is its object's."""
+        if self._unused is not None:
+            self._network = self._unused._copy()
+        owner = unwrapped(self._network)
+        owner = owner.__self__ if inspect.ismethod(owner) else owner
+        if callable(reset := getattr(owner, "reset", None)) and not is_shared(owner):
             reset()
 
     def predict(
@@ -115,9 +124,15 @@ class ModelPolicy:
     def _ask(self, starts: Any, deterministic: bool, seen: Any, state: Any) -> tuple[Any, Any]:
         """The network's answer and its state, whichever of SB3's conventions it follows."""
         given = {"state": state, "episode_start": starts, "deterministic": deterministic}
+        given["state"] = self._takes.get("state") if state is None else state
         ask = getattr(self._network, "predict", self._network)
-        answer = ask(seen, **{name: given[name] for name in self._takes})
+        answer = ask(seen, **{name: given[name] for name in given if name in self._takes})
         chosen, state = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        if state is not None and "state" not in self._takes and self._takes.keys() - given:
+            raise ValueError(
+                f"{self._name} returns a state, but has no argument `state` to take it back; give "
+                "its argument that name, or return the action alone"
+            )
         wanted = (self._chain.spaces["action"].shape or ())[-1:]
         if wanted and not isinstance(chosen, Mechanism) and np.shape(chosen)[-1:] != wanted:
             shape = np.shape(chosen)
@@ -128,20 +143,26 @@ class ModelPolicy:
             )
         return chosen, state
 
-    def _bound(
-        self, env: Any, rules: Rules, around: Transforms = (), played: Wrapped | None = None
-    ) -> Self:
-        """A copy that plays `env`. `played` is what that holds, if its wrappers are stepped."""
+    def _bound(self, env: Any, rules: Rules, *how: Any) -> Self:
+        """A copy that plays `env`, with the arguments of `_bind`."""
         other = copy.copy(self)
         try:
-            other._bind(env, rules, around, played)
+            other._bind(env, rules, *how)
         except IncompatibleError as error:
             if not self._source:
                 raise
             raise IncompatibleError(f"{self._source} cannot play this game: {error}") from None
         return other
 
-    def _bind(self, env: Any, rules: Rules, around: Transforms, played: Wrapped | None) -> None:
+    def _bind(
+        self,
+        env: Any,
+        rules: Rules,
+        around: Transforms = (),
+        played: Wrapped | None = None,
+        stack: ExitStack | None = None,
+    ) -> None:
+        """`played` is what `env` holds, if it is stepped. A principal is lent for a `stack`."""
         model = network = self._model
         for name, wanted in self._needs.items():
             if wanted != (found := getattr(rules, name)):
@@ -158,6 +179,10 @@ class ModelPolicy:
         chain = Chain(rules, transforms, *(played.layers[-1], played.transforms) if played else ())
         if inspect.isclass(unwrapped(model)):
             network = _built(model, chain.showing(env))
+            if stack and hasattr(network, "_lent_to") and not network.batched:
+                self._unused = network
+        elif stack and hasattr(model, "_lent_to"):
+            network = stack.enter_context(model._lent_to(env))
         elif is_principal(model) and env is not None:
             network = model.bound_to(env)
         if not (hasattr(network, "predict") or callable(network)):
@@ -175,12 +200,17 @@ class ModelPolicy:
     def _transforms(self, rules: Rules, around: Transforms, played: Wrapped | None) -> Transforms:
         """The model's own wrappers, those declared and those `around` the game, each once."""
         own, declared = self._training.transforms, self._declared
+        given = own + around or (played and played.unknown)
+        if recorded := Preprocessing.recorded_in(getattr(self._model, "action_space", None)):
+            rest = tuple(each for each in declared if each.name != "Preprocess")
+            declared = rest if given and rest == declared else recorded.transforms + rest
         if self._infer and not (played and played.unknown):
             try:
                 declared = self._infer(rules)
             except IncompatibleError:
                 if not around:  # Otherwise those wrappers may be what it lacks.
                     raise
+                declared = tuple(each for each in declared if each.name != "Preprocess")
         if self._last_action:
             actions = Chain(rules, declared).spaces["action"]
             declared += (WithLastAction.of(getattr(self._model, "action_space", actions)),)
@@ -239,7 +269,7 @@ def env_argument(kind: Any) -> inspect.Parameter | None:
     first = next(iter(inspect.signature(kind).parameters.values()), None)
     if first is None or first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
         return None
-    wanted = first.default is first.empty or first.default is None or "env" in first.name
+    wanted = first.default is first.empty or first.default is None or first.name in _ENV_NAMES
     return first if wanted else None
 
 
@@ -248,7 +278,7 @@ def _built(kind: Any, env: Any) -> Any:
         return kind(env)
     if (first := env_argument(kind)) is None:
         return kind()
-    if first.default is None and "env" not in first.name:
+    if first.default is None and first.name not in _ENV_NAMES:
         warnings.warn(
             f"{unwrapped(kind).__name__} is given the environment as its argument {first.name!r}; "
             "if that is for something else, pass an object in place of the class",
@@ -257,10 +287,17 @@ def _built(kind: Any, env: Any) -> Any:
     return kind(env)
 
 
-def arguments_taken(network: Any) -> set[str]:
-    """Which of SB3's arguments its `predict` takes. A function gets the observation alone."""
-    if not hasattr(network, "predict"):
-        return set()
-    accepted = list(inspect.signature(network.predict).parameters.values())[1:]
-    open_ended = any(each.kind is each.VAR_KEYWORD for each in accepted)
-    return _SB3_ARGUMENTS if open_ended else _SB3_ARGUMENTS & {each.name for each in accepted}
+def arguments_taken(network: Any) -> dict[str, Any]:
+    """Which of SB3's arguments it takes, and any others that default to None; with the defaults.
+
+    A function keeps its own `deterministic`, and a `functools.partial` all that it fixes.
+    """
+    ask = getattr(network, "predict", None) or getattr(network, "forward", network)
+    accepted = list(inspect.signature(ask).parameters.values())[1:]
+    ours = _SB3_ARGUMENTS if hasattr(network, "predict") else _SB3_ARGUMENTS[:2]
+    taken = {each.name: None if each.default is each.empty else each.default for each in accepted}
+    if hasattr(network, "predict") and any(each.kind is each.VAR_KEYWORD for each in accepted):
+        return dict.fromkeys(ours) | {name: taken[name] for name in taken.keys() & ours}
+    free = {each.name for each in accepted if each.default is None} - {"deterministic"}
+    fixed = getattr(ask, "keywords", {}).keys() - {"state"}
+    return {name: taken[name] for name in taken.keys() & {*ours, *free} - fixed}
