@@ -47,6 +47,7 @@ nav:
   - Tutorial: tutorial.md
   - Environment and metrics: environment.md
   - Training: training.md
+  - Find out what went wrong: tracing.md
   - Benchmark your policy: benchmark.md
   - The paper and its principals: paper.md
   - Other baselines: baselines.md

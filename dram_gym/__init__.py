@@ -9,6 +9,7 @@ from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation.evaluate import evaluate
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.statistics import Estimate
+from dram_gym.evaluation.tracing import trace
 from dram_gym.game.agents import Agents, Offer, Play
 from dram_gym.game.costs import HiddenCosts
 from dram_gym.game.disturbances import Adversary, Drift
@@ -41,6 +42,7 @@ __all__ = [
     "Rules",
     "design",
     "evaluate",
+    "trace",
     "wrappers",
 ]
 __version__ = metadata.version("dram-gym")

@@ -2,6 +2,13 @@
 
 from dram_gym.evaluation.episode import plot_episode
 from dram_gym.evaluation.figures import style_of
-from dram_gym.evaluation.plots import plot_curves, plot_profile, plot_tradeoff
+from dram_gym.evaluation.plots import plot_curves, plot_profile, plot_tradeoff, plot_violations
 
-__all__ = ["plot_curves", "plot_episode", "plot_profile", "plot_tradeoff", "style_of"]
+__all__ = [
+    "plot_curves",
+    "plot_episode",
+    "plot_profile",
+    "plot_tradeoff",
+    "plot_violations",
+    "style_of",
+]

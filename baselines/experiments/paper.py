@@ -92,7 +92,7 @@ def run(m: str, seed: int = 0) -> Reproduction:
     plan = Plan.of("DRAM-v0", EPISODES, seed, keywords)
     policy, gaps = as_policy(partial(DRAM, m=m, **bounds)), []
     parts = (
-        play_batch(policy, plan, part, lambda game: gaps.append(game.gaps.ic_gap.min(-1)))
+        play_batch(policy, plan, part, lambda game, _: gaps.append(game.gaps.ic_gap.min(-1)))
         for part in plan.parts
     )
     results = join([each for each in parts if each is not None])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dram_gym import Instance, Results
+from dram_gym.benchmark.entries import misfit
 from dram_gym.design import regret_lower_bound
 from dram_gym.design.bounds import hardest_delta
 from dram_gym.envs.families import hard_pair, symmetric_skills
@@ -16,6 +18,8 @@ from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.runs import Runs
 from dram_gym.evaluation.statistics import Estimate
+from dram_gym.evaluation.tables import printable
+from dram_gym.support.checks import check_choice
 
 from ..certified import Certified
 from ..dram import DRAM
@@ -109,38 +113,60 @@ SWEEPS = {
         "share of lies", [0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.12, 0.16, 0.24, 0.32], _ROBUST
     ),
 }
-Measured = Mapping[tuple[str, str, float], Results]
-"""Results by (sweep, principal, value)."""
+Point = tuple[str, str, float]
+"""A sweep, a principal and a value."""
+Key = tuple[str, str, float, int, int]
+"""A point, the index of one of its games, and that of one of the principal's runs."""
+Measured = Mapping[Point, Runs]
 
 
-def entries(episodes: int, seed: int) -> dict[tuple[str, str, float, int], Entry]:
-    """Every game of every point of every sweep."""
-    found = {}
-    for keyword, sweep in SWEEPS.items():
+def entries(
+    episodes: int,
+    seed: int,
+    chosen: Sequence[str] = (),
+    field: Mapping[str, Sequence[Any]] | None = None,
+) -> tuple[dict[Key, Entry], dict[Point, str]]:
+    """Every game of the `chosen` sweeps, or of all; and why a principal cannot play some points.
+
+    The `field` has the runs of each principal that is to play in place of ours.
+    """
+    for keyword in chosen:
+        check_choice("sweep", keyword, SWEEPS)
+    found, skipped = {}, {}
+    for keyword in dict.fromkeys(chosen or SWEEPS):
+        sweep = SWEEPS[keyword]
+        players = field or {name: [each] for name, each in sweep.principals.items()}
         for value in sweep.values:
             count = min(episodes, max(2, int(episodes / sweep.size(value))))
-            for k, game in enumerate(sweep.games(value) if sweep.games else [{keyword: value}]):
-                plan = Plan.of("DRAM-v0", count, seed, game)
-                for name, principal in sweep.principals.items():
-                    found[keyword, name, value, k] = Entry(principal, plan)
-    return found
+            games = sweep.games(value) if sweep.games else [{keyword: value}]
+            plans = [Plan.of("DRAM-v0", count, seed, game) for game in games]
+            for name, runs in players.items():
+                if field and (reason := misfit(runs, plans[0])):
+                    skipped[keyword, name, value] = reason
+                    continue
+                for (k, plan), (run, principal) in product(enumerate(plans), enumerate(runs)):
+                    found[keyword, name, value, k, run] = Entry(principal, plan)
+    return found, skipped
 
 
-def worst(played: Mapping[tuple[str, str, float, int], Results]) -> Measured:
-    """For each point, the results of its game of most regret."""
-    measured: dict[tuple[str, str, float], Results] = {}
+def worst(played: Mapping[Key, Results]) -> Measured:
+    """For each point, the results of its game of most median regret.
+
+    Medians count, because one violation in a hundred episodes would swamp a mean.
+    """
+    games: dict[Point, dict[int, list[Results]]] = {}
     for key, results in played.items():
-        measured[key[:3]] = max(measured.get(key[:3], results), results, key=_median)
-    return measured
+        games.setdefault(key[:3], {}).setdefault(key[3], []).append(results)
+    return {point: max(map(Runs, each.values()), key=Runs.median) for point, each in games.items()}
 
 
-def _median(results: Results) -> float:
-    """Of penalized regret. One violation in a hundred episodes would swamp a mean."""
-    return Runs([results]).median()
-
-
-def _along(measured: Measured, keyword: str, name: str) -> list[Results]:
-    return [measured[keyword, name, value] for value in SWEEPS[keyword].values]
+def _lines(measured: Measured, keyword: str) -> dict[str, dict[float, Runs]]:
+    """One sweep's results, by principal and then by value."""
+    lines: dict[str, dict[float, Runs]] = {}
+    for (sweep, name, value), runs in measured.items():
+        if sweep == keyword:
+            lines.setdefault(name, {})[value] = runs
+    return lines
 
 
 def slopes(measured: Measured) -> dict[str, dict[str, Estimate]]:
@@ -152,9 +178,12 @@ def slopes(measured: Measured) -> dict[str, dict[str, Estimate]]:
 
     fitted: dict[str, dict[str, Estimate]] = {}
     for keyword, sweep in SWEEPS.items():
-        for name in [each for each in sweep.principals if sweep.fit_from and each != _THIN]:
-            points = np.array([sweep.values, [*map(_median, _along(measured, keyword, name))]])
-            x, y = np.log(points[:, points[0] >= sweep.fit_from])
+        for name, line in _lines(measured, keyword).items() if sweep.fit_from else ():
+            points = np.array([(value, runs.median()) for value, runs in line.items()])
+            points = points[points[:, 0] >= sweep.fit_from]
+            if name == _THIN or len(points) < 2 or points.min() <= 0:
+                continue
+            x, y = np.log(points.T)
             slope, *_, error = stats.linregress(x, y)
             half = error * stats.t.ppf(0.975, max(len(x) - 2, 1))
             fitted.setdefault(keyword, {})[name] = Estimate(slope, slope - half, slope + half)
@@ -163,9 +192,12 @@ def slopes(measured: Measured) -> dict[str, dict[str, Estimate]]:
 
 def _plot_regret(axes: Any, measured: Measured, keyword: str) -> None:
     sweep = SWEEPS[keyword]
-    for name, slope in slopes(measured)[keyword].items():
-        medians, label = [*map(_median, _along(measured, keyword, name))], f"{slope.mean:.2f}"
-        axes.loglog(sweep.values, medians, ms=4, label=f"{name}: slope {label}", **style_of(name))
+    fitted = slopes(measured).get(keyword, {})
+    for name, line in _lines(measured, keyword).items():
+        if name != _THIN:
+            label = _text(name) + (f": slope {fitted[name].mean:.2f}" if name in fitted else "")
+            medians = [runs.median() for runs in line.values()]
+            axes.loglog(list(line), medians, ms=4, label=label, **style_of(name))
     fixed = {"num_agents": 2, "horizon": _LONG} if sweep.games else {"num_agents": 3}
     axes.axvspan(sweep.fit_from, sweep.values[-1], color="0.93", zorder=0)
     axes.set(xlabel=f"{sweep.label} (slopes fitted where shaded)", ylabel="median penalized regret")
@@ -180,45 +212,51 @@ def _plot_regret(axes: Any, measured: Measured, keyword: str) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize=9)
 
 
-def plot_growth(measured: Measured, path: Path) -> None:
-    """Regret against T, N and d, with the slopes and the lower bound."""
-    with figure_at(path, (12, 5.2)) as figure:
-        keywords = "horizon", "num_agents", "num_labels"
-        for axes, keyword in zip(figure.subplots(1, 3), keywords, strict=True):
-            _plot_regret(axes, measured, keyword)
-
-
-def plot_hard_pair(measured: Measured, path: Path) -> None:
-    """The same on the lower bound's instances, and the violations of too thin a margin."""
-    with figure_at(path, (12, 4.8)) as figure:
-        by_rounds, by_agents, violations = figure.subplots(1, 3)
-        _plot_regret(by_rounds, measured, "hard_horizon")
-        _plot_regret(by_agents, measured, "hard_agents")
-        _plot_violations(violations, measured, "hard_horizon", str)
-        violations.set(xscale="log")
-        violations.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize=9)
-
-
 def _plot_violations(
     axes: Any, measured: Measured, keyword: str, label: Callable[[str], str]
 ) -> None:
-    sweep = SWEEPS[keyword]
-    for name in sweep.principals:
-        rates = [100 * each.violated.mean() for each in _along(measured, keyword, name)]
-        axes.plot(sweep.values, rates, markersize=5, label=label(name), **style_of(name))
-    axes.set(xlabel=sweep.label, ylabel="episodes with a violation (%)")
+    for name, line in _lines(measured, keyword).items():
+        rates = [100 * runs.stack("violated").mean() for runs in line.values()]
+        axes.plot(list(line), rates, markersize=5, label=label(name), **style_of(name))
+    axes.set(xlabel=SWEEPS[keyword].label, ylabel="episodes with a violation (%)")
 
 
-def plot_robustness(measured: Measured, path: Path) -> None:
-    """Violations against drift and against lying, and what each margin costs when undisturbed."""
+def _text(name: str) -> str:
+    """A name that a legend will neither hide nor read as mathematics."""
+    return " " * name.startswith("_") + printable(name).replace("$", r"\$")
+
+
+def plot(measured: Measured, folder: Path) -> None:
+    """A figure for each group of sweeps, with a panel for each sweep that was played."""
+
+    def played(*keywords: str) -> list[str]:
+        return [keyword for keyword in keywords if _lines(measured, keyword)]
 
     def priced(name: str) -> str:
-        return f"{name}: {measured['drift', name, 0].penalized_regret.mean():,.0f}"
+        calm = measured.get((disturbances[0], name, 0))
+        return _text(name) + (f": {calm.stack('penalized_regret').mean():,.0f}" if calm else "")
 
-    with figure_at(path, (11, 4.4)) as figure:
-        for axes, keyword in zip(figure.subplots(1, 2), ("drift", "adversary"), strict=True):
-            _plot_violations(axes, measured, keyword, priced)
-        title = "principal: its regret when undisturbed"
-        figure.legend(
-            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, title=title
-        )
+    if sizes := played("horizon", "num_agents", "num_labels"):
+        with figure_at(folder / "scaling.png", (4 * len(sizes), 5.2)) as figure:
+            for keyword, axes in zip(sizes, _panels(figure, len(sizes)), strict=True):
+                _plot_regret(axes, measured, keyword)
+    if hard := played("hard_horizon", "hard_agents"):
+        with figure_at(folder / "hard_pair.png", (4 * len(hard) + 4, 4.8)) as figure:
+            *panels, violations = _panels(figure, len(hard) + 1)
+            for keyword, axes in zip(hard, panels, strict=True):
+                _plot_regret(axes, measured, keyword)
+            _plot_violations(violations, measured, hard[0], _text)
+            violations.set(xscale="log")
+            violations.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize=9)
+    if disturbances := played("drift", "adversary"):
+        with figure_at(folder / "robustness.png", (11, 4.4)) as figure:
+            for keyword, axes in zip(disturbances, _panels(figure, len(disturbances)), strict=True):
+                _plot_violations(axes, measured, keyword, priced)
+            title = "principal: its regret when undisturbed"
+            figure.legend(
+                *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, title=title
+            )
+
+
+def _panels(figure: Any, count: int) -> Any:
+    return figure.subplots(1, count, squeeze=False)[0]

@@ -12,7 +12,7 @@ import numpy as np
 
 import dram_gym
 from dram_gym import Estimate
-from dram_gym.evaluation.figures import figure_at, root_percent_axis, set_title, style_of, thousands
+from dram_gym.evaluation.figures import figure_at, root_axis, set_title, style_of, thousands
 from dram_gym.evaluation.tables import Table, amount, rate
 
 from .. import Certified, Learned
@@ -52,7 +52,7 @@ def plot(measured: Measured, episodes: int, path: Path) -> None:
             for value, at in zip(points, zip(share[0], regret[0], strict=True), strict=True):
                 axes.annotate(f"{value:g}", at, (5, 3), textcoords="offset points", fontsize=8)
         axes.set(yscale="log", ylabel="penalized regret")
-        root_percent_axis(axes, 25)
+        root_axis(axes, 25)
         axes.set_xlabel("episodes with a violation (%, on a square-root scale)")
         set_title(axes, f"{GAME}, {episodes:,} episodes a point")
         thousands(axes.yaxis)

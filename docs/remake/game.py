@@ -4,7 +4,7 @@ from itertools import takewhile
 
 from baselines.experiments.scaling import SWEEPS
 from docs.remake.pages import Output
-from docs.remake.sections import both, compare, regret, section, table, violations
+from docs.remake.sections import INCENTIVES, both, compare, incentives, section, table
 from docs.remake.shell import Shell
 
 
@@ -28,13 +28,28 @@ def dram(shell: Shell) -> Output:
     }
     variants = "dram(widen=0.15)", "dram-plus(estimator=symmetric)"
     played = {name: compare(shell, "--env DRAM-v0", name) for name in (*described, *variants)}
-    rows = [
-        [text, regret(played[name]), violations(played[name])] for name, text in described.items()
-    ]
+    rows = [[text, *incentives(played[name])] for name, text in described.items()]
     return {
-        "table": table(["principal", "penalized regret", "episodes with a violation"], rows),
+        "table": table(["principal", *INCENTIVES], rows),
         "narrow": both(played[variants[0]]),
         "symmetric": both(played[variants[1]]),
+    }
+
+
+@section()
+def tracing(shell: Shell) -> Output:
+    told = shell.json(
+        "dram-gym trace --principal examples.estimating:Estimating --episode 7 --out trace"
+    )
+    rows = [
+        [str(width), *incentives(compare(shell, "--seed 1 --episodes 200", name))]
+        for width in (1, 3, 5, 8)
+        for name in [f"examples.estimating:Mended(width={width})"]
+    ]
+    return {
+        "story": "\n>\n".join(f"> {paragraph}" for paragraph in told["story"]),
+        "table": table(["width", *INCENTIVES], rows),
+        "trace.png": shell.folder / "trace" / "episode.png",
     }
 
 

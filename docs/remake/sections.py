@@ -62,6 +62,26 @@ def both(figures: Figures) -> str:
     return f"{regret(figures)} ({violations(figures)})"
 
 
+INCENTIVES = [
+    "penalized regret",
+    "violating episodes",
+    "violating rounds",
+    "IC regret",
+    "IR shortfall",
+]
+
+
+def incentives(figures: Figures) -> list[str]:
+    """The cells under `INCENTIVES`."""
+    amounts = (tables.money(figures[name]) for name in ("ic_regret", "ir_shortfall"))
+    return [
+        regret(figures),
+        violations(figures),
+        tables.percent(figures["violating_share"]),
+        *amounts,
+    ]
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     """A Markdown table of cells that are Markdown already."""
     rule = ["---" if k < text_columns else "---:" for k in range(len(header))]

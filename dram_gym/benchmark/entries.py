@@ -77,11 +77,8 @@ def entries_for(
     entries, skipped = {}, []
     for scenario, plan in plans.items():
         for name, runs in field.items():
-            try:
-                for run in runs:
-                    playing.in_batches(players.as_policy(run.principal), plan)
-            except IncompatibleError as error:
-                skipped.append(Skipped(scenario, name, str(error)))
+            if reason := misfit([run.principal for run in runs], plan):
+                skipped.append(Skipped(scenario, name, reason))
                 continue
             for index, run in enumerate(runs):
                 key = fingerprints.of_data(code, plan.settings(), run.fingerprint)
@@ -90,6 +87,16 @@ def entries_for(
     if {each.scenario for each in skipped} == plans.keys():
         raise IncompatibleError(f"no chosen scenario fits all the principals: {skipped[0].reason}")
     return entries, skipped
+
+
+def misfit(runs: Sequence[Any], plan: Plan) -> str | None:
+    """Why some run cannot play a game, if that is plain before any play."""
+    try:
+        for run in runs:
+            playing.in_batches(players.as_policy(run), plan)
+    except IncompatibleError as error:
+        return str(error)
+    return None
 
 
 def scores_of(played: Mapping[Key, Results]) -> Scores:

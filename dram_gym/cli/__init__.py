@@ -14,7 +14,7 @@ import typer
 
 import dram_gym
 import dram_gym_baselines
-from dram_gym.cli import benchmark, compare, crowds, payments, studies, train
+from dram_gym.cli import benchmark, compare, crowds, payments, studies, trace, train
 from dram_gym.evaluation.tables import printable
 from dram_gym.support.compiling import when_compiling
 
@@ -48,6 +48,7 @@ def _reporting_cut_files(command: Callable[..., None]) -> Callable[..., None]:
 
 for command in (
     compare.compare,
+    trace.trace,
     train.train,
     benchmark.benchmark,
     crowds.calibrate,

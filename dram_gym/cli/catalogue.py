@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import dram_gym_baselines as baselines
+from dram_gym import Results
 from dram_gym.benchmark import fingerprints
 from dram_gym.benchmark.entries import Entrant
 from dram_gym.benchmark.overspend import REFERENCE
@@ -164,12 +165,14 @@ def _entrant(name: str) -> Entrant:
         return _run(name)
     elif base.endswith(".zip"):
         return _saved(name, Path(base), arguments)
+    elif name.endswith(".npz"):
+        return Entrant(Results.load(name), _digest(name, b""), None)
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
         (principal, content), fingerprint = imported(*base.split(":")), None
     else:
         raise ValueError(
             f"{unknown('principal', name, PRINCIPALS)}; or module:attribute; or a run's folder; "
-            "or a saved model.zip; or name=run+run"
+            "or a saved model.zip or .results.npz; or name=run+run"
         )
     if listed is not None:
         _check_arguments(base, principal, arguments)

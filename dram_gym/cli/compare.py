@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from dram_gym import Instance, Results
 from dram_gym.cli import options, output
 from dram_gym.cli.catalogue import entrants
 from dram_gym.evaluation import plots, tables
@@ -14,22 +15,49 @@ from dram_gym.evaluation.figures import figure_at
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.plots import METRICS
+from dram_gym.evaluation.results import same_game
 from dram_gym.evaluation.runs import Runs
+from dram_gym.support.checks import check_choice
 
 _DEFAULT = "dram,dram-plus,certified,learned,fact-checking,naive-lp,oracle"
 _KEY = (
-    '"told" is what a principal knows beyond the rules and the reports. Penalized regret counts '
-    "expected pay, and regret the pay as it fell."
+    '"told" is what a principal knows beyond the rules and the reports. IC regret is what the best '
+    "lie or shirk would gain, and IR shortfall what the truth would lose; both are means over all "
+    "agents and rounds. dram-gym trace explains any episode."
 )
+_USUAL: dict[str, Any] = {
+    "env": "DRAM-v0",
+    "keywords": {},
+    "episodes": 1000,
+    "seed": 0,
+    "stream": "evaluation",
+}
+_AS_SAVED = "or that of any saved results among the principals."
 
 
 def compare(
-    env: options.Env = "DRAM-v0",
-    principals: options.Principals = _DEFAULT,
-    episodes: Annotated[int, typer.Option(help="Episodes for each principal.")] = 1000,
-    seed: options.Seed = 0,
+    env: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help=f"{options.ENV_HELP} Default: DRAM-v0, {_AS_SAVED}"),
+    ] = None,
+    principals: Annotated[
+        str, typer.Option(metavar="LIST", help=f"{options.LISTING} A .results.npz file is a row.")
+    ] = _DEFAULT,
+    episodes: Annotated[
+        int | None, typer.Option(help=f"The number of episodes. Default: 1000, {_AS_SAVED}")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help=f"Selects the episodes. Default: 0, {_AS_SAVED}")
+    ] = None,
     settings: options.Set = None,
     instance: options.InstanceFile = None,
+    metric: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help=f"What violations.png sets regret against: {', '.join(METRICS)}."
+        ),
+    ] = "violated",
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     jobs: options.Jobs = 1,
@@ -38,32 +66,66 @@ def compare(
 ) -> None:
     """Rank principals on one environment, with tables and plots."""
     output.check_folder(out, overwrite)
-    env, keywords = options.game_from(env, settings, instance)
-    plan = Plan.of(env, episodes, seed, keywords)
-    game, field = game_name(plan.env_id, plan.keywords), entrants(principals)
-    entries = {
-        (name, run): Entry(each.principal, plan)
-        for name, runs in field.items()
-        for run, each in enumerate(runs)
-    }
-    played = output.run_with_bar(entries, jobs, scheduler)
+    check_choice("metric", metric, METRICS)
+    field = entrants(principals)
+    rows = {(name, k): each.principal for name in field for k, each in enumerate(field[name])}
+    played = {key: each for key, each in rows.items() if isinstance(each, Results)}
+    wanted = _USUAL | next((each.settings for each in played.values()), {})
+    if len(played) < len(rows) or env or settings or instance or (episodes, seed) != (None, None):
+        own = {} if env else _rebuilt(wanted["keywords"])
+        env, keywords = options.game_from(env or wanted["env"], settings, instance, own)
+        episodes = wanted["episodes"] if episodes is None else episodes
+        seed = wanted["seed"] if seed is None else seed
+        plan = Plan.of(env, episodes, seed, keywords, wanted["stream"])
+        wanted = plan.settings() | {"game": plan.game}
+    for (name, _), each in played.items():
+        _check_saved(name, each.settings, wanted)
+    entries = {key: Entry(each, plan) for key, each in rows.items() if key not in played}
+    played |= output.run_with_bar(entries, jobs, scheduler)
     results = tables.ranked(
-        {name: [played[name, run] for run in range(len(runs))] for name, runs in field.items()}
+        {name: [played[name, k] for k in range(len(field[name]))] for name in field}
     )
+    table, game = tables.comparison(results), game_name(wanted["env"], wanted["keywords"])
 
     if as_json:
         records = {name: tables.record(each) for name, each in results.items()}
         output.show_json({"game": game, "principals": records})
     else:
-        output.show(tables.comparison(results))
+        output.show(table)
         output.say(_KEY)
     if folder := output.make_folder(out, "compare", as_json):
-        _write(results, game, folder)
+        _write(results, game, metric, folder)
         if not as_json:
             output.say(f"Tables, plots and results are in {folder}")
 
 
-def _write(results: dict[str, Runs], game: str, folder: Path) -> None:
+def _rebuilt(keywords: dict[str, Any]) -> dict[str, Any]:
+    """A saved game's keywords, from their record."""
+    if any(isinstance(value, dict) and "code" in value for value in keywords.values()):
+        raise ValueError(
+            "the saved results are of a game that was built from Python objects; name it with "
+            "--env and --set, or score every principal in Python and compare the files"
+        )
+    law = keywords.get("instance")
+    return keywords | ({"instance": Instance.from_dict(law)} if isinstance(law, dict) else {})
+
+
+def _check_saved(name: str, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Every row must be of the same episodes of the same game."""
+
+    def described(each: dict[str, Any]) -> str:
+        game = game_name(each["env"], each["keywords"])
+        return f"{each['episodes']:,} {each['stream']} episodes of {game} with seed {each['seed']}"
+
+    if any(saved[key] != wanted[key] for key in ("episodes", "first_seed")) or not same_game(
+        saved, wanted
+    ):
+        raise ValueError(
+            f"{name} holds {described(saved)}, but this table is of {described(wanted)}"
+        )
+
+
+def _write(results: dict[str, Runs], game: str, metric: str, folder: Path) -> None:
     for earlier in folder.glob("*.results.npz"):  # Only with --overwrite can there be any.
         earlier.unlink()
     for rank, (name, runs) in enumerate(results.items(), 1):
@@ -75,6 +137,9 @@ def _write(results: dict[str, Runs], game: str, folder: Path) -> None:
         {"principal": name} | tables.record(each) | {"game": game} for name, each in results.items()
     ]
     output.write_tables(folder / "table", tables.comparison(results), records)
-    for stem, plot in (("regret", plots.plot_curves), ("violations", plots.plot_tradeoff)):
-        with figure_at(folder / f"{stem}.png") as figure:
-            plot(results, figure.subplots())
+    with figure_at(folder / "regret.png", (14, 5)) as figure:
+        left, right = figure.subplots(1, 2)
+        plots.plot_curves(results, left)
+        plots.plot_violations(results, right)
+    with figure_at(folder / "violations.png") as figure:
+        plots.plot_tradeoff(results, figure.subplots(), metric=metric)

@@ -14,12 +14,8 @@ from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import changed
 from dram_gym.support.checks import unknown
 
-Env = Annotated[
-    str,
-    typer.Option(
-        metavar="ID", help="An id, a scenario of suite 2, or exploration/NAME for one of suite 3."
-    ),
-]
+ENV_HELP = "An id, a scenario of suite 2, or exploration/NAME for one of suite 3."
+Env = Annotated[str, typer.Option(metavar="ID", help=ENV_HELP)]
 Seed = Annotated[int, typer.Option(help="Selects the episodes.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results at --out.")]
@@ -34,14 +30,13 @@ Out = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use in place of --jobs.")
 ]
-_LISTING = (
+LISTING = (
     "With commas between: a name, name(argument=value), module:attribute, a run's folder, "
     "or a saved SB3 model.zip(statistics=FILE), which is a pickle: loading it runs code. "
     "row=a+b or row=runs/ppo-* makes one row of several runs."
 )
-Principals = Annotated[str, typer.Option(metavar="LIST", help=_LISTING)]
 Entrants = Annotated[
-    str | None, typer.Option(metavar="LIST", help=f"{_LISTING} Default: the suite's baselines.")
+    str | None, typer.Option(metavar="LIST", help=f"{LISTING} Default: the suite's baselines.")
 ]
 Set = Annotated[
     list[str] | None,
@@ -57,10 +52,11 @@ InstanceFile = Annotated[
 
 
 def game_from(
-    env: str, pairs: list[str] | None, instance: Path | None
+    env: str, pairs: list[str] | None, instance: Path | None, own: dict[str, Any] | None = None
 ) -> tuple[str, dict[str, Any]]:
     """The id and keywords that --env names, with those of --set and --instance in their place."""
     env, keywords = _named(env)
+    keywords |= own or {}
     if instance is not None:
         keywords["instance"] = str(instance.absolute())
     for key, value in assignments(pairs or ()).items():

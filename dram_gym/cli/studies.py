@@ -1,16 +1,18 @@
 """dram-gym reproduce, scaling and speed"""
 
+import warnings
 from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from dram_gym.cli import options, output
+from dram_gym.cli.catalogue import entrants
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.storage import write_text
 from dram_gym_baselines.experiments import paper
-from dram_gym_baselines.experiments import scaling as sweeps
+from dram_gym_baselines.experiments import scaling as study
 from dram_gym_baselines.experiments import speed as timings
 
 
@@ -34,6 +36,13 @@ def reproduce(
 
 
 def scaling(
+    principals: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help=f"{options.LISTING} Default: each sweep's own."),
+    ] = None,
+    sweeps: Annotated[
+        str, typer.Option(metavar="LIST", help=f"Only some of {', '.join(study.SWEEPS)}.")
+    ] = "",
     episodes: Annotated[int, typer.Option(help="Episodes per point; fewer in large games.")] = 100,
     seed: options.Seed = 0,
     out: options.Out = None,
@@ -44,8 +53,22 @@ def scaling(
 ) -> None:
     """Plot regret against T, N and d, and violations against drift and lying."""
     output.check_folder(out, overwrite)
-    measured = sweeps.worst(output.run_with_bar(sweeps.entries(episodes, seed), jobs, scheduler))
-    slopes = sweeps.slopes(measured)
+    listed = {} if principals is None else entrants(principals)
+    field = {name: [run.principal for run in runs] for name, runs in listed.items()}
+    chosen = [name.strip() for name in sweeps.split(",") if name.strip()]
+    entries, skipped = study.entries(episodes, seed, chosen, field)
+    if not entries:
+        raise ValueError(f"no game of these sweeps fits: {next(iter(skipped.values()))}")
+    for (keyword, name), reason in {point[:2]: why for point, why in skipped.items()}.items():
+        values = ", ".join(f"{each[2]:g}" for each in skipped if each[:2] == (keyword, name))
+        warnings.warn(f"{name} skips {keyword} = {values}: {reason}", stacklevel=1)
+    try:
+        measured = study.worst(output.run_with_bar(entries, jobs, scheduler))
+    except Exception as error:
+        if field:
+            error.add_note("and --sweeps can leave out the games that a principal cannot play")
+        raise
+    slopes = study.slopes(measured)
     points = [
         {"keyword": keyword, "value": value, "principal": name} | tables.record(results)
         for (keyword, name, value), results in measured.items()
@@ -62,12 +85,11 @@ def scaling(
             for keyword, fit in slopes.items()
             for name, each in fit.items()
         ]
-        output.show(Table(["sweep", "principal", "median's slope", "95% interval"], rows, 2))
+        if rows:
+            output.show(Table(["sweep", "principal", "median's slope", "95% interval"], rows, 2))
     if folder := output.make_folder(out, "scaling", as_json):
         write_text(folder / "points.csv", tables.as_csv(points))
-        sweeps.plot_growth(measured, folder / "scaling.png")
-        sweeps.plot_hard_pair(measured, folder / "hard_pair.png")
-        sweeps.plot_robustness(measured, folder / "robustness.png")
+        study.plot(measured, folder)
         if not as_json:
             output.say(f"Points and plots are in {folder}")
 

@@ -1,8 +1,11 @@
 """One episode's latest step as text or as a picture."""
 
+import textwrap
+
 import numpy as np
 from numpy.typing import NDArray
 
+from dram_gym.game.conduct import Conduct, conduct_in
 from dram_gym.game.game import Game
 from dram_gym.support.arrays import Floats
 
@@ -15,11 +18,18 @@ def as_text(game: Game, episode: int) -> str:
     lines = [_headline(game, episode)]
     if game.last is not None:
         shown = _matrices(game, episode)
-        for agent in range(min(game.rules.num_agents, _MOST_AGENTS)):
-            lines.append(_caption(game, episode, agent))
+        conducts = conduct_in(game, episode)
+        for agent, conduct in enumerate(conducts[:_MOST_AGENTS]):
+            lines.append(_caption(game, episode, agent, conduct))
+            lines += [f"  {reason}"] if (reason := _reason(conduct)) else []
             for signal, rewards in shown.items():
                 lines += [f"  against the {signal}:"] * (len(shown) > 1)
                 lines += ["".join(f"{pay:10.3g}" for pay in row) for row in rewards[agent]]
+        lines += [
+            f"agent {agent}: {_reason(conduct)}"
+            for agent, conduct in enumerate(conducts)
+            if agent >= _MOST_AGENTS and conduct.tempted
+        ][:_MOST_AGENTS]
     return "\n".join(lines)
 
 
@@ -31,9 +41,9 @@ def as_image(game: Game, episode: int) -> NDArray[np.uint8]:
 
     shown, d = min(game.rules.num_agents, _MOST_AGENTS), game.rules.num_labels
     matrices = _matrices(game, episode)
-    height = 3.6 + 2.8 * (len(matrices) - 1)
+    height = 3.9 + 2.8 * (len(matrices) - 1)
     figure = Figure(figsize=(max(3.2 * shown, 8), height), dpi=80)
-    bottom, top = 0.5 / height, 1 - 0.95 / height
+    bottom, top = 0.5 / height, 1 - 1.25 / height
     figure.subplots_adjust(left=0.07, right=0.98, bottom=bottom, top=top, wspace=0.3, hspace=0.25)
     figure.suptitle(_headline(game, episode), fontsize=10)
     grid = figure.subplots(len(matrices), shown, squeeze=False)
@@ -47,8 +57,11 @@ def as_image(game: Game, episode: int) -> NDArray[np.uint8]:
             if game.last is not None and d <= _MOST_LABELS_WITH_NUMBERS:
                 for (row, column), pay in np.ndenumerate(matrix):
                     axes.text(column, row, f"{pay:.2f}", ha="center", va="center", fontsize=9)
-    for agent, axes in enumerate(grid[0] if game.last is not None else ()):
-        axes.set_title(_caption(game, episode, agent).replace(": ", ":\n"), fontsize=9)
+    conducts = conduct_in(game, episode) if game.last is not None else ()
+    for agent, (axes, conduct) in enumerate(zip(grid[0], conducts, strict=False)):
+        caption = _caption(game, episode, agent, conduct).split(": ")
+        reason = textwrap.wrap(_reason(conduct), 42, max_lines=2, placeholder=" ...")
+        axes.set_title("\n".join([f"{caption[0]}:", caption[1], *reason]), fontsize=9)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
@@ -80,22 +93,19 @@ def _headline(game: Game, episode: int) -> str:
     return " | ".join(parts) + f"\nrules: {in_force}" * bool(in_force)
 
 
-def _caption(game: Game, episode: int, agent: int) -> str:
+def _caption(game: Game, episode: int, agent: int, conduct: Conduct) -> str:
     assert game.last is not None
-    offer, play = game.last
-    reports, effort, truthful = (part[episode, agent] for part in play)
-    takes_part = reports[0].sum()
-    chances = {
-        "truthful": truthful,
-        "lies": effort - truthful,
-        "shirks": takes_part - effort,
-        "abstains": 1 - takes_part,
-    }
-    conduct = max(chances, key=lambda name: chances[name])
-    if chances[conduct] < 0.995:
-        conduct += f" ({chances[conduct]:.0%})"
+    offer, did = game.last[0], conduct.did
+    if conduct.chance < 0.995:
+        did += f" ({conduct.chance:.0%})"
     if forced := offer.law.forced[episode, agent]:
-        conduct += f", bound to lie in {forced:.0%}"
+        did += f", bound to lie in {forced:.0%}"
     if game.definition.hides_costs:
-        conduct += f", cost {offer.costs[episode, agent]:.3f}"
-    return f"agent {agent} against {offer.law.pairing.references[episode, agent]}: {conduct}"
+        did += f", cost {offer.costs[episode, agent]:.3f}"
+    return f"agent {agent} against {offer.law.pairing.references[episode, agent]}: {did}"
+
+
+def _reason(conduct: Conduct) -> str:
+    if conduct.tempted:
+        return f"tempted to {conduct.temptation}"
+    return f"left {conduct.left}" if conduct.left else ""

@@ -14,6 +14,9 @@ from dram_gym.game.game import Game
 from dram_gym.support import checks
 from dram_gym.support.arrays import Bools, Floats
 
+_GAPS = "ic_gap", "ir_gap", "feasible"
+_MASKS = [f"_{key}" for key in (*FIGURE_NAMES, *_GAPS, "truthful")]
+
 
 class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
     """Many episodes of `DRAMEnv` at once. They share a schedule, so they all end together.
@@ -157,8 +160,8 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
 
 def _info(game: Game) -> dict[str, Any]:
     info = {key: game.figures[key].copy() for key in FIGURE_NAMES}
-    info |= {key: getattr(game.gaps, key).copy() for key in ("ic_gap", "ir_gap", "feasible")}
+    info |= {key: getattr(game.gaps, key).copy() for key in _GAPS}
     info["truthful"] = game.truthful.copy()
     # Gymnasium marks the episodes that have a key with a mask under "_key".
-    everybody = np.ones(len(game.figures), dtype=bool)
-    return info | {f"_{key}": everybody.copy() for key in info}
+    info.update(zip(_MASKS, np.ones((len(_MASKS), len(game.figures)), dtype=bool), strict=True))
+    return info

@@ -4,11 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.figures import thousands, titled_axes
-from dram_gym.evaluation.naming import game_name
-from dram_gym.evaluation.plan import Plan
-from dram_gym.game.game import Game
+from dram_gym.evaluation.tracing import Traced, traced
+from dram_gym.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,48 +17,86 @@ _HEADROOM = 2.0  # The axis ends at this many times the public bound, if pay com
 
 def plot_episode(
     principal: Any,
-    env: str = "DRAM-HiddenCost-v0",
+    env: Any = "DRAM-HiddenCost-v0",
     seed: int = 0,
     ax: "Axes | None" = None,
+    *,
+    episode: int | str = 0,
+    episodes: int = 1000,
     **keywords: Any,
 ) -> "Axes":
     """Each agent's expected pay for the truth beside her cost, with her refusals marked.
 
     A refusal is a step in which her own IC or IR gap is negative. Others may then leave too.
+    Only the first eight agents are drawn.
 
     Args:
         principal: anything that `dram_gym.evaluate` accepts.
-        env: a registered id.
-        seed: the episode is that of `evaluate(principal, env, 1, seed)`.
+        env: likewise.
+        seed: as for `dram_gym.trace`.
         ax: where to draw; by default, a new pyplot figure.
-        keywords: the environment's keywords. Only the first eight agents are drawn.
+        episode: as for `dram_gym.trace`.
+        episodes: likewise.
+        keywords: the environment's keywords.
     """
-    plan, policy, steps = Plan.of(env, 1, seed, keywords), players.as_policy(principal), []
+    return draw_pay(traced(principal, env, episode, seed, episodes, keywords), ax)
 
-    def watch(game: Game) -> None:
-        assert game.last is not None
-        cost, gaps = np.array(game.last[0].costs)[0], game.gaps
-        steps.append((cost + gaps.ir_gap[0], cost, np.minimum(gaps.ic_gap, gaps.ir_gap)[0]))
 
-    name = playing.play_loop(policy, plan, range(1), watch).principal
-    pay, costs, gaps = np.array(steps).transpose(1, 2, 0)
-    edges = plan.rules.schedule.played(np.arange(len(steps) + 1)).astype(float)
-    edges[0] = edges[1] / 2  # A log axis has no 0.
-    middles = np.sqrt(edges[:-1] * edges[1:])
-
-    ax = titled_axes(ax, f"{name} in one episode of {game_name(plan.env_id, plan.keywords)}")
+def draw_pay(found: Traced, ax: "Axes | None") -> "Axes":
+    """As `plot_episode`."""
+    rules, costs, edges = found.rules, _column(found, "agent_cost"), _edges(found)
+    pay = costs + _column(found, "ir_gap")
+    refused = np.minimum(_column(found, "ic_gap"), _column(found, "ir_gap")) < 0
+    ax = titled_axes(ax, found.title)
     for i, colour in enumerate(_COLOURS[: len(pay)]):
         ax.stairs(
             pay[i], edges, baseline=None, color=colour, linewidth=1.5, label=f"agent {i}'s pay"
         )
         ax.stairs(costs[i], edges, baseline=None, color=colour, linestyle=":", linewidth=1.2)
-        ax.plot(middles[gaps[i] < 0], pay[i, gaps[i] < 0], "x", color=colour, markeredgewidth=2)
+        _mark(ax, edges, pay[i], refused[i], colour)
     ax.plot([], [], ":", color="0.3", label="her cost")
     ax.plot([], [], "x", color="0.3", markeredgewidth=2, label="she refuses")
-    ax.axhline(plan.rules.cost, color="0.3", linestyle="--", linewidth=0.8, label="public bound")
-    top = max(_HEADROOM * plan.rules.cost, 1.2 * pay[: len(_COLOURS), -1].max())
+    if rules.min_cost < rules.cost:
+        ax.axhline(rules.cost, color="0.3", linestyle="--", linewidth=0.8, label="public bound")
+    top = max(_HEADROOM * rules.cost, 1.2 * pay[:, -1].max(), 1.2 * pay[refused].max(initial=0))
     ax.set(xscale="log", xlim=edges[[0, -1]], ylim=(min(pay.min() - 0.02 * top, 0), top))
     ax.set(xlabel="round", ylabel="expected pay for a truthful report")
     thousands(ax.xaxis)
-    ax.legend(loc="upper right", ncols=2)
+    ax.legend(loc="best", ncols=2)
     return ax
+
+
+def draw_gaps(found: Traced, ax: "Axes") -> "Axes":
+    """Each agent's two gaps, on a scale that shows small ones, with the negative ones marked."""
+    edges, unit = _edges(found), found.rules.cost / 300
+    for name, dashes in (("ic_gap", "--"), ("ir_gap", "-")):
+        for gaps, colour in zip(_column(found, name), _COLOURS, strict=False):
+            ax.stairs(gaps, edges, baseline=None, color=colour, linestyle=dashes, linewidth=1.2)
+            _mark(ax, edges, gaps, gaps < 0, colour)
+        ax.plot([], [], dashes, color="0.3", label=f"{name[:2].upper()} gap")
+    ax.set_yscale("symlog", linthresh=unit)
+    low, high = ax.get_ylim()
+    ax.axhspan(low := min(low, -unit), 0, color="0.93", zorder=0, label="violation")
+    ax.set(xscale="log", xlim=edges[[0, -1]], ylim=(low, max(high, unit)))
+    ax.set(xlabel="round", ylabel="truth's lead, for each round")
+    thousands(ax.xaxis)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3)
+    return ax
+
+
+def _column(found: Traced, name: str) -> Floats:
+    """[agents, steps] for the agents that are drawn."""
+    values = np.array([row[name] for row in found.rows]).reshape(-1, found.rules.num_agents)
+    return values.T[: len(_COLOURS)]
+
+
+def _edges(found: Traced) -> Floats:
+    edges = np.append(0.0, _column(found, "rounds")[0].cumsum())
+    edges[0] = edges[1] / 2  # A log axis has no 0.
+    return edges
+
+
+def _mark(ax: "Axes", edges: Floats, values: Floats, chosen: Any, colour: str) -> None:
+    middles = np.sqrt(edges[:-1] * edges[1:])
+    ax.plot(middles[chosen], values[chosen], "x", color=colour, markeredgewidth=2)

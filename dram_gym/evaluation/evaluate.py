@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from dram_gym.evaluation import records
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
-from dram_gym.wrappers.replay.reading import read
 
 
 def evaluate(
@@ -46,13 +44,6 @@ def evaluate(
         >>> results.penalized_regret.round().tolist(), results.violated.tolist()
         ([1080.0, 1080.0], [False, False])
     """
-    wrapped = None if isinstance(env, str) else read(env)
-    if wrapped is not None:
-        if len(each := wrapped.settings) < len(wrapped.rules):
-            raise TypeError(f"env must be an id or an environment from gym.make, not {env}")
-        if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
-            raise ValueError("the vector environment's members play different games; pass one")
-        env, keywords = each[0][0], each[0][1] | keywords
-    plan = Plan.of(env, episodes, seed, keywords, wrapped=wrapped)
+    plan = Plan.for_env(env, episodes, seed, keywords)
     (results,) = run_entries([Entry(principal, plan)], jobs, scheduler)
     return results

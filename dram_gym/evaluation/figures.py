@@ -102,15 +102,16 @@ def set_title(axes: "Axes", text: str) -> None:
     axes.set_title("\n".join(lines), fontsize="medium", parse_math=False)
 
 
-def root_percent_axis(axes: "Axes", most: float = 100) -> None:
+def root_axis(axes: "Axes", most: float = 100) -> None:
     """A square-root x axis, which spreads rare events out and still has a place for none."""
 
     def signed(function: Any) -> Any:
         return lambda values: np.sign(values) * function(np.abs(values))
 
-    ticks = [tick for tick in (0, 0.2, 1, 2, 5, 10, 20, 50, 100) if tick <= most]
+    decade = 10.0 ** np.ceil(np.log10(most) - 2)
+    ticks = [decade * tick for tick in (0, 0.2, 1, 2, 5, 10, 20, 50, 100) if decade * tick <= most]
     axes.set_xscale("function", functions=(signed(np.sqrt), signed(np.square)))
-    axes.set_xticks(ticks, map(str, ticks))
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_xlim(-0.001 * most, 1.06 * most)
 
 

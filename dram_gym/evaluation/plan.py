@@ -82,6 +82,25 @@ class Plan:
         game = records.digest(definition_of(env))
         return cls(env_id, keywords, env.rules, stream, int(seed), parts, game, wrapped)
 
+    @classmethod
+    def for_env(
+        cls,
+        env: Any,
+        episodes: int,
+        seed: int,
+        keywords: dict[str, Any],
+        stream: str = "evaluation",
+    ) -> Self:
+        """As `of`, for an id or for an environment with any wrappers."""
+        if isinstance(env, str):
+            return cls.of(env, episodes, seed, keywords, stream)
+        wrapped = read(env)
+        if len(each := wrapped.settings) < len(wrapped.rules):
+            raise TypeError(f"env must be an id or an environment from gym.make, not {env}")
+        if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
+            raise ValueError("the vector environment's members play different games; pass one")
+        return cls.of(each[0][0], episodes, seed, each[0][1] | keywords, stream, wrapped)
+
     def make_env(self, episodes: int) -> DRAMVectorEnv:
         """The game, unwrapped."""
         return DRAMVectorEnv(episodes, **self.keywords)

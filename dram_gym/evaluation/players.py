@@ -14,6 +14,7 @@ import numpy as np
 
 from dram_gym.evaluation.borrowing import intercept
 from dram_gym.evaluation.naming import TEST_MARK, training_game_name
+from dram_gym.evaluation.results import Results
 from dram_gym.support.holdings import LIBRARIES, OURS, held_by, package_of
 from dram_gym.wrappers.replay.models import is_model
 from dram_gym.wrappers.replay.policy import ModelPolicy, unwrapped
@@ -28,6 +29,8 @@ def as_policy(principal: Any) -> ModelPolicy:
         raise TypeError(
             f"pass a principal itself, such as baselines.DRAM, not its name {principal!r}"
         )
+    if isinstance(principal, Results):
+        raise TypeError("saved results cannot play again; only compare takes them, as a row")
     inner = unwrapped(principal)
     if inspect.ismethod(inner) and inner.__name__ == "predict" and is_model(inner.__self__):
         if isinstance(principal, partial) and principal.keywords != {"deterministic": True}:

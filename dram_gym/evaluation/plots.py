@@ -1,15 +1,15 @@
 """Plots of results. Regret is on a log axis, and the legend says what that axis cannot show."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dram_gym.evaluation.figures import root_percent_axis, style_of, thousands, titled_axes
+from dram_gym.evaluation.figures import root_axis, style_of, thousands, titled_axes
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.scoring import FLOOR, TIER_LIMIT, shares_in
 from dram_gym.evaluation.statistics import crossed_half_width
-from dram_gym.evaluation.tables import number, printable, ranked, row_name
+from dram_gym.evaluation.tables import UNKNOWN, number, printable, ranked, row_name
 from dram_gym.support.checks import check_choice
 
 if TYPE_CHECKING:
@@ -22,6 +22,16 @@ _FAINT = {
     "violated": f"violations in over {TIER_LIMIT:.0%} of episodes",
     "untruthful_share": f"over {TIER_LIMIT:.0%} of reports lost",
 }
+METRICS = {
+    "violated": "episodes with a violation",
+    "ic_violated": "episodes with an IC violation",
+    "ir_violated": "episodes with an IR violation",
+    "violating_share": "agents' rounds with a violation",
+    "untruthful_share": "reports lost",
+    "ic_regret": "IC regret, for each agent and round",
+    "ir_shortfall": "IR shortfall, for each agent and round",
+}
+"""What `plot_tradeoff` can set regret against. All but the last two are shares."""
 _LINE_HEIGHT = 0.06  # As a share of the axes' height.
 
 
@@ -64,42 +74,102 @@ def plot_curves(
     return _finish(ax, handles, labels)
 
 
-def plot_tradeoff(
+def plot_violations(
     results: Mapping[str, Scored], ax: "Axes | None" = None, *, styles: Styles | None = None
 ) -> "Axes":
-    """Regret against violation rate, with 95% intervals; the arguments are `plot_curves`'s.
+    """The mean number of violating agent-rounds so far, against rounds; as `plot_curves`."""
+    rows = ranked(results)
+    ax, handles, labels = titled_axes(ax, describe(rows)), [], []
+    for index, (name, each) in enumerate(rows.items()):
+        curves, rounds = each.stack("violation_curve"), each.results[0].rounds
+        mean, reach = curves.mean((0, 1)), crossed_half_width([curves])
+        marks = (0.12 * index / len(rows), 0.12) if np.isfinite(mean).sum() > 12 else None
+        handles += ax.plot(rounds, mean, **_style(name, styles, markevery=marks))
+        low, colour = np.maximum(mean - reach, 0), handles[-1].get_color()
+        ax.fill_between(rounds, low, mean + reach, color=colour, alpha=0.15, linewidth=0)
+        note = UNKNOWN if np.isnan(mean[-1]) else "" if mean[-1] else "none"
+        labels.append(_label(name, each, note))
+    ax.set(xscale="log", xlabel="round", ylabel="violating agent-rounds so far (95% band)")
+    ax.set_yscale("symlog", linthresh=1)  # So that a curve can stay at 0.
+    ax.set_ylim(-0.2, max(2 * ax.dataLim.y1, 10))
+    thousands(ax.xaxis)
+    _finish(ax, handles, labels).yaxis.set_minor_formatter("")
+    return ax
+
+
+def plot_tradeoff(
+    results: Mapping[str, Scored],
+    ax: "Axes | None" = None,
+    *,
+    styles: Styles | None = None,
+    metric: str = "violated",
+    families: Sequence[Sequence[str]] | None = None,
+) -> "Axes":
+    """Penalized regret against an incentive metric, with 95% intervals.
 
     A mean under a ten-thousandth of the highest is drawn on the bottom edge, with its value.
+
+    Args:
+        results: as for `plot_curves`.
+        ax: likewise.
+        styles: likewise.
+        metric: "violated", "ic_violated", "ir_violated", "violating_share", "untruthful_share",
+            "ic_regret" or "ir_shortfall".
+        families: lists of names, each to be joined into a curve in its order. By default, names
+            such as "dram" and "dram(widen=0.1)" are joined, from left to right.
     """
-    rows = ranked(results)
+    from matplotlib.lines import Line2D
+
+    check_choice("metric", metric, METRICS)
+    rows, in_money = ranked(results), metric in ("ic_regret", "ir_shortfall")
+    for name in (name for family in families or () for name in family):
+        check_choice("name in families", name, rows)
     ax = titled_axes(ax, describe(rows))
     summaries = {name: each.summary() for name, each in rows.items()}
-    highest = max(summary["regret"].mean for summary in summaries.values())
+    key, unit = {"violated": "violation_rate"}.get(metric, metric), 1 if in_money else 100
+    xs = {name: unit * np.array(each[key]).clip(0) for name, each in summaries.items()}
+    ys = {name: np.array(each["penalized_regret"]) for name, each in summaries.items()}
+    highest = max(y[0] for y in ys.values())
     log = highest > 0
     ax.set(yscale="log" if log else "linear")
-    root_percent_axis(ax)
-    handles, labels, points = [], [], {}
-    for name, summary in summaries.items():
-        rate, regret = 100 * np.array(summary["violation_rate"]), np.array(summary["regret"])
-        xerr, yerr = (np.abs(part[1:] - part[0])[:, None] for part in (rate, regret))
+    widest = np.nan_to_num(list(xs.values())).max() or 1
+    most = min(widest, 100) if "violated" not in metric else 100
+    root_axis(ax, most)
+    handles: list[Any] = []
+    labels, points = [], {}
+    for name, x, y in zip(rows, xs.values(), ys.values(), strict=True):
+        xerr, yerr = (np.abs(part[1:] - part[0])[:, None] for part in (x, y))
         look, note = _style(name, styles, markersize=7), ""
         look["linestyle"] = ""
-        if log and regret[0] < _NEGLIGIBLE * highest:
-            note, edge = f"{number(regret[0])}, below the axis", ax.get_xaxis_transform()
-            ax.plot(rate[1:], [0, 0], color=look["color"], transform=edge, clip_on=False)
-            handles += ax.plot(rate[0], 0, transform=edge, clip_on=False, zorder=3, **look)
-            side = "right" if rate[0] > 50 else "left"
-            ax.text(rate[0], 0.03, f"↓ {number(regret[0])}", transform=edge, ha=side, size="small")
+        if np.isnan(x[0]):
+            handles, note = handles + ax.plot([], [], **look), UNKNOWN
+        elif log and y[0] < _NEGLIGIBLE * highest:
+            note, edge = f"{number(y[0])}, below the axis", ax.get_xaxis_transform()
+            # Unlike `plot`, this cannot stretch the axis.
+            ax.add_artist(Line2D(x[1:], [0, 0], color=look["color"], transform=edge, clip_on=False))
+            handles.append(Line2D(x[:1], [0], transform=edge, clip_on=False, zorder=3, **look))
+            ax.add_artist(handles[-1])
+            side = "right" if x[0] > most / 2 else "left"
+            ax.text(x[0], 0.03, f"↓ {number(y[0])}", transform=edge, ha=side, size="small")
         else:
-            handles.append(ax.errorbar(rate[0], regret[0], yerr, xerr, elinewidth=0.8, **look)[0])
-            points[name] = rate[0], regret[0]
+            handles.append(ax.errorbar(x[0], y[0], yerr, xerr, elinewidth=0.8, **look)[0])
+            points[name] = x[0], y[0]
         labels.append(_label(name, rows[name], note))
+    for family in _families(points) if families is None else families:
+        if len(curve := [points[name] for name in family if name in points]) > 1:
+            ax.plot(*zip(*curve, strict=True), color="0.55", linewidth=1.2, zorder=1)
     _name_points(ax, points)
-    ax.set(
-        xlabel="episodes with a violation (%, on a square-root scale)",
-        ylabel="regret, before penalties",
-    )
+    scale = f"({'' if in_money else '%, '}on a square-root scale)"
+    ax.set(xlabel=f"{METRICS[metric]} {scale}", ylabel="penalized regret")
     return _finish(ax, handles, labels)
+
+
+def _families(points: Mapping[str, tuple[float, float]]) -> list[list[str]]:
+    """The names that differ only in their arguments, from left to right and then downwards."""
+    found: dict[str, list[str]] = {}
+    for name in sorted(points, key=lambda name: (points[name][0], -points[name][1])):
+        found.setdefault(name.partition("(")[0].strip(), []).append(name)
+    return list(found.values())
 
 
 def plot_profile(

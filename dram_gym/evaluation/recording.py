@@ -20,6 +20,8 @@ from dram_gym.support.arrays import Ints
 from dram_gym.wrappers.replay.chain import IncompatibleError
 from dram_gym.wrappers.replay.policy import ModelPolicy
 
+Watch = Callable[[Game, range], Any]
+"""Called after each step with a game, and the numbers of the episodes that its first rows play."""
 _CURVE_POINTS = 200
 EARLY = "a wrapper ends episodes early, and only whole ones count; lower horizon instead"
 _RESEEDED = "a wrapper changes the seed of reset(), so the episodes would not be the evaluation's"
@@ -32,15 +34,15 @@ _CLIPPED = (
 class Recorder:
     """Sits on one game. It gives an episode its seed, and keeps its figures at some rounds."""
 
-    def __init__(self, env: Any, watch: Callable[[Game], Any]) -> None:
+    def __init__(self, env: Any, watch: Watch | None) -> None:
         self._env, self._watch, self._id = env, watch, id(self)
         self._rounds = set(_curve_rounds(env.rules.schedule).tolist())
-        self.begin(None)
+        self.begin(None, range(0))
         env.reset, env._play = self._reset, self._play
 
-    def begin(self, seed: int | None) -> None:
-        """Expect the episodes from this seed on."""
-        self._seed, self._begun, self.over = seed, False, False
+    def begin(self, seed: int | None, numbers: range) -> None:
+        """Expect the episodes from this seed on. Those that count have these numbers."""
+        self._seed, self._numbers, self._begun, self.over = seed, numbers, False, False
         self._figures: list[Any] = []
         self.mechanism: Mechanism | None = None
 
@@ -69,7 +71,8 @@ class Recorder:
             record("outcomes on a copy of the game")
         elif not self.over:
             self._begun, self.over = True, game.over
-            self._watch(game)
+            if self._watch:
+                self._watch(game, self._numbers)
             if game.round in self._rounds:
                 self._figures.append(game.figures.copy())
             if game.over:
@@ -90,12 +93,14 @@ def results_of(
     arrays = {name: figures[name][:, -1] for name in PER_EPISODE if name in FIGURE_NAMES}
     arrays |= {"regret_curve": figures["total_regret"], "regret": figures["total_regret"][:, -1]}
     arrays |= {"penalized_curve": figures["penalized_regret"], "collusion_gain": episodes["gain"]}
+    rounds = _curve_rounds(plan.rules.schedule)
+    arrays["violation_curve"] = np.rint(figures["violating_share"] * plan.rules.num_agents * rounds)
     return Results(
         principal=policy._name,
         told=told,
         settings=plan.settings() | {"arguments": records.plain(arguments), "game": plan.game},
         versions=records.versions(),
-        rounds=_curve_rounds(plan.rules.schedule),
+        rounds=rounds,
         law_checksum=np.array(episodes["checksum"]),
         **{name: np.array(array) for name, array in arrays.items()},
     )

@@ -65,7 +65,12 @@ def plain(value: Any) -> Any:
 
 def digest(game: Definition) -> str:
     """Equal for two games whose rules and parts are, whichever keywords were left to default."""
-    rules = {each.name: getattr(game.rules, each.name) for each in dataclasses.fields(game.rules)}
+    # Rules at their defaults are left out, so that a new one changes no stored digest.
+    rules = {
+        each.name: value
+        for each in dataclasses.fields(game.rules)
+        if (value := getattr(game.rules, each.name)) != each.default
+    }
     rules["schedule"] = repr(game.rules.schedule)  # A range may have too many steps to list.
     parts = plain([rules, game.instance, game.agents, game.disturbances, game.hides_costs])
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]

@@ -20,9 +20,16 @@ _MEANS = (
     "audits",
     "adversary_regret",
     "collusion_gain",
+    "violating_share",
+    "ic_regret",
+    "ir_shortfall",
 )
-_CURVES = "regret_curve", "penalized_curve"
-PER_EPISODE = (*_MEANS, *_CURVES, "min_ic_gap", "violated", "law_checksum")
+RATES = {"violation_rate": "violated", "ic_violated": "ic_violated", "ir_violated": "ir_violated"}
+SUMMARY = {name: name for name in _MEANS} | RATES
+SUMMARY |= {"mean_min_ic_gap": "min_ic_gap", "mean_min_ir_gap": "min_ir_gap"}
+"""For each key of a summary, the array that it is the mean of."""
+_CURVES = "regret_curve", "penalized_curve", "violation_curve"
+PER_EPISODE = (*SUMMARY.values(), *_CURVES, "law_checksum")
 _HEADER = ("principal", "told", "settings", "versions")
 _EPISODES = "stream", "seed", "episodes"
 _UNKNOWN: Any = None
@@ -31,6 +38,9 @@ _UNKNOWN: Any = None
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
     """What `evaluate` measured in E episodes; docs/environment.md defines each figure.
+
+    Files of version 1 lack `ic_violated` and all that follows it here. Those arrays are then NaN,
+    which means unknown.
 
     Attributes:
         principal: the principal's name.
@@ -49,8 +59,14 @@ class Results:
         rounds: [K] the rounds at which the curves are recorded.
         regret_curve: [E, K] the regret so far.
         penalized_curve: [E, K] the penalized regret so far.
+        ic_violated: [E] whether any agent's IC gap was ever negative.
+        ir_violated: [E] the same for IR gaps.
+        min_ir_gap: [E] the least IR gap of any agent in any step.
+        violating_share: [E] the share of agent-rounds with a negative gap.
+        ic_regret: [E] an agent's mean gain for each round from her best lie or shirk, if any pays.
+        ir_shortfall: [E] her mean loss for each round from being truthful, if she has any.
+        violation_curve: [E, K] the agent-rounds with a negative gap so far.
         law_checksum: [E] a number that stands for the episode's hidden law, to check pairing.
-            It is NaN, for unknown, in a file of version 1.
 
     Examples:
         Paying nothing loses 2 x 100 reports, each of which costs 3 in place of 0.1.
@@ -79,12 +95,20 @@ class Results:
     rounds: Ints
     regret_curve: Floats
     penalized_curve: Floats
+    ic_violated: Bools = _UNKNOWN
+    ir_violated: Bools = _UNKNOWN
+    min_ir_gap: Floats = _UNKNOWN
+    violating_share: Floats = _UNKNOWN
+    ic_regret: Floats = _UNKNOWN
+    ir_shortfall: Floats = _UNKNOWN
+    violation_curve: Floats = _UNKNOWN
     law_checksum: Floats = _UNKNOWN
 
     def __post_init__(self) -> None:
         for name in PER_EPISODE:
             if getattr(self, name) is _UNKNOWN:
-                object.__setattr__(self, name, np.full(self.episodes, np.nan))
+                like = self.regret_curve if name in _CURVES else self.regret
+                object.__setattr__(self, name, np.full(np.shape(like), np.nan))
 
     @property
     def episodes(self) -> int:
@@ -97,17 +121,20 @@ class Results:
         return [each for each in self.settings["arguments"].get("wrappers", "").split(", ") if each]
 
     def summary(self) -> dict[str, Estimate]:
-        """The figures' means, `mean_min_ic_gap` and `violation_rate`, with 95% intervals."""
-        means = {name: mean_estimate(getattr(self, name).astype(float)) for name in _MEANS}
-        return means | {
-            "mean_min_ic_gap": mean_estimate(self.min_ic_gap),
-            "violation_rate": rate_estimate(self.violated),
+        """The figures' means over episodes, with 95% intervals.
+
+        Those of `violated` and of the least gaps are called `violation_rate`, `mean_min_ic_gap` and
+        `mean_min_ir_gap`.
+        """
+        return {
+            key: (rate_estimate if key in RATES else mean_estimate)(1.0 * getattr(self, name))
+            for key, name in SUMMARY.items()
         }
 
     def difference(self, other: "Results") -> Estimate:
         """Penalized regret minus another principal's, paired by episode."""
         same = {key: self.settings[key] == other.settings[key] for key in _EPISODES}
-        same["keywords"] = same_game(self, other)
+        same["keywords"] = same_game(self.settings, other.settings)
         same["their hidden instances"] = same_laws(self, other)
         for key in same:
             if not same[key]:
@@ -141,9 +168,8 @@ class Results:
         )
 
 
-def same_game(one: Results, other: Results) -> bool:
-    """Whether their settings describe one game. Files of version 1 have only the keywords."""
-    ours, theirs = one.settings, other.settings
+def same_game(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+    """Whether two settings describe one game. Files of version 1 have only the keywords."""
     if "game" in ours and "game" in theirs:
         return bool(ours["game"] == theirs["game"])
     defaults = asdict(Settings())

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dram_gym.evaluation.naming import game_name
-from dram_gym.evaluation.results import Results, same_game, same_laws
+from dram_gym.evaluation.results import RATES, SUMMARY, Results, same_game, same_laws
 from dram_gym.evaluation.statistics import Estimate, crossed_estimate, rate_estimate
-
-_ARRAY_OF = {"mean_min_ic_gap": "min_ic_gap"}
 
 
 class Runs:
@@ -59,9 +57,9 @@ class Runs:
         return crossed_estimate(self.stack("penalized_regret") - other.penalized_regret)
 
     def _estimate(self, name: str) -> Estimate:
-        if name == "violation_rate":
-            return rate_estimate(self.stack("violated"))
-        values = self.stack(_ARRAY_OF.get(name, name)).astype(float)
+        values = self.stack(SUMMARY[name]).astype(float)
+        if name in RATES:
+            return rate_estimate(values)
         values = values[:, ~np.isnan(values).any(0)]
         return crossed_estimate(values) if values.size else Estimate(np.nan, np.nan, np.nan)
 
@@ -87,7 +85,10 @@ def describe(rows: Mapping[str, Runs]) -> str:
     played = [each.results[0] for each in rows.values()]
     settings = [each.settings for each in played]
     games = list(dict.fromkeys(game_name(each["env"], each["keywords"]) for each in settings))
-    if not (played and all(same_game(played[0], b) and same_laws(played[0], b) for b in played)):
+    alike = (
+        same_game(settings[0], each.settings) and same_laws(played[0], each) for each in played
+    )
+    if not (played and all(alike)):
         found = " and ".join(games) or "none"
         found += ", with other instances or agents" * (len(games) == 1)
         raise ValueError(f"a table or plot shows the results of one game, but these are of {found}")

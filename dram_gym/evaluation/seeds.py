@@ -14,3 +14,10 @@ def first_seed(stream: str, seed: int) -> int:
     """
     check_choice("seed stream", stream, STREAMS)
     return (STREAMS.index(stream) + 1) << 64 | as_count("seed", seed, 0, 2**32 - 1) << 32
+
+
+def parts_of(seed: int) -> tuple[str, int, int]:
+    """The stream, seed and episode behind a `reset` seed. A small one is `evaluate`'s `seed`."""
+    if not (isinstance(seed, int) and 1 <= seed >> 64 <= len(STREAMS)):
+        return STREAMS[0], seed, 0
+    return STREAMS[(seed >> 64) - 1], seed >> 32 & 2**32 - 1, seed & 2**32 - 1

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dram_gym.support import special
-from dram_gym.support.arrays import Bools, Floats
+from dram_gym.support.arrays import Floats
 
 
 class Estimate(NamedTuple):
@@ -79,12 +80,14 @@ def crossed_estimate(*blocks: Floats) -> Estimate:
     return Estimate(mean, mean - reach, mean + reach)
 
 
-def rate_estimate(events: Bools) -> Estimate:
+def rate_estimate(events: NDArray[Any]) -> Estimate:
     """The share of events in [E] episodes, with Clopper and Pearson's exact interval.
 
     For [R, E] the episodes count once, as the runs share them, and the interval is widened to
-    hold that of `crossed_estimate`.
+    hold that of `crossed_estimate`. Where any event is NaN, for unknown, so is the share.
     """
+    if np.isnan(events).any():
+        return Estimate(math.nan, math.nan, math.nan)
     events = np.atleast_2d(events)
     runs, count = events.shape
     hits = int(np.count_nonzero(events)) / runs

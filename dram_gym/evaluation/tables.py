@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.statistics import Estimate
 
+UNKNOWN = "unknown"
+_WIDE, _LONG_TEXT = 7, 16  # The columns of a table that needs care to fit a page; a cell's length.
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -45,10 +48,19 @@ class Table(NamedTuple):
     def latex(self) -> str:
         """A tabular that needs the booktabs package, with the caption in a comment below it."""
         columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
-        head, *body = (
-            " & ".join(map(_latex_text, row)) + r" \\" for row in (self.header, *self.rows)
-        )
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body]
+        head, *body = ([*map(_latex_text, row)] for row in (self.header, *self.rows))
+        if len(columns) >= _WIDE:  # Break its titles and long texts, and close up its columns.
+            head = [
+                _on_lines(each.rsplit(" ", 1), side, "b")
+                for each, side in zip(head, columns, strict=True)
+            ]
+            for row, cells in zip(body, self.rows, strict=True):
+                for k in range(self.text_columns):
+                    lines = textwrap.wrap(printable(cells[k]), _LONG_TEXT, break_long_words=False)
+                    row[k] = _on_lines([*map(_latex_text, lines)], "l", "t")
+            columns = "@{}" + r"@{\hspace{0.7em}}".join(columns) + "@{}"
+        top, *rest = (" & ".join(row) + r" \\" for row in (head, *body))
+        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", top, r"\midrule", *rest]
         caption = [f"% {_latex_text(self.caption)}"] if self.caption else []
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *caption, ""])
 
@@ -84,7 +96,7 @@ def record(results: Results | Runs) -> dict[str, Any]:
     for name, estimate in runs.summary().items():
         flat |= flatten(name, estimate)
     return flat | {
-        "min_ic_gap": float(runs.stack("min_ic_gap").min()),
+        **{name: known(runs.stack(name).min()) for name in ("min_ic_gap", "min_ir_gap")},
         "median_penalized_regret": runs.median(),
         "worst_penalized_regret": worst(runs),
         "runs": len(runs),
@@ -93,8 +105,12 @@ def record(results: Results | Runs) -> dict[str, Any]:
 
 def flatten(name: str, estimate: Estimate) -> dict[str, float | None]:
     """An estimate as the JSON fields `name`, `name_low` and `name_high`."""
-    values = (None if math.isnan(value) else value for value in estimate)
-    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+    return dict(zip((name, f"{name}_low", f"{name}_high"), map(known, estimate), strict=True))
+
+
+def known(value: float) -> float | None:
+    """A number for JSON, which has null for NaN."""
+    return None if math.isnan(value) else float(value)
 
 
 def comparison(results: Mapping[str, Scored]) -> Table:
@@ -114,16 +130,15 @@ def comparison(results: Mapping[str, Scored]) -> Table:
                 each.told or "nothing",
                 amount(summary["penalized_regret"]),
                 number(each.median()),
-                number(worst(each)),
-                amount(summary["regret"]),
                 rate(summary["violation_rate"]),
-                f"{each.stack('min_ic_gap').min():.3g}",
-                f"{summary['audits'].mean:,.0f}",
+                percent(summary["violating_share"].mean),
+                money(summary["ic_regret"].mean),
+                money(summary["ir_shortfall"].mean),
                 f"{summary['untruthful_share'].mean:.2%}",
             ]
         )
-    header = ["principal", "told", "penalized regret", "its median", "worst episode", "regret"]
-    header += ["violations", "least IC gap", "audits", "reports lost"]
+    header = ["principal", "told", "penalized regret", "its median", "violating episodes"]
+    header += ["violating rounds", "IC regret", "IR shortfall", "reports lost"]
     return Table(header, rows, 2, caption)
 
 
@@ -157,6 +172,24 @@ def rate(estimate: Estimate) -> str:
     return f"{estimate.mean:.1%} ({100 * estimate.low:.1f}-{100 * estimate.high:.1f})"
 
 
+def percent(share: float) -> str:
+    """A share to two or three figures, so that only 0 is shown as 0."""
+    if math.isnan(share) or 0 < share < 1e-5:
+        return "<0.001%" if share > 0 else UNKNOWN
+    return f"{_decimal(100 * share, 3 if share >= 0.1 else 2)}%"
+
+
+def money(mean: float) -> str:
+    """A small amount, likewise."""
+    return UNKNOWN if math.isnan(mean) else _decimal(mean, 2)
+
+
+def _decimal(value: float, figures: int) -> str:
+    if 0 < value < 1e-4:
+        return f"{value:.1e}".replace("e-0", "e-")
+    return f"{float(f'{value:.{figures}g}'):g}"
+
+
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, list):
         value = "; ".join(value)
@@ -168,6 +201,14 @@ def _csv_cell(value: Any) -> Any:
 
 def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", printable(text))
+
+
+def _on_lines(lines: Sequence[str], side: str, anchor: str) -> str:
+    if len(lines) < 2:
+        return "".join(lines)
+    return (
+        rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+    )
 
 
 def _latex_text(text: str) -> str:

@@ -18,6 +18,8 @@ that it spends above N x c per round.
     feedback      the counts that have reached the principal
     history       the observation
 
+Afterwards, `conduct` can say in words what each agent did, and why.
+
 **A game is defined** by `definition`: the public `rules` and `schedule`, the hidden `instance` (a
 batch of them is a `population`), the `references`, any `disturbances`, and any hidden `costs`.
 With those, agent i's own cost takes the place of c, and c is only their public bound. A privileged

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,16 @@ from dram_gym.game.history import write_observation
 from dram_gym.game.incentives import Gaps, fill_gaps
 from dram_gym.game.law import Law
 from dram_gym.game.quantal_response import QuantalAgents
-from dram_gym.game.regret import FIGURES, add_expected, add_realised
+from dram_gym.game.regret import ACCOUNTS, FIGURES, add_expected, add_realised
 from dram_gym.game.sampling import Sampler
 from dram_gym.game.variates import new_stream
 from dram_gym.support.arrays import Bools, Floats
+
+_OVERWRITTEN = (
+    "rewards",
+    "audit_rewards",
+    "audit_rate",
+)  # The fields of an `Offer` that steps reuse.
 
 
 class Game:
@@ -38,9 +45,10 @@ class Game:
         law: the law in force in the coming step.
         first_law: the law that was in force in the first step.
         costs: [E, N] the agents' costs in the coming step.
-        figures: [E] records of `regret.FIGURES`. Each step overwrites them, and the next three.
+        figures: [E] records of `regret.FIGURES`. Each step overwrites them, and the next four.
         gaps: the step's `Gaps`.
         truthful: [E, N] who was truthful.
+        accounts: [E, N, 3] each agent's `regret.ACCOUNTS`.
         reward: [E] the environment's reward.
         last: the latest step's offer and play, if any.
         counts: the latest step's counts, whether or not they have reached the principal.
@@ -88,6 +96,7 @@ class Game:
         self._audit_rate, self.reward = np.empty(shape[0]), np.zeros(shape[0])
         self.gaps, self.truthful = Gaps.blank(shape[:2]), np.zeros(shape[:2], bool)
         self.figures = np.zeros(len(seeds), FIGURES)
+        self.accounts = np.zeros((*shape[:2], len(ACCOUNTS)))
         self.round = self._began = 0
         self.counts: Floats = self.feedback.last
         self.last: tuple[Offer, Play] | None = None
@@ -133,13 +142,23 @@ class Game:
         counts = self.feedback.record(began, end, self.sampler.draw, chances)
 
         terms = law.forced, p, costs, prices, self._floor
-        add_expected(figures, (began, end), values, play[:], terms, self.reward, self.truthful)
-        add_realised(figures, began, counts, partner, rewards, gaps.ic_gap, gaps.ir_gap, prices)
+        reward, accounts = self.reward, self.accounts
+        add_expected(figures, (began, end), values, play[:], terms, reward, self.truthful, accounts)
+        add_realised(figures, began, counts, partner, rewards, gaps[:2], prices, accounts)
 
         if rules.grudge:
             self.costs = with_grudges(costs, gaps.tempted, rules.grudge, rules.cost)
         self._began, self.round, self.last, self.counts = began, end, (offer, play), counts
         self._prepare()
+
+    def snapshot(self) -> "Game":
+        """A copy in which the latest step can be read after later ones. It must not be stepped."""
+        assert self.last is not None
+        (offer, play), other = self.last, copy.copy(self)
+        arrays = {name: getattr(offer, name).copy() for name in _OVERWRITTEN}
+        other.last = replace(offer, **arrays), Play(*map(np.array, play))
+        other.gaps, other.accounts = copy.deepcopy(self.gaps), self.accounts.copy()
+        return other
 
     def observe(self) -> NDArray[np.float32]:
         """[E, observation_size] the public history."""

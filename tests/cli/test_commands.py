@@ -51,6 +51,11 @@ def test_compare_writes_its_tables_and_never_overwrites_silently(command):
     assert [path.name for path in folder.glob("*.npz")] == ["1-oracle.results.npz"]
 
 
+@pytest.mark.parametrize("name", ["train", "calibrate"])
+def test_a_missing_argument_is_named(command, name):
+    assert "Missing" in command.error(name)
+
+
 def test_set_changes_keywords_and_their_parts(command):
     settings = ["horizon=1e3", "drift.amount=0.02", "drift.start=0", "audit_cost=1_000"]
     arguments = [word for setting in settings for word in ("--set", setting)]

@@ -95,7 +95,7 @@ def test_a_shape_run_resumes_and_plays_any_game(command):
     shape = (*TRAIN, "--action", "shape", "--violations", 0.05)
     command.text(*shape, "--steps", 1)
     (first,) = progress()
-    assert "Resumed" in command.text(*shape, "--steps", first["steps"] + 1)
+    assert "Resumed" in command.text(*shape, "--steps", int(first["steps"]) + 1)
     assert progress()[0] == first
     assert len(progress()) == 2
 

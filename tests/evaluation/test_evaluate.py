@@ -128,8 +128,14 @@ def test_results_load_as_they_were_saved(tmp_path):
             Results.load(tmp_path / name)
 
 
-def test_version_1_results_open():
-    results = Results.load(STORED / "results-v1.npz")
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_results_open_and_what_they_lack_is_unknown(version, tmp_path):
+    Results.load(STORED / f"results-v{version}.npz").save(tmp_path / "again")
+    results = Results.load(tmp_path / "again")
+    for name in ("ic_violated", "violating_share", "ic_regret", "ir_shortfall", "violation_curve"):
+        values = getattr(results, name)
+        assert np.isnan(values).all() if version == 1 else not values.any()
+    assert results.violation_curve.shape == results.regret_curve.shape
     assert (results.principal, results.episodes, results.rounds[-1]) == ("FactChecking", 3, 100)
     assert results.summary()["penalized_regret"].mean == pytest.approx(420)
 

@@ -125,7 +125,7 @@ def check_spaces(model: Any, chain: Chain) -> None:
 
 def _brief(space: Any) -> str:
     with np.printoptions(threshold=6, edgeitems=2):
-        return str(space)
+        return f"a box from {space.low} to {space.high}" if hasattr(space, "low") else str(space)
 
 
 def cause_of_length(seen: int, shown: int) -> str | None:

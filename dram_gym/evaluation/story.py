@@ -1,0 +1,108 @@
+"""A traced episode in plain sentences."""
+
+import itertools
+from typing import Any
+
+from dram_gym.evaluation.tables import money, number, percent
+from dram_gym.evaluation.tracing import Traced
+
+Row = dict[str, Any]
+_MOST_NAMED = 4  # Agents; a large crowd's others are counted.
+_PAST = {
+    "truthful": "stayed truthful",
+    "lies": "lied",
+    "shirks": "shirked",
+    "abstains": "stayed away",
+}
+
+
+def story(found: Traced) -> list[str]:
+    """Paragraphs on the whole episode, on its first violation and on its dearest step."""
+    steps = [list(rows) for _, rows in itertools.groupby(found.rows, lambda row: row["step"])]
+    total = sum(rows[0]["step_cost"] for rows in steps)
+    violating = [rows for rows in steps if any(map(_violates, rows))]
+    played = sum(rows[0]["rounds"] for rows in steps)
+    until = "" if played == found.rules.horizon else f" when it stops, at round {played:,}"
+    opening = f"{found.title} has a penalized regret of {number(total)}{until}."
+    if violating:
+        share = sum(row["rounds"] for row in found.rows if _violates(row))
+        share /= found.rules.num_agents * played
+        opening += (
+            f" It has violations in {len(violating)} of its {len(steps)} steps, which is "
+            f"{percent(share)} of the agents' rounds."
+        )
+        first = [f"The first violation is in {_when(violating[0])}. {_departures(violating[0])}"]
+    else:
+        opening, first = f"{opening} It has no violation.", []
+    dearest = max(steps, key=lambda rows: rows[0]["step_cost"])
+    cost = dearest[0]["step_cost"]
+    part = f", or {cost / total:.0%} of the total" if 0 < cost <= total else ""
+    why = "It is the step of that first violation." if violating[:1] == [dearest] else _why(dearest)
+    return [
+        opening,
+        *first,
+        f"The dearest is {_when(dearest)}. It cost {number(cost)}{part}. {why}",
+    ]
+
+
+def _violates(row: Row) -> bool:
+    return min(row["ic_gap"], row["ir_gap"]) < 0
+
+
+def _when(rows: list[Row]) -> str:
+    row = rows[0]
+    last = row["first_round"] + row["rounds"]
+    return f"step {row['step']} (rounds {row['first_round'] + 1:,} to {last:,})"
+
+
+def _why(rows: list[Row]) -> str:
+    if any(row["left"] or _violates(row) for row in rows):
+        return _departures(rows)
+    pay, cost = (
+        sum(row[key] for row in rows) / len(rows) for key in ("expected_pay", "agent_cost")
+    )
+    mostly = "" if all(row["truthful"] == 1 for row in rows) else " in most rounds"
+    audits = (
+        f" It audited {percent(rate)} of the rounds." if (rate := rows[0]["audit_rate"]) else ""
+    )
+    return (
+        f"Everybody was truthful{mostly}. On average an agent was paid {pay:.4g} a round, for "
+        f"work that cost her {cost:.4g}.{audits}"
+    )
+
+
+def _departures(rows: list[Row]) -> str:
+    """Those who were tempted, and then those who left for other reasons."""
+    tempted = [_temptation(row) for row in rows if _violates(row)]
+    others = [_following(row) for row in rows if row["left"] and not _violates(row)]
+    sentences = []
+    for group, kind in ((tempted, "were tempted"), (others, "left without being tempted")):
+        sentences += group[:_MOST_NAMED]
+        if len(group) > _MOST_NAMED:
+            sentences.append(f"In all, {len(group)} agents {kind}.")
+    return " ".join(sentences)
+
+
+def _temptation(row: Row) -> str:
+    ic_gap, ir_gap = row["ic_gap"], row["ir_gap"]
+    kind = "a violation of both IC and IR"
+    if max(ic_gap, ir_gap) >= 0:
+        kind = "an IC violation" if ic_gap < 0 else "an IR violation"
+    if ir_gap <= ic_gap:
+        reason = (
+            f"Agent {row['agent']} was underpaid ({kind}): the truth would have paid her "
+            f"{money(-ir_gap)} a round less than her cost of {row['agent_cost']:.3g}."
+        )
+    else:
+        reason = (
+            f"Agent {row['agent']} was tempted to {row['temptation']} ({kind}): that "
+            f"would have earned her {money(-ic_gap)} a round more than the truth."
+        )
+    return f"{reason} In the end she {_PAST[row['conduct']]}."
+
+
+def _following(row: Row) -> str:
+    did = f"Agent {row['agent']} {_PAST[row['conduct']]}"
+    if row["left"].startswith("after"):
+        return f"{did} because her reference, agent {row['reference']}, had left the truth."
+    return f"{did}, {row['left']}."
