@@ -48,6 +48,7 @@ nav:
   - Environment and metrics: environment.md
   - Training: training.md
   - Find out what went wrong: tracing.md
+  - The standard suite: suite.md
   - Benchmark your policy: benchmark.md
   - The paper and its principals: paper.md
   - Other baselines: baselines.md

@@ -3,6 +3,7 @@
 from importlib import metadata
 
 from dram_gym import design, wrappers
+from dram_gym.benchmark.entering import SuiteResults, run_suite
 from dram_gym.envs.env import DRAMEnv
 from dram_gym.envs.scenarios import register_scenarios
 from dram_gym.envs.vector import DRAMVectorEnv
@@ -40,8 +41,10 @@ __all__ = [
     "Results",
     "Revealed",
     "Rules",
+    "SuiteResults",
     "design",
     "evaluate",
+    "run_suite",
     "trace",
     "wrappers",
 ]

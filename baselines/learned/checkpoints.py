@@ -20,7 +20,7 @@ from .curve import plot_learning
 from .policy import Policy, load_policy, trained
 from .run import MIXTURE, PROBING_MIXTURE, Run
 
-_EPISODES = 500
+VALIDATION_EPISODES = 500
 _MIXTURE_EPISODES = {
     "random": 150,
     "skewed": 150,
@@ -99,7 +99,7 @@ class Checkpoints:
     def finish(self, log: Log) -> Log:
         """Write the log and draw the curve, which an interrupted run may lack."""
         self.write_log(log)
-        run, plans = self._run, self._validation(_BASELINE_EPISODES / _EPISODES)
+        run, plans = self._run, self._validation(_BASELINE_EPISODES / VALIDATION_EPISODES)
 
         def level(principal: Any) -> float:
             results = run_entries([Entry(principal, plan) for plan in plans])
@@ -116,7 +116,7 @@ class Checkpoints:
         return log
 
     def _validation(self, share: float) -> list[Plan]:
-        games = [(self._run.env, _EPISODES, self._run.keywords)]
+        games = [(self._run.env, VALIDATION_EPISODES, self._run.keywords)]
         if self._run.env == MIXTURE:
             probing = self._run.kind.explores
             suite = SUITES["3" if probing else "2"]

@@ -63,7 +63,7 @@ class Recipe:
 
 def recipe_for(run: Run) -> Recipe:
     """The defaults in recipes.toml, with the run's own discount and tolerance."""
-    table = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
+    table = _table()
     given = table["any"].get(run.algo, {})
     for section in ("any", run.algo):
         given |= table.get(run.action, {}).get(section, {})
@@ -82,6 +82,15 @@ def recipe_for(run: Run) -> Recipe:
     given["penalty"] = penalty * _USUAL_VIOLATIONS / (run.violations or _USUAL_VIOLATIONS)
     own = {each.name: given.pop(each.name) for each in fields(Recipe) if each.name in given}
     return Recipe(**own, arguments=given)
+
+
+def task_settings(algo: str, task: str) -> dict[str, Any]:
+    """The settings of a `Run` in which one task of the standard suite differs from the defaults."""
+    return _table()["standard"].get(algo, {}).get(task, {})
+
+
+def _table() -> dict[str, Any]:
+    return tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
 
 
 def make_env(run: Run, recipe: Recipe) -> VecEnv:

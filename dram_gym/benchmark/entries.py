@@ -11,10 +11,12 @@ from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs
+from dram_gym.evaluation.seeds import SEEDS_APART, SUITES_APART
 from dram_gym.support.checks import as_count, check_choice
 from dram_gym.wrappers.replay.chain import IncompatibleError
 
-_SEEDS_APART, _LAST_SEED = 10_000, 400_000  # So that every plan's seed fits in 32 bits.
+_LAST_SEED = 400_000  # So that every plan's seed fits in 32 bits.
+_ABSENT = "it has no policy for it, or that policy's training has not finished"
 
 Scores = dict[str, dict[str, Runs]]
 """Results by scenario, then by principal."""
@@ -26,7 +28,7 @@ class Entrant(NamedTuple):
     """One run of a method.
 
     Attributes:
-        principal: what plays.
+        principal: what plays; or by scenario, what plays there or the `Results` that it had.
         digest: tells it from others in a benchmark's list; equal digests may yet play differently.
         fingerprint: covers all that decides its play, apart from our own code. None where that
             cannot be known: a user's module can read any file, or import any other.
@@ -41,7 +43,7 @@ def plans_for(
     suite: str, names: Sequence[str], episodes: int | None, seed: int = 0
 ) -> dict[str, Plan]:
     """The suite's plans: all of them unless some are named, each of its own length by default."""
-    first = _SEEDS_APART * as_count("seed", seed, 0, _LAST_SEED) + 1000 * int(suite)
+    first = SEEDS_APART * as_count("seed", seed, 0, _LAST_SEED) + SUITES_APART * int(suite)
     for name in names:
         check_choice("scenario", name, SUITES[suite])
     # Each scenario has a seed of its own, so that their scores are independent.
@@ -77,16 +79,21 @@ def entries_for(
     entries, skipped = {}, []
     for scenario, plan in plans.items():
         for name, runs in field.items():
-            if reason := misfit([run.principal for run in runs], plan):
+            own = [for_scenario(run.principal, scenario) for run in runs]
+            reason = _ABSENT if any(each is None for each in own) else None
+            if reason := reason or misfit([x for x in own if not isinstance(x, Results)], plan):
                 skipped.append(Skipped(scenario, name, reason))
                 continue
             for index, run in enumerate(runs):
                 key = fingerprints.of_data(code, plan.settings(), run.fingerprint)
                 parts = folder / scenario / key if run.fingerprint else None
-                entries[scenario, name, index] = Entry(run.principal, plan, parts)
-    if {each.scenario for each in skipped} == plans.keys():
-        raise IncompatibleError(f"no chosen scenario fits all the principals: {skipped[0].reason}")
+                entries[scenario, name, index] = Entry(own[index], plan, parts)
     return entries, skipped
+
+
+def for_scenario(principal: Any, scenario: str) -> Any:
+    """What an entrant has for one scenario; None if nothing."""
+    return principal.get(scenario) if isinstance(principal, Mapping) else principal
 
 
 def misfit(runs: Sequence[Any], plan: Plan) -> str | None:

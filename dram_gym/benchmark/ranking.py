@@ -23,20 +23,30 @@ Ratios = Mapping[tuple[str, str], Estimate]
 
 
 class Tiers(NamedTuple):
-    """The figure of `Results` whose mean must not pass 1%, and the two tiers' names."""
+    """The figure of `Results` whose mean must not pass 1%, and the two tiers' names.
+
+    `names` are those in JSON and CSV, which programs rely on. Tables show the `titles`.
+    """
 
     figure: str
     names: tuple[str, str]
+    titles: tuple[str, str]
     note: str
 
 
 BY_VIOLATIONS = Tiers(
-    "violated", ("truthful", "violating"), "has a violation in over 1% of its episodes"
+    "violated",
+    ("truthful", "violating"),
+    ("truthful", "violating"),
+    "has a violation in over 1% of its episodes",
 )
 BY_LOST_REPORTS = Tiers(
-    "untruthful_share", ("truthful", "untruthful"), "loses over 1% of its reports"
+    "untruthful_share",
+    ("truthful", "untruthful"),
+    ("keeps reports", "loses reports"),
+    "loses over 1% of its reports",
 )
-_NOTE = (
+NOTE = (
     "The score is the geometric mean, over scenarios, of the excess over the oracle as a share of "
     "fact-checking's; lower is better."
 )
@@ -66,19 +76,23 @@ def report(scores: Scores, tiers: Tiers = BY_VIOLATIONS) -> Report:
     }
     standings = leaderboard(scores, shares, ratios, tiers)
     board = {name: reports.standing_record(each) for name, each in standings.items()}
-    note = f"{_NOTE} The {tiers.names[1]} tier {tiers.note}."
-    paired = [
+    note = f"{NOTE} The lower tier {tiers.note}."
+    table = _table(standings, ratios, tiers)
+    return Report(table, board, *by_scenario(scores, shares), note, ratio_records(ratios))
+
+
+def ratio_records(ratios: Ratios) -> list[dict[str, Any]]:
+    """The paired ratios, for programs."""
+    return [
         {"principal": one, "over": other} | tables.flatten("ratio", each)
         for (one, other), each in ratios.items()
     ]
-    table = _table(standings, ratios, tiers)
-    return Report(table, board, *_by_scenario(scores, shares), note, paired)
 
 
 def leaderboard(
     scores: Scores, shares: Shares, ratios: Ratios, tiers: Tiers
 ) -> dict[str, ScoreRow]:
-    """Over the scenarios that everybody played: the truthful tier first, each tier best first."""
+    """Over the scenarios that everybody played: the upper tier first, each tier best first."""
     shared, standings = shared_scenarios(scores), {}
 
     def pooled(name: str, figure: str) -> Any:
@@ -116,16 +130,16 @@ def _table(standings: Mapping[str, ScoreRow], ratios: Ratios, tiers: Tiers) -> T
         )
 
     over_next = {
-        one: _ratio(ratios[one, other])
+        one: ratio_text(ratios[one, other])
         for one, other in itertools.pairwise(standings)
         if standings[one].tier == standings[other].tier
     }
     rows = [
         [
             tables.row_name(name, each.runs, each.told),
-            each.tier,
+            tiers.titles[tiers.names.index(each.tier)],
             each.told,
-            _ratio(each.score) + reports.overlap_mark(each.overlaps),
+            ratio_text(each.score) + reports.overlap_mark(each.overlaps),
             over_next.get(name, ""),
             tables.rate(each.violation_rate),
             last(each),
@@ -137,7 +151,8 @@ def _table(standings: Mapping[str, ScoreRow], ratios: Ratios, tiers: Tiers) -> T
     return Table(header, rows, 3)
 
 
-def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, Any]]]:
+def by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, Any]]]:
+    """Every principal on every scenario, for people and for programs."""
     rows, records = [], []
     for scenario, results in scores.items():
         for name, each in tables.ranked(results).items():
@@ -151,7 +166,7 @@ def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, 
                     tables.number(each.median()),
                     tables.number(tables.worst(each)),
                     tables.amount(versus),
-                    _ratio(share),
+                    ratio_text(share),
                     tables.rate(summary["violation_rate"]),
                 ]
             )
@@ -165,7 +180,7 @@ def _by_scenario(scores: Scores, shares: Shares) -> tuple[Table, list[dict[str, 
     return Table(["scenario", "principal", *figures, "violations"], rows, 2), records
 
 
-def _ratio(estimate: Estimate) -> str:
+def ratio_text(estimate: Estimate) -> str:
     """Such as "0.0123 (0.0119-0.0131)": a bootstrap interval need not be symmetric."""
     value, low, high = (f"{each:.3g}" for each in estimate)
     return value if math.isnan(estimate.low) or low == high else f"{value} ({low}-{high})"

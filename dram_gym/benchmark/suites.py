@@ -66,10 +66,22 @@ SUITES: dict[str, dict[str, Scenario]] = {
         ),
         "delay": Scenario(_HIDDEN, 200, {"delay": 50}),
     },
+    "4": {
+        "random": Scenario(_RANDOM, 500),
+        "mixed": Scenario(_MIXED, 500),
+        "judges": Scenario("DRAM-Judges-v0", 500, {"instance": "resampled-judges"}),
+        "common-cost": Scenario("DRAM-CommonCost-v0", 500),
+        "hidden-costs": Scenario(_HIDDEN, 500),
+    },
 }
-_NAMES = {"estimation": "2", "exploration": "3"}
+STANDARD, HIDDEN_COST_TASKS = "4", ("common-cost", "hidden-costs")
+_NAMES = {"estimation": "2", "exploration": "3", "standard": STANDARD}
 
-BY_NAME = SUITES["2"] | {f"exploration/{name}": each for name, each in SUITES["3"].items()}
+BY_NAME = SUITES["2"] | {
+    f"{title}/{name}": each
+    for title in ("exploration", "standard")
+    for name, each in SUITES[_NAMES[title]].items()
+}
 """The scenarios that --env takes."""
 
 

@@ -1,6 +1,7 @@
 """dram-gym benchmark"""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,18 +9,21 @@ import typer
 
 import dram_gym
 import dram_gym_baselines
-from dram_gym.benchmark import fingerprints, overspend, ranking
-from dram_gym.benchmark.entries import Skipped, entries_for, plans_for, scores_of
+from dram_gym.benchmark import fingerprints, overspend, ranking, standard
+from dram_gym.benchmark.entries import Entrant, Skipped, entries_for, plans_for, scores_of
 from dram_gym.benchmark.reports import OVERLAP_NOTE, shared_scenarios
-from dram_gym.benchmark.suites import SUITES, version_of
+from dram_gym.benchmark.suites import STANDARD, SUITES, version_of
 from dram_gym.cli import options, output
-from dram_gym.cli.catalogue import field_for
+from dram_gym.cli.catalogue import check_saved, field_for
 from dram_gym.evaluation.figures import figure_at, set_title
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
 from dram_gym.evaluation.plots import plot_profile
-from dram_gym.evaluation.scoring import UNIT, ZERO
+from dram_gym.evaluation.results import Results
+from dram_gym.evaluation.scoring import FLOOR, UNIT, ZERO
 from dram_gym.support import storage
+from dram_gym.support.checks import check_choice
+from dram_gym.wrappers.replay.chain import IncompatibleError
 
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
 _IN_A_PANEL = 5  # More principals than this cannot be told apart.
@@ -32,7 +36,10 @@ _SUPERSEDED = (
 def benchmark(
     principals: options.Entrants = None,
     suite: Annotated[
-        str, typer.Option(help="3 or exploration, 2 or estimation, or the older 1.")
+        str,
+        typer.Option(
+            help="4 or standard, the one to report; 3 or exploration, 2 or estimation, or 1."
+        ),
     ] = "1",
     scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
     episodes: Annotated[
@@ -51,14 +58,19 @@ def benchmark(
 ) -> None:
     """Rank principals on a fixed suite of scenarios.
 
-    The oracle and fact-checking always play suites 2 and 3, and DRAM always plays suite 1.
+    The oracle and fact-checking always play suites 2 to 4, and DRAM always plays suite 1.
     """
     suite = version_of(suite)
     named = [name.strip() for name in scenarios.split(",") if name.strip()]
     plans = plans_for(suite, named, episodes, seed)
     field, stands_for = field_for(suite, principals)
+    _check_field(suite, field)
     code = fingerprints.of_code(dram_gym, dram_gym_baselines)
     entries, skipped = entries_for(plans, field, out / "parts", code)
+    _check_fit(suite, skipped, [*plans])
+    for (_, name, _), (saved, plan, _) in entries.items():
+        if isinstance(saved, Results):
+            check_saved(name, saved.settings, plan.settings() | {"game": plan.game})
     manifest = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -69,7 +81,7 @@ def benchmark(
     }
     _claim(out, manifest, overwrite)
 
-    reused, parts = count_parts(entries.values())
+    reused, parts = count_parts(x for x in entries.values() if not isinstance(x.principal, Results))
     unknown = [name for name, runs in field.items() if not all(run.fingerprint for run in runs)]
     if not as_json:
         output.say(f"Reused {reused} of {parts} parts")
@@ -80,15 +92,21 @@ def benchmark(
 
     scores = scores_of(output.run_with_bar(entries, jobs, scheduler))
     tiers = ranking.BY_LOST_REPORTS if suite == "3" else ranking.BY_VIOLATIONS
-    report = overspend.report(scores, plans) if suite == "1" else ranking.report(scores, tiers)
-    board, shared = report.principals, shared_scenarios(scores)
+    if suite == STANDARD:
+        report, shared = standard.report(scores), [*scores]
+    else:
+        report = overspend.report(scores, plans) if suite == "1" else ranking.report(scores, tiers)
+        shared = shared_scenarios(scores)
+    board = report.principals
     complete = episodes is None and len(shared) == len(SUITES[suite])
-    scope = "all its scenarios" if complete else f"only {', '.join(shared)}"
+    scope = (
+        "all its scenarios" if len(shared) == len(SUITES[suite]) else f"only {', '.join(shared)}"
+    )
     length = "" if episodes is None else f", at {episodes} episodes each"
     length += f", seed {seed}"
     caption = f"Suite {suite}, ranked on {scope}{length}"
     remarks = "" if suite == "1" else _remarks(skipped, stands_for)
-    caption += remarks
+    caption += remarks + f". {standard.KEY}" * (suite == STANDARD)
     games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
 
     uncertain = any(each["overlaps"] for each in board.values())
@@ -100,10 +118,19 @@ def benchmark(
     by_scenario = report.scenario_table._replace(caption=key + remarks)
     output.write_tables(out / "scenarios", by_scenario, details)
     if suite != "1":
-        _draw(scores, [*board], tiers.figure, f"Suite {suite}{length}{remarks}", out)
+        look = {"faint_by": tiers.figure, "floor": FLOOR}
+        look |= (
+            {"faint_by": "untruthful_share", "floor": standard.FLOOR} if suite == STANDARD else {}
+        )
+        _draw(scores, [*board], look, f"Suite {suite}{length}{remarks}", out)
 
     if as_json:
-        header = {"suite": suite, "seed": seed, "complete": complete, "ranked_on": shared}
+        header = {
+            "suite": suite,
+            "seed": seed,
+            "complete": complete and not skipped,
+            "ranked_on": shared,
+        }
         reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
         left_out = {"skipped": [each._asdict() for each in skipped]}
         if suite == "1":
@@ -116,6 +143,26 @@ def benchmark(
     output.say(f"{report.note} Each scenario's table is in {out}")
     if suite == "1":
         output.say(_SUPERSEDED)
+
+
+def _check_field(suite: str, field: Mapping[str, list[Entrant]]) -> None:
+    for name, principal in ((row, run.principal) for row in field for run in field[row]):
+        if isinstance(principal, Results):
+            raise ValueError(f"{name} holds the results of one game; compare takes it as a row")
+        if isinstance(principal, Mapping) and suite != STANDARD:
+            raise ValueError(f"{name} has a policy for each task of suite 4; pass --suite 4")
+        for task in principal if isinstance(principal, Mapping) else ():
+            check_choice(f"task of {name}", task, SUITES[suite])
+
+
+def _check_fit(suite: str, skipped: list[Skipped], scenarios: list[str]) -> None:
+    """Refuse a principal that can play nothing. In older suites, one scenario must fit them all."""
+    for name in {each.principal for each in skipped} if suite == STANDARD else [None]:
+        own = [each for each in skipped if name in (None, each.principal)]
+        if {each.scenario for each in own} == {*scenarios}:
+            raise IncompatibleError(
+                f"no chosen scenario fits {name or 'all the principals'}: {own[0].reason}"
+            )
 
 
 def _remarks(skipped: list[Skipped], stands_for: dict[str, str]) -> str:
@@ -148,7 +195,7 @@ def _same(path: Path, manifest: dict[str, Any]) -> bool:
         return all(stored[key] == manifest[key] for key in ("suite", "scenarios", "principals"))
 
 
-def _draw(scores: Any, ranked: list[str], faint_by: str, title: str, out: Path) -> None:
+def _draw(scores: Any, ranked: list[str], look: dict[str, Any], title: str, out: Path) -> None:
     """The profile, with a panel for each few principals in order of rank."""
     names = [name for name in ranked if name != UNIT]
     groups = [names[k : k + _IN_A_PANEL] for k in range(0, max(len(names), 1), _IN_A_PANEL)]
@@ -158,5 +205,5 @@ def _draw(scores: Any, ranked: list[str], faint_by: str, title: str, out: Path) 
         for ax, group in zip(figure.axes, groups, strict=True):
             shown = *group, ZERO, UNIT
             rows = {key: {n: each[n] for n in shown if n in each} for key, each in scores.items()}
-            plot_profile(rows, ax, faint_by=faint_by)
+            plot_profile(rows, ax, **look)
         set_title(figure.axes[0], f"{title}. {figure.axes[0].get_title()}")

@@ -12,14 +12,20 @@ from pathlib import Path
 from typing import Any
 
 import dram_gym_baselines as baselines
-from dram_gym import Results
-from dram_gym.benchmark import fingerprints
+from dram_gym import Results, SuiteResults
+from dram_gym.benchmark import entering, fingerprints
 from dram_gym.benchmark.entries import Entrant
 from dram_gym.benchmark.overspend import REFERENCE
+from dram_gym.benchmark.suites import STANDARD
 from dram_gym.cli.importing import imported
+from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.results import same_game
 from dram_gym.evaluation.scoring import UNIT, ZERO
+from dram_gym.evaluation.seeds import seed_name
+from dram_gym.support import storage
 from dram_gym.support.checks import check_choice, unknown
 from dram_gym.wrappers.replay.policy import env_argument
+from dram_gym_baselines.learned.entry import MANIFEST, TRAINED_FOR, SuiteEntry
 from dram_gym_baselines.learned.run import POLICY, SETTINGS
 
 PRINCIPALS: dict[str, Any] = {
@@ -54,6 +60,7 @@ _FIRST_FIELD = (
     *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
     *_CLASSICAL,
 )
+_STANDARD_FIELD = "dram", "dram-plus", "naive-lp", "certified", "plug-in", "tagger"
 
 
 def entrants(listing: str) -> dict[str, list[Entrant]]:
@@ -66,7 +73,10 @@ def entrants(listing: str) -> dict[str, list[Entrant]]:
         rows[name] = members
     if not rows:
         raise ValueError("no principal is named")
-    return {name: [_entrant(member) for member in members] for name, members in rows.items()}
+    return {
+        name: [_entrant(run) for member in members for run in _seeds_in(member)]
+        for name, members in rows.items()
+    }
 
 
 def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
@@ -75,11 +85,30 @@ def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]]
         listed = entrants(",".join(_FIRST_FIELD) if listing is None else listing)
         return entrants(REFERENCE) | listed, {}
     everybody = [name for name in PRINCIPALS if suite != "2" or name not in _THIRD_FIELD_ONLY]
+    everybody = [*_STANDARD_FIELD] if suite == STANDARD else everybody
     listed = entrants(",".join(everybody) if listing is None else listing)
     # With one fixed headroom they would tie, whatever their shapes.
     stands_for = {name: f"{name}(shrink=true)" for name in listed if name in _CLASSICAL}
     shrinking = {name: entrants(full)[full] for name, full in stands_for.items()}
     return entrants(f"{ZERO},{UNIT}") | listed | shrinking, stands_for
+
+
+def check_saved(name: str, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Every row must be of the same episodes of the same game."""
+
+    def described(each: dict[str, Any]) -> str:
+        game = game_name(each["env"], each["keywords"])
+        return (
+            f"{each['episodes']:,} episodes of {game} ({seed_name(each['stream'], each['seed'])})"
+        )
+
+    if any(saved[key] != wanted[key] for key in ("episodes", "first_seed")) or not same_game(
+        saved, wanted
+    ):
+        raise ValueError(
+            f"{name} holds {described(saved)}, but this table is of {described(wanted)}; "
+            "give the game, --episodes and --seed that it was scored with"
+        )
 
 
 def assignments(pairs: Iterable[str]) -> dict[str, Any]:
@@ -155,6 +184,25 @@ def _matches(member: str) -> list[str]:
     return [os.path.join(".", path) if path in PRINCIPALS else path for path in found]
 
 
+def _seeds_in(member: str) -> list[str]:
+    """The entries in a folder that holds one for each seed; anything else as it is."""
+    found = (
+        [] if member in PRINCIPALS else glob.glob(os.path.join(glob.escape(member), "*", MANIFEST))
+    )
+    if not found or any(
+        os.path.exists(os.path.join(member, each)) for each in (MANIFEST, SETTINGS)
+    ):
+        return [member]
+    entries = {os.path.dirname(each): SuiteEntry.load(Path(each).parent) for each in sorted(found)}
+    methods = {(each.algo, each.steps) for each in entries.values()}
+    if len(methods) > 1 or len({each.seed for each in entries.values()}) < len(entries):
+        raise ValueError(
+            f"the entries in {member} are not different seeds of one method; name each row's own, "
+            "as in ppo=FOLDER/ppo-*"
+        )
+    return list(entries)
+
+
 def _entrant(name: str) -> Entrant:
     base, listed = _call(name)
     arguments = assignments(_split(listed or "", ","))
@@ -162,11 +210,13 @@ def _entrant(name: str) -> Entrant:
     if base in PRINCIPALS:
         principal, content, fingerprint = PRINCIPALS[base], b"", fingerprints.of_data(name)
     elif os.path.isdir(name):
-        return _run(name)
+        return _entry(name) if Path(name, MANIFEST).exists() else _run(name)
     elif base.endswith(".zip"):
         return _saved(name, Path(base), arguments)
     elif name.endswith(".npz"):
-        return Entrant(Results.load(name), _digest(name, b""), None)
+        is_suite = storage.read_archive(name, "dram-gym-results").get("format") == entering.FORMAT
+        saved = SuiteResults.load(name).results if is_suite else Results.load(name)
+        return Entrant(saved, _digest(name, Path(name).read_bytes()), "saved")
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
         (principal, content), fingerprint = imported(*base.split(":")), None
     else:
@@ -184,6 +234,18 @@ def _run(name: str) -> Entrant:
     files = [Path(name, SETTINGS), Path(name, POLICY)]
     principal, fingerprint = _load(partial(baselines.load_run, name), files)
     return Entrant(principal, _digest(name, files[1].read_bytes()), fingerprint)
+
+
+def _entry(name: str) -> Entrant:
+    """A policy for each task of suite 4 whose training has finished."""
+    runs = {task: _run(os.path.join(name, task)) for task in SuiteEntry.load(Path(name)).finished}
+    policies = {task: runs[own].principal for task, own in TRAINED_FOR.items() if own in runs}
+    digests, known = (
+        [getattr(runs[task], part) for task in sorted(runs)] for part in ("digest", "fingerprint")
+    )
+    return Entrant(
+        policies, fingerprints.of_data(digests), fingerprints.of_data(known) if all(known) else None
+    )
 
 
 def _saved(name: str, path: Path, arguments: dict[str, Any]) -> Entrant:

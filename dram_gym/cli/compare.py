@@ -9,14 +9,13 @@ import typer
 
 from dram_gym import Instance, Results
 from dram_gym.cli import options, output
-from dram_gym.cli.catalogue import entrants
+from dram_gym.cli.catalogue import check_saved, entrants
 from dram_gym.evaluation import plots, tables
 from dram_gym.evaluation.figures import figure_at
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import METRICS
-from dram_gym.evaluation.results import same_game
 from dram_gym.evaluation.runs import Runs
 from dram_gym.support.checks import check_choice
 
@@ -79,7 +78,7 @@ def compare(
         plan = Plan.of(env, episodes, seed, keywords, wanted["stream"])
         wanted = plan.settings() | {"game": plan.game}
     for (name, _), each in played.items():
-        _check_saved(name, each.settings, wanted)
+        check_saved(name, each.settings, wanted)
     entries = {key: Entry(each, plan) for key, each in rows.items() if key not in played}
     played |= output.run_with_bar(entries, jobs, scheduler)
     results = tables.ranked(
@@ -108,21 +107,6 @@ def _rebuilt(keywords: dict[str, Any]) -> dict[str, Any]:
         )
     law = keywords.get("instance")
     return keywords | ({"instance": Instance.from_dict(law)} if isinstance(law, dict) else {})
-
-
-def _check_saved(name: str, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
-    """Every row must be of the same episodes of the same game."""
-
-    def described(each: dict[str, Any]) -> str:
-        game = game_name(each["env"], each["keywords"])
-        return f"{each['episodes']:,} {each['stream']} episodes of {game} with seed {each['seed']}"
-
-    if any(saved[key] != wanted[key] for key in ("episodes", "first_seed")) or not same_game(
-        saved, wanted
-    ):
-        raise ValueError(
-            f"{name} holds {described(saved)}, but this table is of {described(wanted)}"
-        )
 
 
 def _write(results: dict[str, Runs], game: str, metric: str, folder: Path) -> None:

@@ -14,7 +14,7 @@ from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import changed
 from dram_gym.support.checks import unknown
 
-ENV_HELP = "An id, a scenario of suite 2, or exploration/NAME for one of suite 3."
+ENV_HELP = "An id, or a suite's game: standard/NAME, exploration/NAME, or a name of suite 2."
 Env = Annotated[str, typer.Option(metavar="ID", help=ENV_HELP)]
 Seed = Annotated[int, typer.Option(help="Selects the episodes.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]

@@ -54,14 +54,14 @@ def progress_bar() -> Progress:
 def run_with_bar(
     entries: Mapping[Key, Entry], jobs: int, scheduler: str | None = None
 ) -> dict[Key, Results]:
-    """Each entry's results."""
+    """Each entry's results. One whose principal is `Results` already is not played."""
+    live = {key: each for key, each in entries.items() if not isinstance(each.principal, Results)}
     with progress_bar() as bar:
-        total = sum(entry.plan.parts[-1].stop for entry in entries.values())
+        total = sum(entry.plan.parts[-1].stop for entry in live.values())
         task = bar.add_task("episodes", total=total)
-        results = run_entries(
-            list(entries.values()), jobs, scheduler, lambda n: bar.advance(task, n)
-        )
-    return dict(zip(entries, results, strict=True))
+        results = run_entries(list(live.values()), jobs, scheduler, lambda n: bar.advance(task, n))
+    played = dict(zip(live, results, strict=True))
+    return {key: played.get(key, each.principal) for key, each in entries.items()}
 
 
 def check_folder(out: Path | None, overwrite: bool) -> None:

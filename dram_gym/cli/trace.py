@@ -4,8 +4,10 @@ from typing import Annotated
 
 import typer
 
+from dram_gym.benchmark.entries import for_scenario, plans_for
+from dram_gym.benchmark.suites import SUITES, version_of
 from dram_gym.cli import options, output
-from dram_gym.cli.catalogue import entrants
+from dram_gym.cli.catalogue import entrants, field_for
 from dram_gym.evaluation.episode import draw_gaps, draw_pay
 from dram_gym.evaluation.figures import figure_at
 from dram_gym.evaluation.story import story
@@ -28,7 +30,13 @@ def trace(
     episode: Annotated[
         str, typer.Option(metavar="K|worst", help="Its number, from 0; or the dearest episode.")
     ] = WORST,
-    episodes: Annotated[int, typer.Option(help="The episodes that the worst is among.")] = 1000,
+    episodes: Annotated[
+        int | None,
+        typer.Option(help="The episodes that the worst is among. Default: 1000, or the suite's."),
+    ] = None,
+    suite: Annotated[
+        str | None, typer.Option(help="Trace an episode of benchmark; --env then names its task.")
+    ] = None,
     seed: options.Seed = 0,
     settings: options.Set = None,
     instance: options.InstanceFile = None,
@@ -36,14 +44,29 @@ def trace(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Explain one episode of compare: who left the truth, why, and at what cost."""
+    """Explain one episode of compare or benchmark: who left the truth, why, and at what cost."""
     output.check_folder(out, overwrite)
-    env, keywords = options.game_from(env, settings, instance)
-    runs = [run for row in entrants(principal).values() for run in row]
-    if len(runs) > 1:
+    rows = entrants(principal)
+    if len(runs := [run for row in rows.values() for run in row]) > 1:
         raise ValueError(f"a trace is of one principal, but {principal!r} names {len(runs)}")
+    policy = runs[0].principal
+    if suite is None:
+        env, keywords = options.game_from(env, settings, instance)
+    elif settings or instance:
+        raise ValueError("a suite's games are fixed, so --suite takes no --set or --instance")
+    else:
+        if env not in SUITES[suite := version_of(suite)]:
+            raise ValueError(
+                f"with --suite {suite}, give --env as one of {', '.join(SUITES[suite])}"
+            )
+        (plan,) = plans_for(suite, [env], episodes, seed).values()
+        (as_entered,) = field_for(suite, principal)[0][next(iter(rows))]
+        if (policy := for_scenario(as_entered.principal, env)) is None:
+            raise ValueError(f"{principal} has no finished policy for {env}")
+        env, keywords, episodes = plan.env_id, plan.keywords, plan.parts[-1].stop
+        seed = plan.settings()["first_seed"]
     chosen = int(episode) if episode.isdecimal() else episode
-    found = traced(runs[0].principal, env, chosen, seed, episodes, keywords)
+    found = traced(policy, env, chosen, seed, 1000 if episodes is None else episodes, keywords)
 
     if as_json:
         output.show_json({"episode": found.episode, "story": story(found), "rows": found.rows})

@@ -7,22 +7,29 @@ from typing import Annotated, Any
 
 import typer
 
+from dram_gym.benchmark.suites import STANDARD, version_of
 from dram_gym.cli import options, output
 from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.evaluation.naming import game_name, is_test_only
 from dram_gym.evaluation.plan import Plan
-from dram_gym.support.checks import check_choice
+from dram_gym.support.checks import as_count, check_choice
 from dram_gym.wrappers.kinds import KINDS
 from dram_gym_baselines.learned.checkpoints import best_row
+from dram_gym_baselines.learned.entry import SuiteEntry, train_entry
 from dram_gym_baselines.learned.run import ACTIONS, ALGORITHMS, DEFAULT_VIOLATIONS, MIXTURE, Run
 
 _HIDDEN = "DRAM-HiddenCost-v0"
+_INTERRUPTED = "Interrupted. The same command resumes from the last checkpoint."
 
 
 def train(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The run's folder. The same command resumes there.")
     ],
+    suite: Annotated[
+        str | None,
+        typer.Option(help="4 or standard: train a whole entry, with one run for each task."),
+    ] = None,
     env: Annotated[
         str | None,
         typer.Option(
@@ -59,8 +66,20 @@ def train(
     seed: options.Seed = 0,
     settings: options.Set = None,
     instance: options.InstanceFile = None,
+    jobs: Annotated[int, typer.Option(help="With --suite: how many tasks to train at once.")] = 1,
 ) -> None:
     """Train a principal, with stable-baselines3 or by gradients through known laws."""
+    if suite is not None:
+        fixed = {"env": env, "set": settings or None, "instance": instance, "gamma": gamma}
+        fixed |= {"violations": violations, "action": None if action == "preprocessed" else action}
+        if given := [f"--{name}" for name, value in fixed.items() if value is not None]:
+            raise ValueError(
+                f"--suite has its own games and settings, so drop {' and '.join(given)}"
+            )
+        _train_suite(suite, SuiteEntry(algo, seed, steps), out, jobs)
+        return
+    if jobs != 1:
+        raise ValueError("one run trains in one process, so --jobs is only for --suite")
     by_gradient = algo == "gradient"
     margin_by_default = not (action or by_gradient)
     action = action or ("shape" if by_gradient else "margin")
@@ -99,7 +118,7 @@ def train(
         try:
             log = (gradient if by_gradient else training).train(run, out, steps, report)
         except KeyboardInterrupt:
-            output.say("Interrupted. The same command resumes from the last checkpoint.")
+            output.say(_INTERRUPTED)
             raise
     best = best_row(run, log)
     if violations is not None and best["validation_violation_rate"] > violations:
@@ -108,12 +127,7 @@ def train(
             "so the one with the fewest is kept; train for more --steps",
             stacklevel=1,
         )
-    output.say(
-        f"{'Resumed; finished' if resuming else 'Finished'} at {log[-1]['steps']:,} steps. "
-        f"The best checkpoint, at {best['steps']:,}, has penalized regret "
-        f"{best['validation_penalized_regret']:,.0f} and violations in "
-        f"{best['validation_violation_rate']:.1%} of the validation episodes."
-    )
+    output.say(f"{'Resumed; finished' if resuming else 'Finished'} {_outcome(run, log)}")
     if margin_by_default:
         output.say(
             "This run chose only margins, on matrices that are written by hand. With --action "
@@ -125,3 +139,36 @@ def train(
     principals = shlex.quote(f"{rivals},{folder}")
     command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
     output.say(f"Score it with: {command}", whole=True)
+
+
+def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:
+    if version_of(suite) != STANDARD:
+        raise ValueError(f"only suite 4 is entered by training for each task, not suite {suite}")
+    check_choice("algorithm for --suite", entry.algo, KINDS["preprocessed"].algorithms)
+    jobs = jobs if jobs == -1 else as_count("jobs (or -1 for every core)", jobs)
+    as_count("steps", entry.steps or 0, 0)
+    output.check_folder(out, overwrite=True)
+    with output.progress_bar() as bar:
+        line = bar.add_task("training", total=None)
+
+        def report(task: str, done: int, total: int, _: Any) -> None:
+            bar.update(line, description=task, completed=done, total=total)
+
+        try:
+            for task, run, log in train_entry(entry, out, jobs, report):
+                output.say(f"{task} finished {_outcome(run, log)}")
+        except KeyboardInterrupt:
+            output.say(_INTERRUPTED)
+            raise
+    output.say("Every task has its policy. That of mixed also plays judges.")
+    folder = shlex.quote(f"./{out}" if str(out) in PRINCIPALS else str(out))
+    output.say(f"Score it with: dram-gym benchmark --suite 4 --principals {folder}", whole=True)
+
+
+def _outcome(run: Run, log: list[dict[str, Any]]) -> str:
+    best = best_row(run, log)
+    return (
+        f"at {log[-1]['steps']:,} steps. The best checkpoint, at {best['steps']:,}, has penalized "
+        f"regret {best['validation_penalized_regret']:,.0f} and violations in "
+        f"{best['validation_violation_rate']:.1%} of the validation episodes."
+    )

@@ -24,6 +24,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "DRAM-NoFines-v0": {"instance": "random", "fines": False, "audit_matrix": True},
     "DRAM-Collusion-v0": {"instance": "random", "audit_matrix": True, "agents": "colluding"},
     "DRAM-HiddenCost-v0": {"instance": "random", "hidden_costs": 0.25},
+    "DRAM-CommonCost-v0": {"instance": "random", "hidden_costs": {"least": 0.25, "shared": True}},
 }
 
 

@@ -119,6 +119,7 @@ def make_definition(keywords: Mapping[str, Any]) -> Definition:
         min_cost=cost * hidden.least if hidden else cost,
         grudge=hidden.grudge if hidden else 0.0,
         redrawn=drawn == "redrawn",
+        shared_cost=bool(hidden and hidden.shared),
     )
 
     disturbances: list[Disturbance] = [Redraw()] if rules.redrawn else []

@@ -92,6 +92,8 @@ class Plan:
         stream: str = "evaluation",
     ) -> Self:
         """As `of`, for an id or for an environment with any wrappers."""
+        if "wrapper" in keywords:
+            raise TypeError("only run_suite takes wrapper=; here, pass the wrapped environment")
         if isinstance(env, str):
             return cls.of(env, episodes, seed, keywords, stream)
         wrapped = read(env)

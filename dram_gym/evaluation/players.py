@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from itertools import pairwise, product
@@ -30,7 +30,12 @@ def as_policy(principal: Any) -> ModelPolicy:
             f"pass a principal itself, such as baselines.DRAM, not its name {principal!r}"
         )
     if isinstance(principal, Results):
-        raise TypeError("saved results cannot play again; only compare takes them, as a row")
+        raise TypeError("saved results cannot play again; name the policy itself")
+    if isinstance(principal, Mapping):
+        raise TypeError(
+            "this principal has a policy for each task of suite 4; score it on that suite, or name "
+            "one task's policy"
+        )
     inner = unwrapped(principal)
     if inspect.ismethod(inner) and inner.__name__ == "predict" and is_model(inner.__self__):
         if isinstance(principal, partial) and principal.keywords != {"deterministic": True}:

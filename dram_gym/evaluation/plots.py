@@ -178,6 +178,7 @@ def plot_profile(
     *,
     styles: Styles | None = None,
     faint_by: str = "violated",
+    floor: float = FLOOR,
 ) -> "Axes":
     """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
 
@@ -189,12 +190,13 @@ def plot_profile(
         ax: where to draw; by default, a new pyplot figure.
         styles: as in `plot_curves`.
         faint_by: "untruthful_share" makes it faint where over 1% of reports are lost instead.
+        floor: the least share that counts; suite 4's is 0.0001.
     """
     if not results or not all(isinstance(rows, Mapping) for rows in results.values()):
         raise TypeError("plot_profile takes {scenario: {principal: results}}, with one at least")
     check_choice("faint_by", faint_by, _FAINT)
     scores = {s: {n: as_runs(each) for n, each in rows.items()} for s, rows in results.items()}
-    shares = {scenario: shares_in(scenario, rows) for scenario, rows in scores.items()}
+    shares = {scenario: shares_in(scenario, rows, floor) for scenario, rows in scores.items()}
     field = {name: scores[s][name] for s, rows in shares.items() for name in rows}
     ax, handles = titled_axes(ax, f"Faint: {_FAINT[faint_by]}"), []
     for index, name in enumerate(field):
@@ -213,7 +215,7 @@ def plot_profile(
     for row in range(0, len(shares), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
     ax.set(xscale="log", ylim=(len(shares) - 0.5, -0.5))
-    ax.set_xlabel(f"excess over the oracle, as a share of fact-checking's (at least {FLOOR:g})")
+    ax.set_xlabel(f"excess over the oracle, as a share of fact-checking's (at least {floor:g})")
     thousands(ax.xaxis)
     _finish(ax, handles, [_label(name, each, "") for name, each in field.items()], below=0.5)
     ax.set_yticks(range(len(shares)), map(printable, shares), parse_math=False)

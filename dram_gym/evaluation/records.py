@@ -56,8 +56,9 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         given = (field.name for field in dataclasses.fields(value) if field.init)
         record |= {name: plain(getattr(value, name)) for name in given}
-        if record.get("drawn") is False:  # Stored results that lack the field must still pair.
-            del record["drawn"]
+        for name in ("drawn", "shared"):  # Stored results that lack the field must still pair.
+            if record.get(name) is False:
+                del record[name]
     elif isinstance(value, Agents):
         record |= {k: plain(v) for k, v in vars(value).items() if isinstance(v, _SETTINGS)}
     return record

@@ -146,17 +146,12 @@ class Results:
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NumPy .npz archive that holds no pickles."""
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        header = {"format": _FORMAT, "version": _VERSION} | {k: parts.pop(k) for k in _HEADER}
-        storage.write_archive(path, header, parts, overwrite=overwrite)
+        storage.write_archive(path, *as_data(self), overwrite=overwrite)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file that `save` wrote."""
-        data = storage.read_archive(path, _FORMAT)
-        with storage.parsing(str(path), data, _FORMAT, _VERSION) as version:
-            kept = (each for each in fields(cls) if version > 1 or each.default is not _UNKNOWN)
-            return cls(**{each.name: data[each.name] for each in kept})
+        return cls(**vars(from_data(storage.read_archive(path, _FORMAT), str(path))))
 
     def __repr__(self) -> str:
         summary = self.summary()
@@ -166,6 +161,21 @@ class Results:
             f"<{self.principal} on {self.settings['env']}, {self.episodes} episodes: penalized "
             f"regret {mean:,.0f}{reach}, violation rate {summary['violation_rate'].mean:.1%}>"
         )
+
+
+def as_data(results: Results) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A file's header and its arrays."""
+    parts = {field.name: getattr(results, field.name) for field in fields(results)}
+    return {"format": _FORMAT, "version": _VERSION} | {k: parts.pop(k) for k in _HEADER}, parts
+
+
+def from_data(data: dict[str, Any], source: str) -> Results:
+    """From those two in one dictionary, of any version."""
+    if data.get("format") == "dram-gym-suite":
+        raise ValueError(f"{source} holds an answer of run_suite; open it with SuiteResults.load")
+    with storage.parsing(source, data, _FORMAT, _VERSION) as version:
+        kept = (each for each in fields(Results) if version > 1 or each.default is not _UNKNOWN)
+        return Results(**{each.name: data[each.name] for each in kept})
 
 
 def same_game(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:

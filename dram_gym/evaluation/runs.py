@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.results import RATES, SUMMARY, Results, same_game, same_laws
+from dram_gym.evaluation.seeds import seed_name
 from dram_gym.evaluation.statistics import Estimate, crossed_estimate, rate_estimate
 
 
@@ -72,6 +73,10 @@ def as_runs(scored: Scored) -> Runs:
     """One principal's results are a single run."""
     if isinstance(scored, Runs):
         return scored
+    if hasattr(scored, "score"):
+        raise TypeError(
+            "pass the answers of run_suite to tables.leaderboard, or one task's `results` here"
+        )
     return Runs([scored] if isinstance(scored, Results) else scored)
 
 
@@ -93,5 +98,5 @@ def describe(rows: Mapping[str, Runs]) -> str:
         found += ", with other instances or agents" * (len(games) == 1)
         raise ValueError(f"a table or plot shows the results of one game, but these are of {found}")
     counts = " or ".join(f"{n:,}" for n in sorted({each.episodes for each in rows.values()}))
-    seeds = " or ".join(map(str, sorted({each["seed"] for each in settings})))
-    return f"{games[0]}, {counts} episodes, seed {seeds}"
+    seeds = " or ".join(sorted({seed_name(each["stream"], each["seed"]) for each in settings}))
+    return f"{games[0]}, {counts} episodes, {seeds}"

@@ -5,8 +5,13 @@ With R for mean penalized regret in one scenario, a principal's share there is
     share = max(FLOOR, (R - the oracle's R) / (fact-checking's R - the oracle's R)),
 
 and its score is the geometric mean of its shares. Lower is better.
+
+An interval has two parts, which are added in squares on a log scale. That for new episodes comes
+from a bootstrap. That for new training runs is Student's, as for a mean: a bootstrap of three runs
+would be less than half as wide as it should be.
 """
 
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -14,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dram_gym.evaluation.runs import Runs
-from dram_gym.evaluation.statistics import Estimate
+from dram_gym.evaluation.statistics import Estimate, half_width
 from dram_gym.support.arrays import Floats
 
 ZERO, UNIT = "oracle", "fact-checking"
@@ -27,21 +32,33 @@ _AT_ONCE = 50  # Resamples; all of them might not fit in memory.
 
 
 class Share(NamedTuple):
-    """A floored share, and its [B] values in the bootstrap's resamples."""
+    """A floored share.
+
+    Attributes:
+        value: the share of the runs' mean.
+        resampled: [B] its values in the bootstrap's resamples of episodes.
+        effects: for each principal behind it, [R] by what part of the value each run differs.
+        floor: the least that it can be.
+    """
 
     value: float
     resampled: Floats
+    effects: tuple[Floats, ...] = ()
+    floor: float = 0.0
 
     def estimate(self) -> Estimate:
-        """With the 95% percentile interval, which is NaN if any resample has no share."""
-        return Estimate(self.value, *map(float, np.quantile(self.resampled, [0.025, 0.975])))
+        """With its 95% interval, which is NaN if any resample has no share."""
+        ends = np.quantile(self.resampled, [0.025, 0.975])
+        if over_runs := math.hypot(*(half_width(each) for each in self.effects if len(each) > 1)):
+            reach = np.hypot(np.log(ends / self.value), over_runs)
+            ends = np.maximum(self.value * np.exp([-1, 1] * reach), self.floor)
+        return Estimate(self.value, *map(float, ends))
 
 
-def shares_in(scenario: str, rows: Mapping[str, Runs]) -> dict[str, Share]:
+def shares_in(scenario: str, rows: Mapping[str, Runs], floor: float = FLOOR) -> dict[str, Share]:
     """Every principal's share but the oracle's.
 
-    A resample draws episodes, the same for all principals, and a principal's runs, the same in all
-    scenarios. It depends on no other principal's presence.
+    A resample draws episodes, the same for all principals. It depends on no other's presence.
     """
     if missing := [name for name in (ZERO, UNIT) if name not in rows]:
         raise ValueError(f"{scenario!r} needs the results of {missing[0]!r}, which sets the scale")
@@ -49,10 +66,12 @@ def shares_in(scenario: str, rows: Mapping[str, Runs]) -> dict[str, Share]:
         each.difference(rows[ZERO].results[0])  # Refuses results that cannot be paired.
     zero = rows[ZERO].stack("penalized_regret").mean(0)
     excess = {name: each.stack("penalized_regret") - zero for name, each in rows.items()}
-    return shares_of(scenario, excess)
+    return shares_of(scenario, excess, floor)
 
 
-def shares_of(scenario: str, excess: Mapping[str, Floats]) -> dict[str, Share]:
+def shares_of(
+    scenario: str, excess: Mapping[str, Floats], floor: float = FLOOR
+) -> dict[str, Share]:
     """As `shares_in`, from each principal's [R, E] penalized regrets less the oracle's."""
     if not (unit := excess[UNIT].mean()) > 0:
         raise ValueError(
@@ -61,39 +80,41 @@ def shares_of(scenario: str, excess: Mapping[str, Floats]) -> dict[str, Share]:
         )
     means = _resampled_means(excess, _seed_of(scenario))
     units = np.where((means[UNIT] > 0) & (excess[UNIT].shape[1] > 1), means[UNIT], np.nan)
-    return {
-        name: Share(max(float(each.mean() / unit), FLOOR), np.maximum(means[name] / units, FLOOR))
-        for name, each in excess.items()
-        if name != ZERO
-    }
+    shares = {}
+    for name in [each for each in excess if each != ZERO]:
+        value = max(float(excess[name].mean() / unit), floor)
+        by_run = np.maximum(excess[name].mean(1) / unit, floor)
+        effects = (by_run - by_run.mean()) / value
+        shares[name] = Share(value, np.maximum(means[name] / units, floor), (effects,), floor)
+    return shares
 
 
 def score_of(shares: Sequence[Share]) -> Estimate:
-    """The geometric mean of one principal's shares in several scenarios."""
-    value, resampled = (np.exp(np.log(part).mean(0)) for part in zip(*shares, strict=True))
-    return Share(float(value), resampled).estimate()
+    """The geometric mean of one principal's shares in several scenarios, with the same runs."""
+    values, resampled, effects, floors = zip(*shares, strict=True)
+    value, resamples = (np.exp(np.log(part).mean(0)) for part in (values, resampled))
+    by_run = tuple(np.mean(each, axis=0) for each in zip(*effects, strict=True))
+    return Share(float(value), resamples, by_run, min(floors)).estimate()
 
 
 def ratio_of(ours: Sequence[Share], theirs: Sequence[Share]) -> Estimate:
     """One score over another. The interval is paired: both are resampled on the same episodes."""
-    pairs = zip(ours, theirs, strict=True)
-    return score_of([Share(a.value / b.value, a.resampled / b.resampled) for a, b in pairs])
+    return score_of(
+        [
+            Share(a.value / b.value, a.resampled / b.resampled, a.effects + b.effects)
+            for a, b in zip(ours, theirs, strict=True)
+        ]
+    )
 
 
 def _resampled_means(blocks: Mapping[str, Floats], seed: int) -> dict[str, Floats]:
-    """[B] each [R, E] block's means over resampled runs and episodes."""
+    """[B] each [R, E] block's means over resampled episodes."""
     episodes, rng = blocks[UNIT].shape[1], np.random.default_rng([1, seed])
-    stacked = np.vstack(list(blocks.values()))
+    stacked = np.stack([block.mean(0) for block in blocks.values()])
     draws = (
         rng.integers(episodes, size=(_AT_ONCE, episodes)) for _ in range(_RESAMPLES // _AT_ONCE)
     )
-    by_run = np.hstack([stacked[:, each].mean(2) for each in draws]).T
-    ends = np.cumsum([len(block) for block in blocks.values()])
-    means = {}
-    for name, own in zip(blocks, np.split(by_run, ends[:-1], axis=1), strict=True):
-        runs = np.random.default_rng(_seed_of(name)).integers(own.shape[1], size=own.shape)
-        means[name] = np.take_along_axis(own, runs, axis=1).mean(1)
-    return means
+    return dict(zip(blocks, np.hstack([stacked[:, each].mean(2) for each in draws]), strict=True))
 
 
 def _seed_of(name: str) -> int:

@@ -4,6 +4,8 @@ from dram_gym.support.checks import as_count, check_choice
 
 STREAMS = ("evaluation", "training", "validation", "benchmark")
 MAX_EPISODES = 10**7
+SEEDS_APART, SUITES_APART = 10_000, 1000
+"""A scenario's seed in the benchmark stream is made of the user's seed, the suite and its index."""
 
 
 def first_seed(stream: str, seed: int) -> int:
@@ -14,6 +16,13 @@ def first_seed(stream: str, seed: int) -> int:
     """
     check_choice("seed stream", stream, STREAMS)
     return (STREAMS.index(stream) + 1) << 64 | as_count("seed", seed, 0, 2**32 - 1) << 32
+
+
+def seed_name(stream: str, seed: int) -> str:
+    """What to call some episodes, in the numbers that a user would type."""
+    if stream == "benchmark":
+        return f"suite {seed % SEEDS_APART // SUITES_APART}, seed {seed // SEEDS_APART}"
+    return f"seed {seed}" if stream == STREAMS[0] else f"{stream} seed {seed}"
 
 
 def parts_of(seed: int) -> tuple[str, int, int]:

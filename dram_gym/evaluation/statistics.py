@@ -18,6 +18,9 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def __float__(self) -> float:
+        return float(self.mean)
+
 
 def half_width(values: Floats) -> Floats:
     """Half of Student's 95% interval for the mean over the first axis."""

@@ -73,7 +73,7 @@ def _why(rows: list[Row]) -> str:
 
 def _departures(rows: list[Row]) -> str:
     """Those who were tempted, and then those who left for other reasons."""
-    tempted = [_temptation(row) for row in rows if _violates(row)]
+    tempted = [_temptation(row, rows[row["reference"]]) for row in rows if _violates(row)]
     others = [_following(row) for row in rows if row["left"] and not _violates(row)]
     sentences = []
     for group, kind in ((tempted, "were tempted"), (others, "left without being tempted")):
@@ -83,7 +83,7 @@ def _departures(rows: list[Row]) -> str:
     return " ".join(sentences)
 
 
-def _temptation(row: Row) -> str:
+def _temptation(row: Row, reference: Row) -> str:
     ic_gap, ir_gap = row["ic_gap"], row["ir_gap"]
     kind = "a violation of both IC and IR"
     if max(ic_gap, ir_gap) >= 0:
@@ -98,7 +98,9 @@ def _temptation(row: Row) -> str:
             f"Agent {row['agent']} was tempted to {row['temptation']} ({kind}): that "
             f"would have earned her {money(-ic_gap)} a round more than the truth."
         )
-    return f"{reason} In the end she {_PAST[row['conduct']]}."
+    changed = reference["left"] and (row["conduct"] == "abstains") != (ir_gap <= ic_gap)
+    when = "Once her reference had left too," if changed else "In the end"
+    return f"{reason} {when} she {_PAST[row['conduct']]}."
 
 
 def _following(row: Row) -> str:

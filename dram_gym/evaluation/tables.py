@@ -38,6 +38,9 @@ class Table(NamedTuple):
     text_columns: int = 1
     caption: str = ""
 
+    def __str__(self) -> str:
+        return self.markdown()
+
     def markdown(self) -> str:
         """A pipe table, with the caption below it."""
         rule = ["---" if k < self.text_columns else "---:" for k in range(len(self.header))]

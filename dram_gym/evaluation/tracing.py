@@ -8,7 +8,7 @@ import numpy as np
 from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.seeds import MAX_EPISODES, parts_of
+from dram_gym.evaluation.seeds import MAX_EPISODES, parts_of, seed_name
 from dram_gym.game.conduct import conduct_in
 from dram_gym.game.game import Game
 from dram_gym.game.regret import ACCOUNTS
@@ -102,7 +102,8 @@ def traced(
             raise
         number, steps = wanted, keeper.playing[wanted]
         warnings.warn(f"this trace stops early, at an error: {error}", stacklevel=3)
-    title = f"{policy._name} in episode {number} of {game_name(plan.env_id, plan.keywords)}"
+    name = game_name(plan.env_id, plan.keywords)
+    title = f"{policy._name} in episode {number} of {name} ({seed_name(stream, seed)})"
     rows = [row for step, (game, e) in enumerate(steps) for row in _rows(step, game, e)]
     return Traced(number, plan.rules, title, rows)
 

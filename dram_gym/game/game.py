@@ -87,7 +87,7 @@ class Game:
         budget = rules.num_agents * rules.cost * rules.horizon
         self.costs: Floats = np.full((len(seeds), rules.num_agents), rules.cost)
         if definition.hides_costs:
-            self.costs = draw_costs(rules.min_cost, rules.cost, rules.num_agents, own)
+            self.costs = draw_costs(rules, own)
         self._prices = self.costs, rules.audit_cost, rules.lost_report_cost, budget
         self.feedback = Feedback(self.sampler.shape, rules.schedule, rules.delay)
         shape = self.honest.reports.shape

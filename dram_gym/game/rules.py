@@ -40,6 +40,7 @@ class Rules:
         min_cost: the least that observing can cost an agent; `cost` unless costs are hidden.
         grudge: the share by which an agent's cost grows when she is offered too little.
         redrawn: whether the references are drawn again at every step.
+        shared_cost: whether all agents draw the same hidden cost.
     """
 
     num_agents: int
@@ -62,6 +63,7 @@ class Rules:
     min_cost: float = math.inf
     grudge: float = 0.0
     redrawn: bool = False
+    shared_cost: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "min_cost", min(self.min_cost, self.cost))

@@ -4,6 +4,7 @@ They change what a learner sees, never the game: scores always come from the unw
 """
 
 from dram_gym.wrappers import vector
+from dram_gym.wrappers.layout import Layout
 from dram_gym.wrappers.replay.policy import MarginPolicy, ModelPolicy, ProbePolicy, ShapePolicy
 from dram_gym.wrappers.single import (
     CellObservation,
@@ -24,6 +25,7 @@ __all__ = [
     "DenseReward",
     "LagrangianPenalty",
     "LastAction",
+    "Layout",
     "MarginAction",
     "MarginPolicy",
     "ModelPolicy",

@@ -18,6 +18,7 @@ from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_action, as_number
+from dram_gym.wrappers.layout import Layout
 from dram_gym.wrappers.probes import Ledger
 from dram_gym.wrappers.shaping import dense_reward
 from dram_gym.wrappers.transforms import Ours
@@ -77,6 +78,10 @@ class Preprocessing:
             Ours("Preprocess", self.action_space, self.act, "action", True, self),
             Ours("Preprocess", self.observation_space, self.observe, options=self),
         )
+
+    def layout(self, rules: Rules) -> Layout:
+        """It must follow the order of `observe` and of `act`."""
+        return Layout(rules.num_agents, rules.num_labels, self.audits > 0, self._matrices(rules))
 
     def action_space(self, rules: Rules) -> spaces.Box:
         """For each agent, her entries and then her move. Then the audit rate, if there is one."""

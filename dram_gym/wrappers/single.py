@@ -32,6 +32,9 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
             in one step. With `audits=1` as well, every mechanism has an action.
         game_reward: whether to keep the game's own reward.
 
+    Attributes:
+        layout: a `Layout`, which splits an observation by agent and joins the parts of an action.
+
     Examples:
         Pay both agents for agreeing, and move the second one's level down.
 
@@ -56,6 +59,7 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._core, self._game_reward = core_of(env), game_reward
         self._unknown = nesting.check_innermost(env, game_reward)
         self._acting, self._transform = Preprocessing(audits, full_range).transforms
+        self.layout = self._acting.options.layout(self._core.rules)
         self.action_space = self._acting.space_of(self._core.rules)
         self.observation_space = self._transform.space_of(self._core.rules)
 

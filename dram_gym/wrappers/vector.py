@@ -121,7 +121,7 @@ class Preprocess(_Viewing):
         self._acting, self._transform = Preprocessing(audits, full_range).transforms
         super().__init__(env)
         self._unknown = nesting.check_innermost(env, game_reward)
-        self._game_reward = game_reward
+        self._game_reward, self.layout = game_reward, self._acting.options.layout(self._rules)
         self.single_action_space = self._acting.space_of(self._rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 

@@ -22,7 +22,8 @@ def test_the_tier_is_by_reports_lost_and_violations_are_still_shown(command):
     assert (result["suite"], next(iter(result["principals"]))) == ("3", "prober")
     assert (prober["tier"], prober["violation_rate"]) == ("truthful", 1)
     assert 0 < prober["untruthful_share"] < 0.01
-    assert "reports lost" in Path("results/benchmark/leaderboard.md").read_text()
+    printed = Path("results/benchmark/leaderboard.md").read_text()
+    assert ("keeps reports" in printed, "truthful" in printed) == (True, False)
 
 
 def test_a_principal_that_loses_over_a_hundredth_is_ranked_below_a_dearer_one():

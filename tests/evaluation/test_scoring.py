@@ -58,9 +58,10 @@ def test_the_interval_is_the_normal_one_for_normal_episodes_whoever_else_plays(r
     assert shares_in("a", {"other": runs(1, 2)} | rows)["mine"].estimate() == pytest.approx(alone)
 
 
-def test_a_resample_keeps_the_same_runs_in_every_scenario(runs):
+def test_a_run_is_the_same_run_in_every_scenario(runs):
     shares = [shares_in(s, scenario(runs, 0, 1, mine=runs(0.1, 0.3)))["mine"] for s in "abcdef"]
-    assert score_of(shares) == pytest.approx((0.2, 0.1, 0.3))
+    reach = np.exp(12.706 * 0.5)  # Student's quantile for two runs, each half off their mean.
+    assert score_of(shares) == pytest.approx((0.2, 0.001, 0.2 * reach), rel=1e-3)
 
 
 def test_a_scenario_without_a_scale_is_refused(runs):

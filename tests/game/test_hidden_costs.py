@@ -247,3 +247,12 @@ def test_an_offer_that_is_built_without_costs_has_the_known_one():
     assert dram_gym.Offer(rewards, np.zeros(1), 0.3, 5, None, None, rewards).costs.tolist() == [
         [0.3, 0.3]
     ]
+
+
+def test_a_common_cost_is_the_first_agents_draw_for_all():
+    common, own = (gym.make_vec(each, 5) for each in ("DRAM-CommonCost-v0", "DRAM-HiddenCost-v0"))
+    for env in (common, own):
+        env.reset(seed=0)
+    assert (common.reveal_costs() == own.reveal_costs()[:, :1]).all()
+    assert len(set(common.reveal_costs().flat)) == 5
+    assert (common.rules.shared_cost, own.rules.shared_cost) == (True, False)

@@ -135,6 +135,9 @@ class Chain:
                 setattr(view, f"single_{side}_space", space)
                 space = batch_space(space, env.num_envs)
             setattr(view, f"{side}_space", space)
+        for each in self.transforms:
+            if isinstance(each, Ours) and each.name == "Preprocess":
+                view.layout = each.options.layout(self._rules)
         return view
 
     def play(self, ask: Callable[[Any, Any], Any], observation: Any, state: Any) -> tuple[Any, Any]:

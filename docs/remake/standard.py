@@ -1,0 +1,81 @@
+"""The leaderboard of suite 4, from the two commands of an entry."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from docs.remake.pages import Output
+from docs.remake.sections import regret, section, table
+from docs.remake.shell import Shell
+
+_SEEDS = {"ppo": range(5), "sac": range(3)}
+_BY_HAND = "tagger", "plug-in", "certified", "dram", "dram-plus", "fact-checking", "naive-lp"
+_GROUPS = {
+    "Learned; only `Preprocess` is written by hand": (
+        "ppo",
+        "sac",
+        "ppo-untrained",
+        "sac-untrained",
+    ),
+    "A privileged control": ("ppo-shown-costs",),
+    "Wholly written by hand": _BY_HAND,
+}
+
+
+def _entry(shell: Shell, algo: str, seed: int) -> float:
+    """Train an entry, and for PPO its control. Returns the entry's processor minutes."""
+    folder = f"entries/{algo}/{seed}"
+    minutes = shell.run(
+        f"dram-gym train --suite 4 --algo {algo} --seed {seed} --out {folder}"
+    ).minutes
+    if algo == "ppo":
+        shell.run(f"python -m baselines.experiments.shown_costs {folder} shown/{seed}.npz")
+    return minutes
+
+
+@section()
+def standard(shell: Shell) -> Output:
+    with ThreadPoolExecutor(100) as pool:  # The shell itself keeps one command to a core.
+        started = {a: [pool.submit(_entry, shell, a, seed) for seed in _SEEDS[a]] for a in _SEEDS}
+        shell.each(
+            f"dram-gym train --suite 4 --algo {a} --steps 0 --out untrained/{a}" for a in _SEEDS
+        )
+    minutes = {algo: [each.result() for each in runs] for algo, runs in started.items()}
+    listed = [*_BY_HAND, "ppo-shown-costs=shown/*.npz"]
+    listed += [f"{algo}=entries/{algo},{algo}-untrained=untrained/{algo}" for algo in _SEEDS]
+    command = (
+        f"dram-gym benchmark --suite 4 --jobs 2 --out standard --principals '{','.join(listed)}'"
+    )
+    found = shell.json(command)
+
+    head, rule, *lines = (
+        (shell.folder / "standard" / "leaderboard.md").read_text("utf-8").splitlines()
+    )
+    named = dict(zip(found["principals"], lines, strict=False))
+    grouped = [head, rule]
+    for title, names in _GROUPS.items():
+        grouped.append(f"| **{title}** |" + " |" * (head.count("|") - 2))
+        grouped += [line for name, line in named.items() if name in names]
+    rows = [
+        [
+            f"`{each['scenario']}`",
+            regret(each),
+            f"{each['median_penalized_regret']:,.0f}",
+            f"{each['violating_share']:.2%}",
+            f"{each['untruthful_share']:.2%}",
+        ]
+        for each in found["scenarios"]
+        if each["principal"] == "ppo"
+    ]
+    return {
+        "leaderboard": "\n".join(grouped),
+        "ppo": table(
+            ["task", "penalized regret", "its median", "violating rounds", "reports lost"], rows
+        ),
+        "minutes": " and ".join(f"{np.mean(minutes[a]):.0f} for {a.upper()}" for a in _SEEDS),
+    }
+
+
+@section()
+def intervals(shell: Shell) -> Output:
+    return {"runs": shell.run("python -m baselines.experiments.score_coverage").printed}
