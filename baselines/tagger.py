@@ -110,13 +110,14 @@ class Tagger(Prober):
         self._stakes = np.where(self._groups, _LABELS / (_LABELS - 1), 1)
         self._largest = rules.max_payment / (self._stakes * (1 - _ROOM_ABOVE))
 
-    def _blank_memory(self, episodes: int) -> tuple[Any, ...]:
-        return (*_Notes.blank(self.rules, episodes), *super()._blank_memory(episodes))
+    def blank_memory(self, episodes: int) -> tuple[Any, ...]:
+        return (*_Notes.blank(self.rules, episodes), *super().blank_memory(episodes))
 
-    def _remember(self, history: History, memory: Any) -> tuple[History, tuple[Any, ...]]:
+    def decide(self, history: History, memory: Any) -> tuple[Mechanism, tuple[Any, ...]]:
         notes, kept = _Notes._make(memory[: len(_Notes._fields)]), memory[len(_Notes._fields) :]
         if not self._applies:
-            return history, (*notes, *super()._remember(history, kept)[1])
+            mechanism, kept = super().decide(history, kept)
+            return mechanism, (*notes, *kept)
         rules, books = self.rules, Books(self.rules, len(history.round), kept)
         notes.high[history.round == 0] = notes.scale[history.round == 0] = self._largest
         notes.last_tag[history.round == 0] = _NOBODY
@@ -144,8 +145,7 @@ class Tagger(Prober):
             offer[theirs], rate[theirs] = part.position.offer, part.position.rate
             for whole, each in zip(kept, part.arrays, strict=True):
                 whole[theirs] = each
-        self._offered = announced(rules, offer, rate)
-        return history, tuple(memory)
+        return announced(rules, offer, rate), memory
 
     def _assign(self, notes: _Notes, episodes: Bools) -> None:
         """Set the bars and the tags from the first reports. The commonest label is given last."""

@@ -21,6 +21,7 @@ from dram_gym.game.quantal_response import LearningAgents, QuantalAgents
 from dram_gym.game.revealing import Revealed
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
+from dram_gym.recurrent import RecurrentPrincipal
 
 __all__ = [
     "Adversary",
@@ -38,6 +39,7 @@ __all__ = [
     "Play",
     "Principal",
     "QuantalAgents",
+    "RecurrentPrincipal",
     "Results",
     "Revealed",
     "Rules",
