@@ -1,5 +1,6 @@
 """The tuned defaults, and the SB3 model that they build."""
 
+import math
 import tomllib
 from dataclasses import dataclass, fields
 from importlib import resources
@@ -20,7 +21,7 @@ from dram_gym.wrappers.shapes import TOLERANCE
 from .equivariant import Equivariant
 from .mixture import SideBySide
 from .policy import Network, Policy
-from .rewards import REWARDS, FinalInfoOnly
+from .rewards import REWARDS, FinalInfoOnly, NearMiss
 from .run import MIXTURE, PROBING_MIXTURE, Run
 
 # isort: split
@@ -31,6 +32,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 _USUAL_VIOLATIONS = 0.05  # A smaller tolerance raises a recipe's penalty in proportion.
+_RARE_VIOLATIONS = 0.2
 _MOST_CELLS = 500
 _LONGEST_ROLLOUT = 256  # Steps. An update on whole episodes of a fine schedule would fill memory.
 
@@ -49,6 +51,8 @@ class Recipe:
         checkpoints: how often a run validates.
         standardise: whether observations are standardised by their running statistics.
         standardise_rewards: likewise.
+        near_miss: the price of a near miss. In recipes.toml, it is what each halving of the
+            tolerance below a fifth adds; the penalty then rises no further.
     """
 
     steps: int
@@ -59,6 +63,7 @@ class Recipe:
     checkpoints: int = 25
     standardise: bool = True
     standardise_rewards: bool = True
+    near_miss: float = 0.0
 
 
 def recipe_for(run: Run) -> Recipe:
@@ -79,7 +84,11 @@ def recipe_for(run: Run) -> Recipe:
         given["gamma"] = run.gamma
     asked = given.pop("penalty_if_asked", given["penalty"])
     penalty = asked if run.violations else given["penalty"]
-    given["penalty"] = penalty * _USUAL_VIOLATIONS / (run.violations or _USUAL_VIOLATIONS)
+    tolerance = run.violations or _USUAL_VIOLATIONS
+    if "near_miss" in given:  # With a higher penalty, PPO would settle on the highest pay.
+        given["near_miss"] *= max(math.log2(_RARE_VIOLATIONS / (run.violations or 1)), 0)
+        tolerance = max(tolerance, _RARE_VIOLATIONS)
+    given["penalty"] = penalty * _USUAL_VIOLATIONS / tolerance
     own = {each.name: given.pop(each.name) for each in fields(Recipe) if each.name in given}
     return Recipe(**own, arguments=given)
 
@@ -107,7 +116,10 @@ def make_env(run: Run, recipe: Recipe) -> VecEnv:
             )
         for name in dict.fromkeys(transform.name for transform in run.kind.transforms):
             env = getattr(wrappers, name)(env)
-        return SB3VecEnv(FinalInfoOnly(REWARDS[run.kind.reward](env, recipe.penalty)))
+        env = REWARDS[run.kind.reward](env, recipe.penalty)
+        return SB3VecEnv(
+            FinalInfoOnly(NearMiss(env, recipe.near_miss) if recipe.near_miss else env)
+        )
 
     if run.env != MIXTURE:
         return wrapped(recipe.num_envs, run.keywords)

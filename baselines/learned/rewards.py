@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorWrapper
 
+from dram_gym.support import special
 from dram_gym.wrappers.vector import DenseReward, LagrangianPenalty
 
 _SOFT_LIMIT = 2.0  # A step's cost counts in full up to about this many usual episodes.
+_SPREAD_PER_DEVIATION = 1.5  # A normal law's standard deviation over its median absolute one.
 _FORGETTING = 0.3  # The newest episode's weight in a game's usual return.
 
 
@@ -61,6 +63,25 @@ class Progress(VectorWrapper):
         progress = np.where(self._spoilt, 0, weight * (rewards - usual) - self._penalty * violated)
         self._usual, self._spoilt = (usual + rewards) / 2, self._spoilt | violated
         return observations, progress, terminated, truncated, info
+
+
+class NearMiss(VectorWrapper):
+    """Subtracts a price times each agent's chance of a violation, had her luck been different.
+
+    That chance is normal, with the spread that her gap has across the batch in this step. It lets
+    a learner feel a risk that is too rare to sample, which no price on violations alone can do.
+    """
+
+    def __init__(self, env: Any, price: float) -> None:
+        super().__init__(env)
+        self._price = price
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        gaps = np.minimum(info["ic_gap"], info["ir_gap"])
+        spread = _SPREAD_PER_DEVIATION * np.median(np.abs(gaps - np.median(gaps)))
+        chances = special.ndtr(-gaps / (spread + 1e-9)).mean(-1) * (info["rounds"] > 0)
+        return observations, rewards - self._price * chances, terminated, truncated, info
 
 
 class FinalInfoOnly(VectorWrapper):

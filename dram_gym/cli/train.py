@@ -17,6 +17,7 @@ from dram_gym.wrappers.kinds import KINDS
 from dram_gym_baselines.learned.checkpoints import best_row
 from dram_gym_baselines.learned.entry import SuiteEntry, train_entry
 from dram_gym_baselines.learned.run import ACTIONS, ALGORITHMS, DEFAULT_VIOLATIONS, MIXTURE, Run
+from dram_gym_baselines.learned.verdict import concerns
 
 _HIDDEN = "DRAM-HiddenCost-v0"
 _INTERRUPTED = "Interrupted. The same command resumes from the last checkpoint."
@@ -57,7 +58,7 @@ def train(
         float | None,
         typer.Option(
             metavar="RATE",
-            help="The tolerated share of violating episodes. Default for gradient: 0.01.",
+            help="The tolerated share of episodes, not steps, that violate. For gradient: 0.01.",
         ),
     ] = None,
     gamma: Annotated[
@@ -127,6 +128,8 @@ def train(
             "so the one with the fewest is kept; train for more --steps",
             stacklevel=1,
         )
+    for concern in concerns(out):
+        warnings.warn(concern, stacklevel=1)
     output.say(f"{'Resumed; finished' if resuming else 'Finished'} {_outcome(run, log)}")
     if margin_by_default:
         output.say(
@@ -157,6 +160,8 @@ def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:
         try:
             for task, run, log in train_entry(entry, out, jobs, report):
                 output.say(f"{task} finished {_outcome(run, log)}")
+                for concern in concerns(out / task):
+                    warnings.warn(f"in {task}, {concern}", stacklevel=1)
         except KeyboardInterrupt:
             output.say(_INTERRUPTED)
             raise

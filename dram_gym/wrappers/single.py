@@ -234,7 +234,8 @@ class LagrangianPenalty(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     Args:
         env: the environment.
         multiplier: its first value.
-        limit: the mean cost per step to aim for.
+        limit: the mean cost for each step to aim for. It counts steps, whereas `--violations` of
+            `dram-gym train` counts episodes: one violating step of 58 spoils a whole episode.
         learning_rate: each step adds this times (cost - limit) to the multiplier; 0 fixes it.
     """
 
