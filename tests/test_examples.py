@@ -57,6 +57,15 @@ def test_the_torch_example_does_not_hang_under_a_step_limit(tmp_path, monkeypatc
         python(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
 
 
+@pytest.mark.parametrize("env_id", ["DRAM-Random-v0", "DRAM-HiddenCost-v0", "DRAM-Mixed-v0"])
+def test_the_shared_examples_weights_load_and_play_another_size(env_id, tmp_path):
+    script = ROOT / "examples" / "ppo_shared.py", "--episodes", 2
+    trained = python(tmp_path, *script, "--env", env_id, "--updates", 1, "--save", "w.pt")
+    assert trained.endswith(python(tmp_path, *script, "--env", env_id, "--load", "w.pt"))
+    python(tmp_path, *script, "--env", "DRAM-CatTiger-v0", "--load", "w.pt", "--out", "cats.npz")
+    assert Results.load(tmp_path / "cats.npz").told == f"trained on {env_id}"
+
+
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
     printed = python(tmp_path, ROOT / "examples" / "train_equivariant.py", 1, 2)
     assert re.search(r"3 agents: .*penalized regret.*\n6 agents: .*penalized regret", printed)
