@@ -43,13 +43,14 @@ class Recorder:
     def begin(self, seed: int | None, numbers: range) -> None:
         """Expect the episodes from this seed on. Those that count have these numbers."""
         self._seed, self._numbers, self._begun, self.over = seed, numbers, False, False
-        self._figures: list[Any] = []
+        self._figures: list[bytes] = []
         self.mechanism: Mechanism | None = None
 
     def episodes(self) -> Any:
         """[E] records of the finished episodes."""
         kinds = [("curves", FIGURES, len(self._figures)), ("gain", float), ("checksum", float)]
-        return np.rec.fromarrays([np.stack(self._figures, axis=1), *self._ending], kinds)
+        curves = np.frombuffer(b"".join(self._figures), FIGURES).reshape(len(self._figures), -1)
+        return np.rec.fromarrays([curves.T, *self._ending], kinds)
 
     def _reset(self, *, seed: Any = None, options: Any = None) -> Any:
         if self._id == id(self) and not self.over:
@@ -74,7 +75,7 @@ class Recorder:
             if self._watch:
                 self._watch(game, self._numbers)
             if game.round in self._rounds:
-                self._figures.append(game.figures.copy())
+                self._figures.append(game.figures.tobytes())  # Records are slow to stack.
             if game.over:
                 self._ending = env._collusion_gain(), records.checksum(game.first_law)
         return game
