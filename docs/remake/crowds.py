@@ -3,9 +3,6 @@
 import warnings
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from docs.remake.pages import Output
 from docs.remake.sections import both, compare, section, table
 from docs.remake.shell import Shell
@@ -48,22 +45,27 @@ def payments(shell: Shell) -> Output:
     }
     rows = []
     for name, (file, columns) in files.items():
-        crowd = read_labels(shell.folder / file, columns=columns)
-        workers = np.array(crowd.workers)[crowd.worker]
-        labels = pd.DataFrame({"task": crowd.task, "worker": workers, "label": crowd.label})
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            found = design_pooled(labels, _COST, fines=False)
-        rows.append([name, *_promise(found)])
-        if (found.honest_share or 0) < 0.9:
-            left_out = labels.worker.isin(found.doubtful)
-            title = f"less {len(found.doubtful or ())} of its {len(crowd.workers)} workers"
-            title += f", who gave {left_out.mean():.0%} of the labels"
-            rows.append([title, *_promise(design_pooled(labels[~left_out], _COST, fines=False))])
+        whole, without = read_labels(shell.folder / file, columns=columns), list[str]()
+        while True:
+            crowd = read_labels(shell.folder / file, columns=columns, without_workers=without)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                found = design_pooled(crowd, _COST, fines=False)
+            title = f"less {len(without)} of its {len(whole.workers)} workers"
+            title += f", who gave {1 - len(crowd.label) / len(whole.label):.0%} of the labels"
+            rows.append([title if without else name, *_promise(found)])
+            if not (found.warning and found.doubtful):
+                break
+            without += found.doubtful
     return {"table": table(["crowd", "expected pay", "stakes", "stays honest"], rows)}
 
 
 def _promise(found: Any) -> list[str]:
     return [f"{found.expected_pay:.3f}", f"{found.stakes:.2f}", f"{found.honest_share:.1%}"]
+
+
+@section()
+def guessers(shell: Shell) -> Output:
+    return {"table": shell.run("python -m baselines.experiments.guessers").printed}
 
 
 @section()

@@ -1,19 +1,20 @@
 """dram-gym calibrate"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from dram_gym.cli import label_files, options, output
-from dram_gym.cli.label_files import LabelFile
+from dram_gym.cli.label_files import LabelFiles
 from dram_gym.evaluation.tables import Table
 
 
 @label_files.reads_labels
 def calibrate(
     reading: dict[str, Any],
-    labels: LabelFile,
+    labels: LabelFiles,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file to write.")],
     gold: Annotated[
         Path | None,
@@ -29,7 +30,7 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit an instance of the game to a file of labels."""
-    label_files.check_output(out, overwrite, labels, gold)
+    label_files.check_output(out, overwrite, *labels, gold)
     from dram_gym import crowds  # Loads pandas.
 
     with label_files.opened(labels, gold, reading) as crowd:
@@ -57,7 +58,7 @@ def calibrate(
     output.show(Table([*titles, "DRAM's warm start"], rows, 2))
     output.say(f"DRAM's warm start for them all, at T = 10^6: {_rounds(fit.warm_start)}")
     if all(each.fact_checkable for each in fit.chosen):
-        output.say(f"Wrote {out}. Next: dram-gym compare --instance {out}")
+        output.say(f"Wrote {out}. Next: dram-gym compare --instance {shlex.quote(str(out))}")
     else:
         output.say(
             f"Wrote {out}. No guarantee holds on it, so choose other --workers, or play it with "

@@ -14,7 +14,10 @@ from dram_gym.cli import output
 if TYPE_CHECKING:
     from dram_gym.crowds import Labels
 
-LabelFile = Annotated[Path, typer.Argument(metavar="LABELS", help="A file of labels.")]
+LabelFiles = Annotated[
+    list[Path],
+    typer.Argument(metavar="LABELS...", help="A file of labels, or several with the same columns."),
+]
 
 # Each is a keyword of `read_labels`: its type, its placeholder and its help.
 _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
@@ -32,6 +35,7 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "sheet": (str, None, "The workbook's sheet."),
     "keep_rejected": (bool, None, "Whether to keep the work that an export marks as rejected."),
     "repeats": (str, "first", "Keep a worker's first label of a task, even if most are repeats."),
+    "without_workers": (str, "LIST", "Workers to leave out."),
 }
 
 
@@ -63,14 +67,14 @@ def reads_labels(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextmanager
-def opened(path: Path, gold: Any, reading: dict[str, Any]) -> Iterator["Labels"]:
-    """Yield a file's labels. An error in the block also says what was read.
+def opened(paths: list[Path], gold: Any, reading: dict[str, Any]) -> Iterator["Labels"]:
+    """Yield the files' labels. An error in the block also says what was read.
 
     `gold` is as for `read_labels`, and the word "none" means no gold.
     """
     from dram_gym import crowds  # Loads pandas.
 
-    crowd = crowds.read_labels(path, False if str(gold) == "none" else gold, **reading)
+    crowd = crowds.read_labels(paths, False if str(gold) == "none" else gold, **reading)
     try:
         yield crowd
     except Exception as error:

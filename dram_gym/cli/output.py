@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import shutil
 import sys
 import textwrap
@@ -20,13 +21,17 @@ from dram_gym.evaluation.tables import Table, as_csv, printable
 from dram_gym.support.storage import write_text
 
 Key = TypeVar("Key")
+_OPTION = re.compile(r"""--[a-z-]+ ('[^']*'|"'"|[^\s'-])+""")
 
 
 def say(text: str, *, whole: bool = False) -> None:
     """Plain text, which a terminal gets broken at spaces unless it must stay `whole`."""
     text = printable(text)
     if not whole and len(text) > _width():
+        # An option and its value stay on one line, so that they can be pasted.
+        text = _OPTION.sub(lambda found: found[0].replace(" ", "\0"), text)
         text = textwrap.fill(text, _width(), break_long_words=False, break_on_hyphens=False)
+        text = text.replace("\0", " ")
     print(text)
 
 

@@ -1,5 +1,6 @@
 """dram-gym design and pay"""
 
+import shlex
 import sys
 import warnings
 from dataclasses import asdict
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from dram_gym.cli import label_files, options, output
-from dram_gym.cli.label_files import LabelFile
+from dram_gym.cli.label_files import LabelFiles
 from dram_gym.evaluation.tables import Table, as_csv, printable
 from dram_gym.support import storage
 
@@ -17,7 +18,7 @@ from dram_gym.support import storage
 @label_files.reads_labels
 def design(
     reading: dict[str, Any],
-    labels: LabelFile,
+    labels: LabelFiles,
     cost: Annotated[float, typer.Option(help="What looking at one task costs a worker.")],
     pooled: Annotated[
         bool, typer.Option("--pooled", help="One table for the whole crowd.")
@@ -36,7 +37,7 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Certify a payment table for each worker, or one for the whole crowd."""
-    label_files.check_output(out, overwrite, labels)
+    label_files.check_output(out, overwrite, *labels)
     from dram_gym import crowds  # Loads pandas.
     from dram_gym.crowds.payments import ASSUMPTION
 
@@ -51,6 +52,7 @@ def design(
         with warnings.catch_warnings(record=True, action="always") as caught:
             make = crowds.design_pooled if pooled else crowds.design_payments
             found: Any = make(crowd, cost, **limits)
+        warning = getattr(found, "warning", None)
         notes = [*crowd.notes, *(str(each.message) for each in caught)]
         if not pooled and 2 * sum(bool(each.payments) for each in found) < len(found):
             notes.append(
@@ -59,23 +61,31 @@ def design(
         terms = {"cost": cost, "epsilon": epsilon, "fines": fines, "assumption": ASSUMPTION}
         if as_json:
             body = {"pooled": asdict(found)} if pooled else {"tables": list(map(asdict, found))}
-            output.show_json(crowd.counts() | terms | {"notes": notes} | body)
+            output.show_json(
+                {"warning": warning} | crowd.counts() | terms | {"notes": notes} | body
+            )
         else:
+            if warning:
+                output.say(f"Warning: {warning}")
+                print()
             label_files.say_read(crowd.counts(), crowd.notes)
             output.say(ASSUMPTION)
             (_show_pooled if pooled else _show_own)(found, epsilon, fines)
             for k, note in enumerate(notes[len(crowd.notes) :]):
-                output.say(f"{'Warning' if k < len(caught) else 'Note'}: {note}")
+                if note != warning:
+                    output.say(f"{'Warning' if k < len(caught) else 'Note'}: {note}")
         if out is not None:
             crowds.save_tables(out, found, notes=crowd.counts() | terms, overwrite=overwrite)
             if not as_json:
-                output.say(f"Wrote {out}. To apply it: dram-gym pay NEW_LABELS --table FILE")
+                command = f"dram-gym pay NEW_LABELS --table {shlex.quote(str(out))}"
+                then = "It holds the warning above." if warning else f"To apply it: {command}"
+                output.say(f"Wrote {out}. {then}")
 
 
 @label_files.reads_labels
 def pay(
     reading: dict[str, Any],
-    labels: LabelFile,
+    labels: LabelFiles,
     table: Annotated[Path, typer.Option(metavar="FILE", help="A file from design --out.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The CSV file to write. Default: print it.")
@@ -83,7 +93,7 @@ def pay(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Work out each worker's total for a new batch. It sends nothing to anybody."""
-    label_files.check_output(out, overwrite, labels, table)
+    label_files.check_output(out, overwrite, *labels, table)
     from dram_gym import crowds  # Loads pandas.
 
     def aside(text: str) -> None:
@@ -93,6 +103,8 @@ def pay(
     recording = warnings.catch_warnings(record=True, action="always")
     with label_files.opened(labels, False, reading) as crowd, recording as caught:
         payouts = crowds.pay(crowd, tables)
+    for each in caught:
+        aside(f"Warning: {each.message}")
     counts = {name: count for name, count in crowd.counts().items() if name != "gold_tasks"}
     label_files.say_read(counts, crowd.notes, aside)
     paid = [each for each in payouts if each.total is not None]
@@ -102,8 +114,6 @@ def pay(
             f"Note: {unchecked:,} of {sum(each.labels for each in paid):,} labels had nobody to be "
             "checked against, and earn the expected pay. Such tasks give no reason to work."
         )
-    for each in caught:
-        aside(f"Warning: {each.message}.")
     if len(paid) < len(payouts):
         aside(
             f"Note: {len(payouts) - len(paid):,} workers have no table, and their total is empty."

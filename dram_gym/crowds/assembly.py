@@ -1,8 +1,9 @@
 """From the columns that a layout names to `Labels`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,15 @@ from dram_gym.support import checks
 from dram_gym.support.arrays import Ints
 
 _MAX_COUNTED_CELLS = 2**26
+
+
+class Wishes(NamedTuple):
+    """Options of `read_labels`. A reading `on_trial` settles for itself what they leave open."""
+
+    missing: Any
+    case: str | None
+    without_workers: Any
+    on_trial: bool = False
 
 
 def ungrouped(found: Layout, notes: list[str]) -> Layout:
@@ -77,12 +87,13 @@ def triples(
                 f"{data.where(rows[nameless[0]])} has a label but no {what}; fill it in"
             )
     if empty.any():
-        notes.append(
-            f"skipped {empty.sum():,} row(s) with no label, from row {data.lines[rows[empty][0]]}"
-        )
+        row = rows[empty][0]
+        first = data.where(row) if data.files else f"row {data.lines[row]}"
+        notes.append(f"skipped {empty.sum():,} row(s) with no label, from {first}")
     if idle := set(worker.texts if found.workers else worker.tally()) - set(worker[~empty].tally()):
         notes.append(
-            f"left out {len(idle)} worker(s) with no labels: {names.natural_order(idle)[:5]}"
+            f"left out {len(idle)} worker(s) with no labels: "
+            + names.some(names.natural_order(idle))
         )
     return task[~empty], worker[~empty], label[~empty], truths
 
@@ -93,14 +104,24 @@ def assemble(
     label: Column,
     truths: list[tuple[Column, Column]],
     title: str,
-    missing: Sequence[str],
-    case: str | None,
+    wishes: Wishes,
     notes: list[str],
 ) -> Labels:
     """With one spelling of each name, no gaps and no repeats. `title` is the label's."""
+    case, written = wishes.case, worker.tally()
+    unwanted = _workers_named(names.listed(wishes.without_workers, written), written)
+    if unwanted:
+        fold = str.casefold if case == "ignore" else str
+        gone = set(map(fold, unwanted))
+        kept = np.array([fold(name) not in gone for name in worker.texts])[worker.codes]
+        notes.append(f"left out the {np.sum(~kept):,} label(s) of {names.some(unwanted)}, as asked")
+        task, worker, label = task[kept], worker[kept], label[kept]
     check_classes(label.tally(), title, slack=2)
     seen = Counter(label.tally())
     in_gold = sum((Counter(column.tally()) for _, column in truths), Counter[str]())
+    missing = names.listed(wishes.missing, seen + in_gold)
+    if wishes.on_trial:
+        missing, case = [*missing, *names.suspects(seen)], case or "ignore"
     gaps = names.missing_words(seen, in_gold, missing, notes)
     words = Counter({word: count for word, count in (seen + in_gold).items() if word not in gaps})
     renamed = names.spellings(words, "classes", case, notes) | dict.fromkeys(gaps, "")
@@ -120,11 +141,11 @@ def assemble(
     truth = _truth_by_task(truths, task_names, notes)
     if len(used) > 1 and truth.tally() and not used & truth.tally().keys():
         raise ValueError(
-            f"the gold labels {sorted(truth.tally())[:4]} are not among "
-            f"the workers' {sorted(used)[:4]}; {NO_GOLD}"
+            f"the gold labels {names.some(sorted(truth.tally()))} are not among "
+            f"the workers' {names.some(sorted(used))}; {NO_GOLD}"
         )
     if extra := names.natural_order(truth.tally().keys() - used):
-        notes.append(f"no worker used the gold class(es) {extra[:5]}")
+        notes.append(f"no worker used the gold class(es) {names.some(extra)}")
     classes, workers = names.natural_order([*used, *extra]), names.natural_order(worker.tally())
     check_classes(dict.fromkeys(classes, 1), title)
     worker_codes, label_codes = _indices(worker, workers), _indices(label, classes)
@@ -140,11 +161,23 @@ def assemble(
             "class; the first of each was kept"
         )
     columns = (task_codes[first], worker_codes[first], label_codes[first], _indices(truth, classes))
-    return Labels(*columns, tuple(workers), tuple(classes), repeated, conflicting, tuple(notes))
+    said = tuple(notes), tuple(missing), tuple(unwanted)
+    return Labels(*columns, tuple(workers), tuple(classes), repeated, conflicting, *said)
+
+
+def _workers_named(wanted: list[str], workers: Collection[str]) -> list[str]:
+    """Their names as the file writes them."""
+    written = {names.canonical_id(name): name for name in workers}
+    found = []
+    for name in filter(None, map(str.strip, wanted)):
+        if names.canonical_id(name) not in written:
+            raise ValueError(f"--without-workers: {checks.unknown('worker', name, workers)}")
+        found.append(written[names.canonical_id(name)])
+    return list(dict.fromkeys(found))
 
 
 def _as_written(worker: Column, notes: list[str]) -> Column:
-    """People are paid by these names, so only 7.0 beside 7 is respelt."""
+    """People are paid by these names, so one is respelt only to match another."""
     written = worker.tally()
     if rounded := [name for name in written if names.is_rounded(name)]:
         raise ValueError(
@@ -152,10 +185,10 @@ def _as_written(worker: Column, notes: list[str]) -> Column:
             "several people may share it; export the file again, with that column as text"
         )
     spelling: dict[str, str] = {}
-    for name in sorted(written, key=len):
+    for name in sorted(written, key=lambda name: (len(name), -written[name])):
         spelling.setdefault(names.canonical_id(name), name)
     if len(spelling) < len(written):
-        notes.append("took workers whose numbers differ only by a final .0 to be one")
+        notes.append("took workers who differ only by a final .0, or by a kind of space, to be one")
     return worker.mapped(lambda name: spelling.get(names.canonical_id(name), name))
 
 
@@ -190,5 +223,5 @@ def _indices(column: Column, order: Sequence[str]) -> Ints:
 def check_classes(classes: Mapping[str, int], title: str, slack: int = 1) -> None:
     """Refuse too many classes. Before spellings are merged, `slack` times the limit is allowed."""
     if len(classes) > slack * checks.MAX_LABELS:
-        advice = f"is the label really {title}, with {list(classes)[:3]}? See --columns"
+        advice = f"is the label really {title}, with {names.some(classes, 3)}? See --columns"
         checks.check_limit("the number of classes", len(classes), checks.MAX_LABELS, advice)

@@ -176,7 +176,9 @@ def calibrate(
 
 def _named(crowd: Labels, workers: Sequence[str]) -> list[int]:
     written = {canonical_id(name): name for name in crowd.workers}
-    names = [written.get(canonical_id(name.strip()), name.strip()) for name in listed(workers)]
+    names = [
+        written.get(canonical_id(name.strip()), name.strip()) for name in listed(workers, written)
+    ]
     for name in names:
         if name not in crowd.workers:
             raise ValueError(checks.unknown("worker", name, crowd.workers))

@@ -26,6 +26,8 @@ class Labels:
         repeated: the labels left out because they repeat a task and worker.
         conflicting: those of them that disagree with the first, which is the one kept.
         notes: all that the reader assumed or left out.
+        missing: the words that were said to mean no label.
+        without_workers: the workers who were left out by name.
     """
 
     task: Ints
@@ -37,6 +39,8 @@ class Labels:
     repeated: int = 0
     conflicting: int = 0
     notes: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    without_workers: tuple[str, ...] = ()
 
     def counts(self) -> dict[str, int]:
         """What was read. `labels` includes the repeated ones."""

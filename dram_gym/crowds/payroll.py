@@ -10,13 +10,13 @@ import numpy as np
 
 from dram_gym.crowds.labels import Labels
 from dram_gym.crowds.payments import PaymentTable
-from dram_gym.crowds.pooled import PooledTable
+from dram_gym.crowds.pooled import PooledTable, do_not_post
 from dram_gym.crowds.reading import as_labels
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.support import checks, storage
 from dram_gym.support.arrays import Floats
 
-_FORMAT, _VERSION = "dram-gym-payments", 2
+_FORMAT, _VERSION = "dram-gym-payments", 3
 _FALSE_ALARMS, _LEAST_LOSS = 1e-3, 0.02  # The second is a share of the gain from work.
 Tables = PooledTable | Sequence[PaymentTable]
 
@@ -51,7 +51,8 @@ def save_tables(
     ]
     if not kept:
         raise ValueError(f"there is no certified table to write to {path}")
-    body = {"pooled": kept[0]} if pooled else {"tables": kept}
+    # The warning stands first, where somebody who opens the file will see it.
+    body = {"warning": kept[0].pop("warning"), "pooled": kept[0]} if pooled else {"tables": kept}
     storage.write_json(
         path, {"format": _FORMAT, "version": _VERSION, **body, "notes": notes}, overwrite=overwrite
     )
@@ -62,7 +63,7 @@ def load_tables(path: str | PathLike[str]) -> Tables:
     data = storage.read_json(path)
     with storage.parsing(str(path), data, _FORMAT, _VERSION):
         tables: Any = (
-            PooledTable(**data["pooled"])
+            PooledTable(**data["pooled"], warning=data.get("warning"))
             if "pooled" in data
             else [PaymentTable(**each) for each in data["tables"]]
         )
@@ -75,8 +76,8 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
     """Each worker's total for a batch.
 
     Under a pooled table, a label earns its mean pay against all the other labels of its task. Under
-    her own table, it is paid against her reference's label. It warns if clearly more labels are
-    unchecked than a table allowed for.
+    her own table, it is paid against her reference's label. It repeats a table's own warning,
+    and warns if clearly more labels are unchecked than a table allowed for.
 
     Args:
         labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
@@ -84,8 +85,11 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
     """
     crowd = as_labels(labels)
     counts = np.bincount(crowd.worker, minlength=len(crowd.workers)).tolist()
+    _warn_of_unpaid(crowd.missing, [tables] if isinstance(tables, PooledTable) else tables)
     if isinstance(tables, PooledTable):
         options = crowd.pay_for_each_report(_matrix(tables, crowd.classes))
+        if tables.warning or tables.honest_share == 0:  # Format 2 has the share, and no warning.
+            warnings.warn(f"its design said: {tables.warning or do_not_post(0)}", stacklevel=2)
         earned = options[np.arange(len(options)), crowd.label]
         alone = np.isnan(earned)
         earned[alone] = tables.expected_pay
@@ -105,6 +109,16 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
     ]
     _warn_of_unchecked([(each, own[each.worker]) for each in payouts if each.worker in own])
     return payouts
+
+
+def _warn_of_unpaid(missing: Sequence[str], tables: Sequence[PooledTable | PaymentTable]) -> None:
+    paid = {name for table in tables for name in table.payments or ()}
+    if unpaid := [word.strip() for word in missing if word.strip() in paid]:
+        warnings.warn(
+            f"--missing leaves out the labels {unpaid}, which the table pays for. If you meant one "
+            "label that holds a comma, put it in double quotes",
+            stacklevel=3,
+        )
 
 
 def _warn_of_unchecked(paid: Sequence[tuple[Payout, PooledTable | PaymentTable]]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from dram_gym.crowds import money
 from dram_gym.crowds.batches import warn_of_batches
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.parsing.names import typed
 from dram_gym.crowds.payments import GROWTH, checked_terms
 from dram_gym.crowds.pooled_proof import Proof, Tasks, certified, shapes_to_try
 from dram_gym.crowds.rare import RareClasses
@@ -44,6 +45,7 @@ class PooledTable:
         unchecked_share: the share of labels that it allows to be alone on their task.
         honest_share: an estimate of the share of labels whose workers stay honest.
         stakes: its stakes, as a multiple of those that the average worker needs.
+        warning: if the table should not be posted, why not, and whom to leave out.
     """
 
     tasks: int
@@ -57,6 +59,7 @@ class PooledTable:
     unchecked_share: float | None = None
     honest_share: float | None = None
     stakes: float | None = None
+    warning: str | None = None
 
 
 def design_pooled(
@@ -98,6 +101,8 @@ def design_pooled(
         least = min(np.abs(each.table(cost)).max() for each in proofs)
         return PooledTable(tasks, reason=f"needs payments of up to {least:g}, past max_payment")
     offer = _cheapest_that_keeps(wanted, fitting, trial, Workforce(crowd), limit)
+    if offer.warning:
+        warnings.warn(offer.warning, stacklevel=2)
     return PooledTable(
         tasks,
         money.by_name(offer.rewards, crowd.classes),
@@ -108,6 +113,7 @@ def design_pooled(
         unchecked_share=float(every.times @ (every.sizes == 1)) / len(crowd.label),
         honest_share=offer.share,
         stakes=offer.stakes,
+        warning=offer.warning,
     )
 
 
@@ -165,6 +171,7 @@ class _Offer(NamedTuple):
     stakes: float
     share: float
     doubtful: dict[str, str]
+    warning: str | None = None
 
 
 def _cheapest_that_keeps(
@@ -193,16 +200,24 @@ def _cheapest_that_keeps(
     reaching = (k for k, top in enumerate(highest) if top.share >= goal)
     chosen = min((lowest(proofs[k], allowed[k]) for k in reaching), key=lambda each: each.pay)
     if best.share >= wanted:
-        return chosen
-    names = list(best.doubtful)
+        return chosen if chosen.share else chosen._replace(warning=do_not_post(0))
     reach = "that max_payment allows" if best.stakes < _STAKES[-1] else "up to 8 times the least"
-    warnings.warn(
-        f"this table is expected to keep only {chosen.share:.0%} of the labels honest, and no "
-        f"stakes {reach} keep {wanted:.0%}. Leave {len(names):,} worker(s) out of the file and of "
-        f"the work, and design again: {', '.join(names[:20])}{', ...' * (len(names) > 20)}",
-        stacklevel=3,
+    crowd, names = workers.crowd, list(best.doubtful)
+    way = (
+        f"Leave {len(names):,} worker(s) out of the work, and design again with --without-workers "
+        + typed([*crowd.without_workers, *names], crowd.workers)
     )
-    return chosen._replace(doubtful=best.doubtful)
+    if len(crowd.workers) - len(names) < 2:
+        way = "Leaving workers out cannot help, since fewer than two would remain"
+    warning = f"{do_not_post(chosen.share)}, and no stakes {reach} keep {wanted:.0%}. {way}"
+    return chosen._replace(doubtful=best.doubtful, warning=warning)
+
+
+def do_not_post(share: float) -> str:
+    """How the warning on a table begins."""
+    # Rounding down keeps 89.6% from reading as the 90% that it misses.
+    percent = int(100 * share + 1e-9)
+    return f"do not post this table: it is expected to keep only {percent}% of the labels honest"
 
 
 def _refusal(trial: _Trial, crowd: Labels, tasks: int) -> PooledTable:

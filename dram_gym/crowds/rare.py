@@ -1,12 +1,12 @@
 """Whether a rare class is what blocks a table. Each needs enough labels to rule out its lies."""
 
-import shlex
 from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
 
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.parsing.names import typed
 from dram_gym.support.arrays import Ints
 
 _RARE = 0.05  # The most that the classes to leave out may have of the labels, together.
@@ -17,6 +17,7 @@ class RareClasses:
 
     def __init__(self, crowd: Labels) -> None:
         self.names, self.counts = crowd.classes, np.bincount(crowd.label, None, len(crowd.classes))
+        self.missing = crowd.missing
         self.order = np.argsort(self.counts, kind="stable")
         self.most = int(np.sum(self.counts[self.order].cumsum()[:-2] <= _RARE * len(crowd.label)))
 
@@ -33,5 +34,6 @@ class RareClasses:
         return (
             f"the rare class {' and '.join(map(repr, names))} ({self.counts[rare].sum():,} of "
             f"{self.counts.sum():,} labels) blocks a table, and the other classes alone get one; "
-            f"leave it out with --missing {shlex.quote(','.join(names))}, in design and in pay"
+            f"leave it out with --missing {typed([*self.missing, *names], self.names)} in design "
+            "and in pay"
         )

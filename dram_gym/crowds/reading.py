@@ -1,7 +1,8 @@
 """Label files as platforms and people save them. docs/crowds.md lists what is accepted."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from dram_gym.crowds import assembly
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing import decoding, exports, files, names, plausible
+from dram_gym.crowds.parsing import advice, decoding, exports, files, names, plausible, stacking
 from dram_gym.crowds.parsing.gold import gold_by_row, gold_columns
 from dram_gym.crowds.parsing.grid import Grid, from_frame
 from dram_gym.crowds.parsing.layout import find_layout
@@ -35,16 +36,19 @@ def read_labels(
     sheet: str | None = None,
     keep_rejected: bool = False,
     repeats: str | None = None,
+    without_workers: str | Sequence[str] | None = None,
 ) -> Labels:
     """Read a crowd's labels. Where the input is ambiguous, the error names the option to set.
 
     Args:
-        source: a platform's export; a CSV, JSON, xlsx or Parquet file; or a pandas DataFrame.
+        source: a platform's export; a CSV, JSON, xlsx or Parquet file; a pandas DataFrame; or a
+            list of files with the same columns, each of which is a worker if they name none.
         gold: the true labels by task: a file, a DataFrame, a Series or a dict. False means no
             gold, even if `source` has a column of it.
         columns: each column's role in order, such as "worker,task,label,skip"; or the titles of
-            the task, worker and label columns; or some of them, such as "label=vote". In an
-            export, # stands for the number of each item in a row, as in "label=image#".
+            the task, worker and label columns; or some of them, such as "label=vote". Where each
+            worker has a column, name them all, as in "worker=ann,worker=bob". In an export,
+            # stands for the number of each item in a row, as in "label=image#".
         layout: "long" for a row per label, "wide" for a row per task and a column per worker, or
             "transposed" for a row per worker and a column per task.
         header: whether the table's first row holds titles.
@@ -55,6 +59,7 @@ def read_labels(
         sheet: the sheet of a workbook.
         keep_rejected: whether to keep the work that an export marks as rejected.
         repeats: "first" keeps a worker's first label of a task, even if most labels are repeats.
+        without_workers: the workers to leave out.
     """
     for what, value, known in (
         ("layout", layout, ("long", "wide", "transposed")),
@@ -63,50 +68,114 @@ def read_labels(
     ):
         if value is not None:
             checks.check_choice(what, value, known)
-    keep_rejected = checks.as_flag("keep_rejected", keep_rejected)
-    request = Request.of(names.listed(columns), no_gold=gold is False)
+    reading = _Reading(
+        assembly.Wishes(missing, case, without_workers),
+        *(columns, layout, header, repeats),
+        checks.as_flag("keep_rejected", keep_rejected),
+        no_gold=gold is False,
+    )
     options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
-    joined = request.names.get("task", "")
-    may_be_export = layout in (None, "long") and header is not False
-    if may_be_export:
-        options["wanted"] = exports.wanted(request)
-
-    if isinstance(source, str | PathLike) and _size(source) > _PREVIEW_FROM_BYTES:
-        # A wrong column shows in the first rows, long before a large file has been read.
-        grid = with_joined(_grid(source, "labels", [], most_rows=_PREVIEW_ROWS, **options), joined)
-        if layout != "transposed" and not (may_be_export and exports.recognise(grid)):
-            preview = find_layout(grid, request, layout, header, [])
-            assembly.check_classes(assembly.triples(preview, [])[2].tally(), preview.label_title)
+    sources = _sources(source)
+    if reading.may_be_export:
+        options["wanted"] = exports.wanted(reading.request(len(sources) > 1))
+    if len(sources) == 1 and _size(sources[0]) > _PREVIEW_FROM_BYTES:
+        reading.preview(_grid(sources[0], "labels", [], most_rows=_PREVIEW_ROWS, **options))
     notes: list[str] = []
     try:
-        grid = with_joined(_grid(source, "labels", notes, **options), joined)
-        if export := may_be_export and exports.recognise(grid):
-            found = exports.export_layout(grid, *export, request, keep_rejected, notes)
-        else:
-            found = find_layout(grid, request, layout, header, notes)
-        del grid
-        if request.no_gold:
-            found = replace(found, gold=None)
-        plausible.check_layout(found, request, repeats, notes)
-        found = assembly.ungrouped(found, notes)
-        task, worker, label, truths = assembly.triples(found, notes)
-        plausible.check_cells(found, request, task, worker, label, notes)
+        grids = [_grid(each, "labels", notes, **options) for each in sources]
+        grid = grids.pop() if len(grids) == 1 else stacking.stacked(grids, header, notes)
+        del grids
+        table = None
         if gold is not None and gold is not False:
-            if found.count is not None:
-                raise ValueError("rows with counts name no tasks; give their gold as a column")
             own = None if _is_utf8(gold) else encoding
             table = _grid(gold, "gold", notes, encoding=own, one_column=True)
-            if found.task is None:
-                truths.append(gold_by_row(table, found.data.lines, notes))
-            else:
-                truths.append(gold_columns(table, set(task.texts) - {""}, label.tally(), notes))
-        title, gaps = found.label_title, names.listed(missing)
-        del found
-        return assembly.assemble(task, worker, label, truths, title, gaps, case, notes)
+        try:
+            return reading.labels(grid, table, notes)
+        except advice.UnclearError as doubt:
+            raise advice.refusal(doubt, reading.offers(doubt, grid)) from None
     except ValueError as error:
         if notes:
             error.add_note(f"after this reading: {'; '.join(notes)}")
         raise
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The options that turn a grid into labels."""
+
+    wishes: assembly.Wishes
+    columns: Any
+    layout: str | None
+    header: bool | None
+    repeats: str | None
+    keep_rejected: bool
+    no_gold: bool
+
+    @property
+    def may_be_export(self) -> bool:
+        return self.layout in (None, "long") and self.header is not False
+
+    def request(self, several_files: bool) -> Request:
+        return Request.of(names.listed(self.columns), self.no_gold, several_files)
+
+    def labels(self, grid: Grid, gold: Grid | None, notes: list[str]) -> Labels:
+        """Several files that name no worker are each taken for one, if they share their tasks."""
+        request = self.request(bool(grid.files))
+        several = grid.files and self.layout in (None, "long")
+        if several and (by_file := stacking.with_files_as_workers(grid, request)):
+            try:
+                labels = self._labels(*by_file, gold, list(notes))
+                if len(labels.label) > len(labels.gold) and labels.repeated < len(labels.gold):
+                    return labels
+            except advice.UnclearError as doubt:
+                if self.wishes.on_trial or request.order or self.offers(doubt, grid):
+                    raise
+            if request.order:
+                raise advice.UnclearError(
+                    f"{grid.source} names no worker, and the files share no tasks"
+                )
+        return self._labels(grid, request, gold, notes)
+
+    def offers(self, doubt: advice.UnclearError, grid: Grid) -> list[str]:
+        trial = replace(self, wishes=self.wishes._replace(on_trial=True))
+        return advice.offers(doubt, lambda new: replace(trial, **new).labels(grid, None, []))
+
+    def preview(self, head: Grid) -> None:
+        """A wrong column shows in the first rows, long before a large file has been read."""
+        request = self.request(False)
+        grid = with_joined(head, request.names.get("task", ""))
+        if self.layout == "transposed" or (self.may_be_export and exports.recognise(grid)):
+            return
+        try:
+            found = find_layout(grid, request, self.layout, self.header, [])
+        except advice.UnclearError as doubt:
+            if offered := self.offers(doubt, head):  # Or else the whole file may show more.
+                error = advice.refusal(doubt, offered)
+                raise ValueError(f"{error}. The counts are of its first rows") from None
+        else:
+            assembly.check_classes(assembly.triples(found, [])[2].tally(), found.label_title)
+
+    def _labels(self, grid: Grid, request: Request, gold: Grid | None, notes: list[str]) -> Labels:
+        grid = with_joined(grid, request.names.get("task", ""))
+        if export := self.may_be_export and exports.recognise(grid):
+            found = exports.export_layout(grid, *export, request, self.keep_rejected, notes)
+        else:
+            found = find_layout(grid, request, self.layout, self.header, notes)
+        found = stacking.told_apart(replace(found, gold=None) if request.no_gold else found, notes)
+        plausible.check_layout(found, request, self.repeats, notes)
+        found = assembly.ungrouped(found, notes)
+        task, worker, label, truths = assembly.triples(found, notes)
+        plausible.check_cells(found, request, task, worker, label, notes)
+        if gold is not None:
+            if found.count is not None:
+                raise ValueError("rows with counts name no tasks; give their gold as a column")
+            if found.task is None:
+                truths.append(gold_by_row(gold, found.data.lines, notes))
+            else:
+                truths.append(gold_columns(gold, set(task.texts) - {""}, label.tally(), notes))
+        title = found.label_title
+        del found
+        return assembly.assemble(task, worker, label, truths, title, self.wishes, notes)
 
 
 def as_labels(source: Any, gold: Any = None) -> Labels:
@@ -120,15 +189,27 @@ def as_labels(source: Any, gold: Any = None) -> Labels:
 
 def _is_utf8(source: Any) -> bool:
     """Whether a gold file needs no `encoding`, which may have been given for the labels alone."""
-    if not isinstance(source, str | PathLike) or not 0 < _size(source) <= files.MAX_TEXT_BYTES:
+    if not 0 < _size(source) <= files.MAX_TEXT_BYTES:
         return False
     with decoding.open_bytes(Path(source)) as file:
         content = file.read(2**24) + file.readline(2**20)
     return content.decode("utf-8", "ignore").encode() == content
 
 
-def _size(path: str | PathLike[str]) -> int:
-    return Path(path).stat().st_size if Path(path).is_file() else 0
+def _sources(source: Any) -> list[Any]:
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source or not all(isinstance(each, str | PathLike) for each in source):
+        raise TypeError("labels must be a path, a list of paths, or a pandas DataFrame")
+    path, times = Counter(Path(each).resolve() for each in source).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"the file {path} is given {times} times")
+    return list(source)
+
+
+def _size(source: Any) -> int:
+    is_file = isinstance(source, str | PathLike) and Path(source).is_file()
+    return Path(source).stat().st_size if is_file else 0
 
 
 def _grid(source: Any, what: str, notes: list[str], **options: Any) -> Grid:

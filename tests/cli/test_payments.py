@@ -1,12 +1,16 @@
 import csv
 import io
+import json
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from baselines.experiments.pooled_coverage import SimulatedCrowd
+from tests.crowds.test_honesty import batch, skills_of
 from tests.support import STORED
 
 
@@ -82,3 +86,31 @@ def test_pay_prints_its_warning_beside_the_totals(command):
     )
     _, _, aside = command.run("pay", "new.csv", "--table", STORED / "payments-v2.json")
     assert "Warning: 50% of the labels of the crowd are unchecked" in " ".join(aside.split())
+
+
+def test_a_bad_table_says_so_first_and_its_advice_can_be_pasted(command, monkeypatch):
+    labels = batch(np.random.default_rng(0), skills_of([0.5] * 3 + [0.85] * 7), 5000, 4)
+    names = np.array(["O'Hara, Jo", "-x $y", "plain", *"abcdefg"])[labels.worker]
+    frame = pd.DataFrame({"task": labels.task, "worker": names, "label": labels.label})
+    frame[:9000].to_csv("1.csv", index=False), frame[9000:].to_csv("2.csv", index=False)
+    design = "design", "1.csv", "2.csv", "--cost", 0.05, "--pooled", "--no-fines"
+    monkeypatch.setattr("dram_gym.cli.output._width", lambda: 40)
+    text = command.text(*design, "--without-workers", "plain", "--out", "t.json")
+    assert text.startswith("Warning: do not post this table")
+    assert list(json.loads(Path("t.json").read_text()))[2] == "warning"
+    _, _, aside = command.run("pay", "1.csv", "--table", "t.json")
+    assert aside.startswith("Warning: its design said: do not post this table")
+    (option,) = re.findall("--without-workers .*", text)
+    mended = command.json(*design, *shlex.split(option))
+    assert (mended["workers"], mended["warning"], mended["pooled"]["honest_share"]) == (7, None, 1)
+
+
+def test_a_stored_warning_is_repeated(command):
+    Path("new.csv").write_text("task,worker,label\n1,a,0\n1,b,1\n")
+    assert "do not post" in command.run("pay", "new.csv", "--table", STORED / "payments-v3.json")[2]
+
+
+def test_pay_warns_if_missing_drops_a_label_that_the_table_pays_for(command):
+    Path("new.csv").write_text("task,worker,label\n1,a,cat\n1,b,cat\n2,a,dog\n2,b,dog\n")
+    table = "--table", STORED / "payments-v1.json"
+    assert "labels ['dog']" in command.run("pay", "new.csv", *table, "--missing", "owl, dog")[2]

@@ -1,10 +1,15 @@
 """Each file here is read with no option, or by the first options that its refusals name."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from dram_gym.crowds import read_labels
+from dram_gym.crowds.parsing.names import listed, typed
 from tests.support import first_option
 
 TASKS, WORKERS, CLASSES = 90, 5, np.array(["elm", "fir", "oak"])
@@ -122,3 +127,77 @@ def test_a_survey_is_refused_with_the_way_to_reshape_it(tmp_path):
 def test_a_number_typed_in_full_width_is_the_same_class():
     frame = pd.DataFrame({"task": 1, "worker": ["a", "b"], "label": ["2", "\uff12\uff0e\uff10"]})
     assert read_labels(frame).classes == ("2",)
+
+
+def test_a_task_of_two_columns_is_found_and_they_are_not_called_ignored():
+    titles = {"shop": CELLS["task"] // 9, "who": CELLS["worker"], "aspect": CELLS["task"] % 9}
+    frame = pd.DataFrame(titles | {"tree": CELLS["label"]})
+    with pytest.raises(ValueError, match=r"90 tasks, 5 workers, 3 classes, 450 labels") as refusal:
+        read_labels(frame)
+    labels = read_labels(frame, **first_option(refusal.value))
+    assert np.array_equal(by_task_and_worker(labels), GRID)
+    assert "ignored" not in " ".join(labels.notes)
+
+
+@pytest.mark.parametrize("title", ["{who} {what}", "{what}_{who}"])
+def test_each_question_is_offered_alone_and_no_mean_is_a_worker(title):
+    other = GRID[np.random.default_rng(1).permutation(TASKS)]
+    cells = {"dish": _first["task"]}
+    for what, grid in {"taste": GRID, "Ann's look": other}.items():
+        cells[title.format(who="mean", what=what)] = grid.mean(1).round()
+        cells |= {title.format(who=who, what=what): grid[:, k] for k, who in enumerate(_people)}
+    with pytest.raises(ValueError, match=r"and 5 more, which") as refusal:
+        read_labels(frame := pd.DataFrame(cells))
+    assert str(refusal.value).count("(90 tasks, 5 workers, 3 classes, 450 labels)") == 2
+    assert np.array_equal(
+        by_task_and_worker(read_labels(frame, **first_option(refusal.value))), GRID
+    )
+    with pytest.raises(ValueError, match=r"mean.* may not be a worker's"):
+        read_labels(frame, layout="wide", columns="task=dish")
+
+
+@pytest.mark.parametrize("rounds", [[""], ["first ", "second "]])
+@pytest.mark.parametrize("blank", [0, None])
+def test_votes_by_class_are_never_offered_as_workers(rounds, blank):
+    votes = {f"{r}{name}": (k == GRID).sum(1) for r in rounds for k, name in enumerate(CLASSES)}
+    frame = pd.DataFrame({"id": _first["task"]} | votes).replace({0: blank})
+    with pytest.raises(ValueError, match="row per label") as refusal:
+        read_labels(frame)
+    assert "use --" not in str(refusal.value)
+
+
+def test_an_option_that_only_leads_to_another_question_comes_with_its_answer():
+    frame = pd.DataFrame({"task": _first["task"], "majority": _truth + 1, "final": _truth + 1})
+    with pytest.raises(ValueError, match="gold=majority,skip=final") as refusal:
+        read_labels(frame := frame.assign(**_people))
+    assert len(read_labels(frame, **first_option(refusal.value)).workers) == WORKERS
+
+
+@given(st.lists(st.text("a,'\" $", min_size=1).map(str.strip).filter(bool), min_size=1), st.data())
+def test_a_printed_list_survives_the_shell_whatever_the_file_holds(words, data):
+    known = [*words, ",".join(words)] if data.draw(st.booleans()) else words
+    (pasted,) = shlex.split(typed(words, known))
+    assert listed(pasted, known) == listed(pasted) == words
+
+
+def test_a_class_or_a_worker_with_a_comma_is_one_name():
+    frame = pd.DataFrame({"task": 1, "worker": ["a", "b", "a, b"], "label": ["x", "y", "x, y"]})
+    assert read_labels(frame, missing="x, y").classes == ("x", "y")
+    assert read_labels(frame, missing="y, x").classes == ("x, y",)
+    assert read_labels(frame, without_workers="a, b").workers == ("a", "b")
+    with pytest.raises(ValueError, match="--without-workers: unknown worker 'c'"):
+        read_labels(frame, without_workers="a,c")
+
+
+def test_a_no_break_space_makes_no_new_task_or_worker():
+    tasks, workers = ["t 1", "t\xa01", "t 2"], ["A\xa0B", "C", "A B"]
+    labels = read_labels(pd.DataFrame({"task": tasks, "worker": workers, "label": ["x", "y", "x"]}))
+    assert (len(labels.gold), len(labels.workers)) == (2, 2)
+
+
+def test_a_table_with_no_worker_is_not_offered_transposed():
+    frame = pd.DataFrame(
+        {"shop": CELLS["task"] // 9, "part": CELLS["task"] % 9, "tree": CELLS["label"]}
+    )
+    with pytest.raises(ValueError, match="row per label"):
+        read_labels(frame)

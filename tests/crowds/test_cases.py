@@ -50,12 +50,16 @@ ASKED = {
     "long_with_demographics.csv": (60, 8, 5, 480, 0),
     "long_with_pandas_index.tsv": (60, 4, 3, 240, 0),
     "judges_wide_two_key.csv": (120, 3, 2, 360, 0),
+    "long_two_key_judges.csv": (200, 3, 2, 600, 0),
+    "long_two_key_sparse.csv": (240, 3, 4, 480, 0),
+    "wide_questions_and_means.tsv": (150, 3, 5, 450, 0),
     "../data/dog/dogs-1.merged.label.tsv": (807, 109, 4, 8070, 0),
 }
 REFUSED = {
     "zooniverse_raw.csv": "one record or row per label",
     "lewidi.json": "one record or row per label",
     "appen_hidden_id_many_sets.csv": "classes is 73.*'choice'",
+    "nested_by_class.jsonl": "one record or row per label",
     "tags_not_workers.csv": "may be tags.*no workers",
     "qualtrics_row_per_response.csv": "survey export.*delete its second and third rows",
 }
@@ -73,6 +77,8 @@ def test_the_first_option_that_a_refusal_names_gives_the_right_reading(name):
         read_labels(CASES / name)
     labels = read_labels(CASES / name, **first_option(refusal.value))
     assert (*size(labels), labels.counts()["gold_tasks"]) == ASKED[name]
+    printed = "({:,} tasks, {:,} workers, {} classes, {:,} labels)".format(*size(labels))
+    assert printed in str(refusal.value)
 
 
 @pytest.mark.parametrize("name", REFUSED)
@@ -113,3 +119,14 @@ def test_a_stray_full_stop_is_noted():
 
 def test_a_rare_class_is_the_cause():
     assert "--missing unsure" in design_pooled(CASES / "rare_class.csv", 0.05).reason
+
+
+def test_a_file_for_each_worker():
+    files = sorted((CASES / "file_per_worker").iterdir())
+    with pytest.raises(ValueError, match="no label column") as refusal:
+        read_labels(files)
+    assert size(read_labels(files, **first_option(refusal.value))) == (40, 3, 3, 120)
+
+
+def test_a_class_with_a_comma_is_left_out_alone():
+    assert len(read_labels(CASES / "rare_class_with_comma.csv", missing="cat, dog").label) == 1497

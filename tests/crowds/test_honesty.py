@@ -7,9 +7,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
+from baselines.experiments.guessers import trial
 from baselines.experiments.pooled_coverage import COST, least_gap
 from dram_gym import crowds
+from dram_gym.crowds.responses import Workforce, World
 from tests.support import STORED
 
 
@@ -123,7 +126,8 @@ def test_most_of_an_uneven_crowd_stays_honest(tasks, fines):
 
 
 def test_stakes_for_the_average_worker_alone_unravel_and_the_estimate_says_so():
-    table, share, _ = pooled_trial(0, 20_000, False, honest_share=0)
+    with pytest.warns(UserWarning, match="do not post this table"):
+        table, share, _ = pooled_trial(0, 20_000, False, honest_share=0)
     assert (table.stakes, table.honest_share, share) == (1, 0, 0)
 
 
@@ -147,14 +151,49 @@ def test_a_weak_team_is_judged_by_the_co_workers_that_it_meets():
 
 def test_where_no_stakes_will_do_it_says_whom_to_leave_out():
     labels = batch(np.random.default_rng(0), skills_of([0.5] * 3 + [0.85] * 7), 5000, 4)
-    with pytest.warns(UserWarning, match=r"Leave 3 worker\(s\) out .*: 0, 1, 2$"):
+    with pytest.warns(UserWarning, match=r"Leave 3 worker.* --without-workers 0,1,2$"):
         table = crowds.design_pooled(labels, COST, fines=False)
     assert table.honest_share <= 0.71
     frame = pd.DataFrame({"task": labels.task, "worker": labels.worker, "label": labels.label})
-    rest = frame[~frame.worker.astype(str).isin(table.doubtful)]
+    rest = crowds.read_labels(frame, without_workers="0,1,2")
+    assert len(rest.label) == np.sum(labels.worker > 2)
     assert crowds.design_pooled(rest, COST, fines=False).honest_share == 1
 
 
+@pytest.mark.filterwarnings("ignore:do not post")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("guessers", "least"), [(3, 0.8), (6, 0)])
+def test_guessers_who_settle_on_one_label_are_allowed_for(guessers, least, seed):
+    """If all moved at once they would swap labels for ever, and seem to do no harm."""
+    skills = skills_of([0.5] * guessers + [0.9] * (20 - guessers))
+    labels = batch(np.random.default_rng(seed), skills, 3000, 3)
+    table = crowds.design_pooled(labels, COST, fines=False, honest_share=0.65)
+    assert least <= table.honest_share <= settled(skills, table).count((0, 1)) / 20 + 0.02
+
+
+@pytest.mark.parametrize(("seed", "guessing"), [(1082, 0.2), (1038, 0.3), (1193, 0.3)])
+def test_errors_in_the_fitted_skills_do_not_hide_a_collapse(seed, guessing):
+    """The best estimate alone errs on the label to rally on, on a margin, and on who guesses."""
+    printed, true = trial(seed, guessing)
+    assert printed <= true + 0.02
+
+
+def test_a_share_that_has_not_settled_counts_as_none():
+    """Two workers agree on the truth, 0 or 1. Two others meet each other, and guess 2, 3 or 4."""
+    workers = Workforce(batch(np.random.default_rng(0), skills_of([0.9] * 4, 5), 500, 4))
+    guessing = np.tile([0, 0, 1 / 3, 1 / 3, 1 / 3], (5, 1))
+    skills, prior = (
+        np.array([np.eye(5), np.eye(5), guessing, guessing]),
+        np.array([1, 1, 0, 0, 0]) / 2,
+    )
+    workers.meetings = sparse.csc_array(np.eye(4)[[1, 0, 3, 2]])
+    workers.worlds = [World(skills, prior[:, None] * skills, skills[[1, 0, 3, 2]])]
+    assert workers.outcome(np.eye(5), 1, 0.01, 0).share == 0.5
+    chase = workers.outcome(np.eye(5)[[0, 1, 4, 2, 3]], 1, 0.01, 0)  # Each wants the next label.
+    assert (chase.share, list(chase.first)) == (0, ["2", "3"])
+
+
+@pytest.mark.filterwarnings("ignore:do not post")
 def test_a_limit_that_stops_the_stakes_is_named():
     least = pooled_trial(0, 20_000, False, honest_share=0)[0]
     with pytest.warns(UserWarning, match="no stakes that max_payment allows"):

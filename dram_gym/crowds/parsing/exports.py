@@ -8,6 +8,7 @@ import numpy as np
 
 from dram_gym.crowds.parsing import answers, items, questions
 from dram_gym.crowds.parsing.grid import Column, Grid, Wanted
+from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.parsing.platforms import PLATFORMS, Platform
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width
 from dram_gym.crowds.parsing.titles import ROLES, Request, plain, role_of, titled
@@ -109,6 +110,11 @@ def export_layout(
     notes.append("took " + ", ".join(f"{found[role][0]!r} for the {role}" for role in roles))
     data = replace(data, columns=[found[role][1] for role in roles])
     return Layout(data, [found[role][0] for role in roles], *range(len(roles)), gold_is_marked=True)
+
+
+def names_workers(platform: Platform, titles: list[str]) -> bool:
+    """Whether an export has a column for the worker."""
+    return any(_fitting(pattern, titles) for pattern in platform.worker)
 
 
 def _ids(data: Grid, titles: list[str], platform: Platform, request: Request) -> Found:
@@ -243,7 +249,7 @@ def _by_question(pattern: str, titles: Sequence[str]) -> dict[str, int]:
 
 def _named(name: str, titles: list[str], source: str, questions: Collection[str] = ()) -> int:
     if len(found := titled(name, titles)) != 1:
-        hint = f"; its questions are {list(questions)[:20]}" if questions else ""
+        hint = f"; its questions are {some(questions, 20)}" if questions else ""
         raise ValueError(f"{source} has {len(found)} columns titled {name!r}{hint}")
     return found[0]
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from dram_gym.crowds.parsing.grid import Column, Grid
-from dram_gym.crowds.parsing.names import canonical_id, canonical_label
+from dram_gym.crowds.parsing.names import canonical_id, canonical_label, some
 from dram_gym.crowds.parsing.rows import below, first_full_row
 from dram_gym.crowds.parsing.titles import role_of, task_column
 from dram_gym.support.arrays import Bools, Ints
@@ -44,7 +44,7 @@ def gold_columns(
         raise ValueError(f"{grid.source} names none of the tasks that were labelled")
     if len(best) > 1:
         raise ValueError(
-            f"{grid.where(start)} is {titles[:8]}, and it is unclear which columns hold the task "
+            f"{grid.where(start)} is {some(titles)}, and it is unclear which columns hold the task "
             "and one of the workers' classes; title them task and gold"
         )
     return ids[best[0][0]], truths[best[0][1]]

@@ -4,7 +4,7 @@ import re
 import string
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -48,6 +48,14 @@ class Column:
         texts = [join([column.text(row) for column in columns]) for row in examples]
         return cls(codes, texts)._merged(texts)
 
+    @classmethod
+    def chained(cls, columns: Sequence[Self]) -> Self:
+        """One column below another."""
+        offsets = np.cumsum([0, *(len(column.texts) for column in columns)])
+        codes = [column.codes + offset for column, offset in zip(columns, offsets, strict=False)]
+        texts = [text for column in columns for text in column.texts]
+        return cls(np.concatenate(codes), texts)._merged(texts)
+
     def _merged(self, texts: list[str]) -> Self:
         index: dict[str, int] = {}
         merged = np.array([index.setdefault(text, len(index)) for text in texts], dtype=np.int32)
@@ -82,6 +90,10 @@ class Column:
         one[groups.codes] = self.codes
         return bool((one[groups.codes] != self.codes).any())
 
+    def size(self) -> int:
+        """How many different texts it has, other than ""."""
+        return int(np.count_nonzero(np.bincount(self.codes[~self.equals("")])))
+
     def tally(self) -> dict[str, int]:
         """How often each text other than "" occurs."""
         counts = np.bincount(self.codes, minlength=len(self.texts)).tolist()
@@ -98,11 +110,13 @@ class Grid:
         source: what to call it in messages.
         columns: the cells.
         lines: each row's number in the source, from 1.
+        files: if it was made of several, each one's name and what was added to its rows' numbers.
     """
 
     source: str
     columns: list[Column]
     lines: Ints
+    files: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, source: str, columns: list[Column], first_line: int = 1) -> Self:
@@ -116,7 +130,7 @@ class Grid:
         return cls(source, [column[rows] for column in columns], rows + first_line)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(self.source, [column[rows] for column in self.columns], self.lines[rows])
+        return replace(self, columns=[each[rows] for each in self.columns], lines=self.lines[rows])
 
     def transposed(self) -> Self:
         """With each row as a column."""
@@ -130,7 +144,13 @@ class Grid:
 
     def where(self, index: Any) -> str:
         """A row's place, for a message."""
-        return f"{self.source}, row {self.lines[index]}"
+        line = self.lines[index]
+        source, offset = self.files[int(self.file_of(line))] if self.files else (self.source, 0)
+        return f"{source}, row {line - offset}"
+
+    def file_of(self, lines: Ints) -> Ints:
+        """The place in `files` of the rows with these numbers."""
+        return np.searchsorted([offset for _, offset in self.files], lines, side="right") - 1
 
 
 def from_frame(frame: pd.DataFrame, source: str) -> Grid:

@@ -68,10 +68,8 @@ def without_padding(
 
 def stacked(columns: Sequence[Column]) -> Column:
     """Each row's cells, one below another."""
-    offsets = np.cumsum([0, *(len(column.texts) for column in columns)])
-    codes = [column.codes + offset for column, offset in zip(columns, offsets, strict=False)]
-    texts = [text for column in columns for text in column.texts]
-    return Column(np.stack(codes, axis=1).ravel(), texts).mapped(str)
+    chained = Column.chained(columns)
+    return Column(chained.codes.reshape(len(columns), -1).T.ravel(), chained.texts)
 
 
 def tasks(rows: Column, items: Sequence[str]) -> Column:

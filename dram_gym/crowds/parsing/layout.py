@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from dram_gym.crowds.parsing import answers, asking, plausible
+from dram_gym.crowds.parsing.advice import UNSHARED, UnclearError, Way
 from dram_gym.crowds.parsing.grid import Grid
-from dram_gym.crowds.parsing.names import canonical_label
+from dram_gym.crowds.parsing.names import canonical_label, some
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width, first_full_row
 from dram_gym.crowds.parsing.titles import (
     ROLES,
@@ -33,7 +34,7 @@ def find_layout(
             grid.columns[0] = grid.columns[0].mapped(
                 lambda text: "task" if text == corner else text
             )
-    elif order and "label" not in order:
+    elif request.workers or (order and "label" not in order):
         layout = layout or "wide"
     heading = None if header is False else _find_header(grid, request.titles)
     if heading is not None and order and "count" not in order:
@@ -45,22 +46,23 @@ def find_layout(
     if heading is None and request.titles:
         raise ValueError(
             f"{grid.source} has no row with the column names {request.titles}; it begins "
-            f"{grid.row(first_full_row(grid))}"
+            f"{some(grid.row(first_full_row(grid)), 20)}"
         )
     wide = layout in ("wide", "transposed")
     if heading is None and not order and not wide:
         first = first_full_row(grid)
         has_titles = header or (header is None and _is_header(grid[first:], []))
         titles = grid.row(first) if has_titles else [""] * len(grid.columns)
-        raise ValueError(
-            f"{grid.where(first)} is {grid.row(first)[:8]}, which does not name a task, a worker "
-            f"and a label; {asking.advice(grid[first + has_titles :], titles, {}, request)}"
+        raise UnclearError(
+            f"{grid.where(first)} is {some(grid.row(first))}, which does not name a task, a worker "
+            "and a label",
+            asking.ways(grid[first + has_titles :], titles, {}, request),
         )
 
     start = first_full_row(grid) if heading is None else heading
     if heading is None and (header or (header is None and _is_header(grid[start:], order))):
         heading = start
-        notes.append(f"took {grid.row(start)[:8]} for a header; if it is data, use --no-header")
+        notes.append(f"took {some(grid.row(start))} for a header; if it is data, use --no-header")
     elif heading is None and header is None:
         notes.append("took the first row for data; if it holds titles, use --header")
     titles = [""] * len(grid.columns) if heading is None else grid.row(start)
@@ -77,7 +79,11 @@ def find_layout(
     skipped = {k for name in request.skipped for k in titled(name, titles)}
     if request.no_gold:
         skipped |= {k for k, title in enumerate(titles) if role_of(title) == "gold"}
+    if "task" in names and len(titles) - 1 == roles["task"]:
+        skipped |= {k for part in names["task"].split("+") for k in titled(part, titles)}
     free = [k for k in range(len(titles)) if k not in skipped and k not in roles.values()]
+    if request.workers:
+        return _by_workers_titles(data, titles, roles, free, request, notes)
     by_column = (
         len(numbered(titles, "worker")) > 1 and "worker" not in roles and "label" not in names
     )
@@ -87,10 +93,29 @@ def find_layout(
             plausible.check_not_transposed(found, heading is not None, notes)
         return found
     found = Layout(data, titles, *map(roles.get, (*ROLES, "count")), unused=free)
-    return _long(_with_boxes_as_label(found, layout == "long", notes), request, notes)
+    return _long(_with_boxes_as_label(found, request, layout == "long", notes), request, notes)
 
 
-def _with_boxes_as_label(found: Layout, insist: bool, notes: list[str]) -> Layout:
+def _by_workers_titles(
+    data: Grid,
+    titles: list[str],
+    roles: dict[str, int],
+    free: list[int],
+    request: Request,
+    notes: list[str],
+) -> Layout:
+    chosen = [k for name in request.workers for k in titled(name, titles)]
+    task = roles.get("task")
+    if task is None:
+        notes.append("took each row for a task")
+    if unused := [k for k in free if k not in chosen]:
+        notes.append(f"ignored the columns {some(titles[k] for k in unused)}")
+    workers = worker_columns(data, chosen, titles)
+    gold, count = roles.get("gold"), roles.get("count")
+    return Layout(data, titles, task, gold=gold, count=count, workers=workers, unused=unused)
+
+
+def _with_boxes_as_label(found: Layout, request: Request, insist: bool, notes: list[str]) -> Layout:
     """With a label made from a column of ticks for each class, if there is no other."""
     if found.label is not None or found.worker is None or found.task is None:
         return found
@@ -102,11 +127,15 @@ def _with_boxes_as_label(found: Layout, insist: bool, notes: list[str]) -> Layou
     task, worker = columns[found.task], columns[found.worker]
     # The boxes may describe the workers or the tasks, while another column holds the label.
     if not insist and not (label.varies_within(task) and label.varies_within(worker)):
-        raise ValueError(
-            f"{found.data.source} has no label column among {titles}; name it with --columns "
-            f"label=NAME, or use --layout long if {[*boxes][:8]} are the classes"
+        known = {"task": found.task, "worker": found.worker}
+        raise UnclearError(
+            f"{found.data.source} has no label column among {some(titles, 20)}",
+            [
+                *asking.as_long(found.data, titles, known, request),
+                Way("--layout long", f"if {some(boxes)} are the classes"),
+            ],
         )
-    notes.append(f"took the columns {[*boxes][:8]} for classes, one ticked in each row")
+    notes.append(f"took the columns {some(boxes)} for classes, one ticked in each row")
     data = replace(found.data, columns=[*columns, label])
     return replace(found, data=data, titles=[*titles, "label"], label=len(titles), unused=unused)
 
@@ -116,20 +145,24 @@ def _long(found: Layout, request: Request, notes: list[str]) -> Layout:
     if found.task is None or found.worker is None or found.label is None:
         missing = next(role for role in ROLES if getattr(found, role) is None)
         known = {role: k for role in ROLES if (k := getattr(found, role)) is not None}
-        way = asking.advice(data, titles, known, request)
-        raise ValueError(f"{data.source} has no {missing} column among {titles[:20]}; {way}")
+        raise UnclearError(
+            f"{data.source} has no {missing} column among {some(titles, 20)}",
+            asking.ways(data, titles, known, request),
+        )
     plausible.check_no_lists(found.data, found.worker, found.label)
     task = titles[found.task]
     unsure = "task" not in request.names and role_of(task) is None
     if unsure and 1 < len(data.lines) == len(data.columns[found.task].tally()):
         known = {"worker": found.worker, "label": found.label}
-        way = asking.as_long(data, titles, known, request)
-        raise ValueError(
-            f"the column {task!r} differs in every row, so it may not be the task; "
-            + (way or f"if it is, and no two workers share a task, use {request.option(task=task)}")
+        raise UnclearError(
+            f"the column {task!r} differs in every row, so it may not be the task",
+            [
+                *asking.as_long(data, titles, known, request),
+                Way(request.option(task=task), UNSHARED),
+            ],
         )
     if found.unused:
-        notes.append(f"ignored the columns {[titles[k] for k in found.unused]}")
+        notes.append(f"ignored the columns {some((titles[k] for k in found.unused), 20)}")
     return found
 
 
@@ -161,7 +194,7 @@ def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) ->
     for role in (*ROLES, "count"):
         if role in request.names:
             found = titled(request.names[role], titles)
-        elif role == "gold" and request.no_gold:
+        elif (role == "gold" and request.no_gold) or (role in ROLES[1:3] and request.workers):
             continue
         else:
             found = [k for k, title in enumerate(free) if role_of(title) == role]
@@ -177,11 +210,14 @@ def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) ->
             roles[role] = found[0]
     for role, found in rivals.items():
         choices = {titles[k]: data.columns[k] for k in found}
-        way = role in ROLES[:3] and asking.as_long(data, titles, roles, request)
-        way = way or f"name one, such as with {request.option(**{role: titles[found[0]]})}"
+        cause = f"the {role} could be any of {asking.listed(choices)}"
         if len(choices) < len(found):
-            way = "give each its own title, or list each column's role in --columns"
-        raise ValueError(f"the {role} could be any of {asking.listed(choices)}; {way}")
+            raise ValueError(
+                f"{cause}; give each its own title, or list each column's role in --columns"
+            )
+        ways = asking.as_long(data, titles, roles, request) if role in ROLES[:3] else []
+        ways += [Way(request.option(**{role: t}), f"if {t!r} is the {role}") for t in choices]
+        raise UnclearError(cause, ways, narrow=True)
     return roles
 
 

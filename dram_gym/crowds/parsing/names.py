@@ -1,6 +1,8 @@
 """When two spellings are one name, which words mean "no label", and how names sort."""
 
+import csv
 import re
+import shlex
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,6 +11,8 @@ NOTHING_TICKED = "(none)"
 _NUMBER = re.compile(r"([+-]?)(\d+)(?:[.,](\d*))?", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}", re.ASCII)
 _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)
+_WORD = r'( *"([^"]|"")*"|[^",]*)'
+_QUOTED = re.compile(rf'(?=.*"){_WORD}(,{_WORD})*', re.DOTALL)
 _MAYBE_MISSING = {
     "na",
     "n/a",
@@ -46,7 +50,7 @@ def canonical_id(text: str) -> str:
     """A task's or worker's name, less the ".0" that spreadsheets add. 007 and 7 stay apart."""
     if text[-1:] == "0" and (whole := _WHOLE.fullmatch(text)):
         return whole[1]
-    return text
+    return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def is_no_id(text: str) -> bool:
@@ -59,13 +63,39 @@ def is_rounded(text: str) -> bool:
     return bool(_ROUNDED.fullmatch(text))
 
 
-def listed(value: Any) -> list[str]:
-    """Words given as a list, as one word, or with commas between them."""
+def listed(value: Any, known: Collection[str] = ()) -> list[str]:
+    """Words given as a list, as one word, or with commas between them.
+
+    A word that holds a comma stays whole if it is among the `known` ones, or is in double quotes.
+    """
     if value is None:
         return []
-    if isinstance(value, str):
-        return value.split(",")
-    return [str(item) for item in (value if isinstance(value, Iterable) else [value])]
+    if not isinstance(value, str):
+        return [str(item) for item in (value if isinstance(value, Iterable) else [value])]
+    if value not in known and _QUOTED.fullmatch(value):
+        return next(csv.reader([value], skipinitialspace=True))
+    pieces, words = value.split(","), []
+    longest = 1 + max((word.count(",") for word in known), default=0)
+    while pieces:
+        sizes = range(min(longest, len(pieces)), 1, -1)
+        size = next((n for n in sizes if ",".join(pieces[:n]).strip() in known), 1)
+        words.append(",".join(pieces[:size]))
+        del pieces[:size]
+    return words
+
+
+def typed(words: Sequence[str], known: Collection[str]) -> str:
+    """What to type in a shell so that `listed` gives these words, in this file or in the next."""
+    text = ",".join(words)
+    if listed(text, known) != list(words) or listed(text) != list(words):
+        text = ",".join('"' + word.replace('"', '""') + '"' for word in words)
+    return shlex.quote(text)
+
+
+def some(names: Iterable[Any], most: int = 8) -> str:
+    """A list for a message, which says so if it is cut short."""
+    every = list(names)
+    return f"{every[:most]}" + f" and {len(every) - most:,} more" * (len(every) > most)
 
 
 def natural_order(names: Iterable[str]) -> list[str]:
@@ -88,35 +118,43 @@ def missing_words(
     An empty word among the given ones says that there are no others.
     """
     missing = {canonical_label(word.strip()) for word in given}
+
+    def option(word: str) -> str:
+        return f"--missing {typed([*given, word], labels)}"
+
     if NOTHING_TICKED in labels.keys() - missing:
         # Where several boxes may be ticked, so may none. A radio button is rarely skipped.
         several = any("|" in word for word in labels)
         if "" in missing or several or labels[NOTHING_TICKED] > labels.total() / 10:
             notes.append(
                 f"{labels[NOTHING_TICKED]:,} answer(s) with no box ticked are the class "
-                f"{NOTHING_TICKED!r}; if they mean no label, use --missing '{NOTHING_TICKED}'"
+                f"{NOTHING_TICKED!r}; if they mean no label, use {option(NOTHING_TICKED)}"
             )
         else:
             missing.add(NOTHING_TICKED)
-    suspects = set() if "" in missing else _MAYBE_MISSING | _SPREADSHEET_ERRORS | {"none"}
-    doubtful = {word for word in (*labels, *gold) if word.lower() in suspects} - missing
+    nones = (word for word in (*labels, *gold) if word.lower() == "none")
+    doubtful = set() if "" in missing else {*suspects([*labels, *gold]), *nones} - missing
     if not all(_NUMBER.fullmatch(word) for word in labels.keys() - missing - doubtful):
         # Among words, "None" is an ordinary class; "NA" could be a class or a gap.
         for word in sorted(doubtful & labels.keys()):
             if word.lower() != "none":
                 raise ValueError(
                     f"{word!r} is the label in {labels[word]:,} cell(s), and could be a class or "
-                    f"mean no label; use --missing '{word}' to leave it out, or --missing '' to "
+                    f"mean no label; use {option(word)} to leave it out, or {option('')} to "
                     "keep it as a class"
                 )
-            notes.append(f"{word!r} is kept as a class; if it means no label, use --missing {word}")
+            notes.append(f"{word!r} is kept as a class; if it means no label, use {option(word)}")
             doubtful.remove(word)
     missing |= doubtful
     for word in sorted(missing & labels.keys()):
-        notes.append(
-            f"took {word!r} in {labels[word]:,} cell(s) to mean no label; --missing '' keeps it"
-        )
+        way = f"; {option('')} keeps it" if word in doubtful or not given else ""
+        notes.append(f"took {word!r} in {labels[word]:,} cell(s) to mean no label{way}")
     return missing
+
+
+def suspects(words: Iterable[str]) -> list[str]:
+    """Those about which `missing_words` might ask."""
+    return [word for word in words if word.lower() in _MAYBE_MISSING | _SPREADSHEET_ERRORS]
 
 
 def spellings(names: Counter[str], what: str, case: str | None, notes: list[str]) -> dict[str, str]:
@@ -156,7 +194,9 @@ def slips(classes: Mapping[str, int]) -> list[str]:
         elif classes[name] < sum(classes.values()) / 500:
             rare.append(name)
     if rare:
-        notes.append(f"the class(es) {sorted(rare)[:5]} are very rare; check for slips of the pen")
+        notes.append(
+            f"the class(es) {some(sorted(rare))} are very rare; check for slips of the pen"
+        )
     return notes
 
 

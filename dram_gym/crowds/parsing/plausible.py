@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from dram_gym.crowds.parsing import asking, names
+from dram_gym.crowds.parsing.advice import UnclearError, Way
 from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
-from dram_gym.crowds.parsing.titles import Request, plain
+from dram_gym.crowds.parsing.titles import ROLES, Request, plain
 from dram_gym.support.arrays import Bools, Ints
 
 NO_GOLD = "--columns gold=none ignores a column of gold"
@@ -17,6 +18,7 @@ _COUNT = re.compile(r"n|counts?|freq(uency)?|weights?|(n|num|numberof)(tasks|ite
 _FLAGS = {"true", "false", "t", "f", "yes", "no", "y", "n", "0", "1"}
 _FLAG_TITLES = ("golden", "goldstandard")
 _TASKS_TO_JUDGE_GOLD = 20
+_AGAIN = Way("--repeats first", "if workers did label tasks again, to keep the first label")
 
 
 def check_not_nested(source: str, title: str, label: Column) -> None:
@@ -49,13 +51,13 @@ def check_not_transposed(found: Layout, has_header: bool, notes: list[str]) -> N
     """Doubt a wide table with more workers than tasks, and refuse it if they have no names."""
     workers, tasks = len(found.workers), len(found.data.lines)
     if workers > tasks:
-        doubt = (
-            f"{found.data.source} would have {workers:,} workers and only {tasks:,} tasks; if each "
-            "row is a worker, use --layout transposed"
-        )
+        doubt = f"{found.data.source} would have {workers:,} workers and only {tasks:,} tasks"
         if not has_header:
-            raise ValueError(f"{doubt}; if not, add a first row that names the workers")
-        notes.append(doubt)
+            raise UnclearError(
+                f"{doubt}. If that is right, add a first row that names the workers",
+                [Way("--layout transposed", "if each row is a worker")],
+            )
+        notes.append(f"{doubt}; if each row is a worker, use --layout transposed")
 
 
 def is_count(title: str, column: Column) -> bool:
@@ -71,10 +73,13 @@ def check_layout(found: Layout, request: Request, repeats: str | None, notes: li
             title = found.titles[k]
             count, skip = request.option(count=title), request.option(skip=title)
             if request.order or not title:
-                count, skip = (f"--columns with {w} in place {k + 1}" for w in ("count", "skip"))
-            raise ValueError(
-                f"the column {title or k + 1!r} may count the tasks that each row stands for; use "
-                f"{count} if it does, or {skip} if not"
+                roles = dict.fromkeys(found.workers.values(), "worker")
+                roles |= {getattr(found, r): r for r in ROLES if getattr(found, r) is not None}
+                count, skip = (asking.in_order(roles | {k: role}) for role in ("count", "skip"))
+            raise UnclearError(
+                f"the column {title or k + 1!r} may count the tasks that each row stands for",
+                [Way(count, "if it counts them"), Way(skip, "if it counts something else")],
+                narrow=True,
             )
         if "status" in plain(found.titles[k]) and (rows := columns[k].matches("rejected").sum()):
             notes.append(f"kept {rows:,} row(s) whose {found.titles[k]!r} is rejected")
@@ -91,12 +96,11 @@ def check_layout(found: Layout, request: Request, repeats: str | None, notes: li
         _check_task_is_whole(found, request, given, dropped)
         return
     known = {"worker": found.worker, "label": found.label}
-    way = asking.advice(found.data[given], found.titles, known, request)
-    raise ValueError(
+    raise UnclearError(
         f"the task column {found.titles[found.task] or found.task + 1!r} "
         + ("is the same in every row" if constant else f"has only {len(task.tally()):,} values")
-        + f", so {dropped:,} of {labels:,} labels would be dropped as repeats; {way}. If workers "
-        "did label tasks again, --repeats first keeps the first label"
+        + f", so {dropped:,} of {labels:,} labels would be dropped as repeats",
+        [*asking.ways(found.data[given], found.titles, known, request), _AGAIN],
     )
 
 
@@ -111,10 +115,10 @@ def _check_task_is_whole(found: Layout, request: Request, given: Bools, dropped:
     task = Column.joined([columns[k][given] for k in (found.task, *parts)], repr)
     if asking.repeats(task, columns[found.worker][given]) <= dropped / 10:
         name = "+".join(found.titles[k] for k in (found.task, *parts))
-        raise ValueError(
+        raise UnclearError(
             f"{dropped:,} of {rows:,} labels repeat a task and worker, but differ in "
-            f"{[found.titles[k] for k in parts]}; use {request.option(task=name)} if those are "
-            "part of the task, or --repeats first to keep the first label"
+            + names.some(found.titles[k] for k in parts),
+            [Way(request.option(task=name), "if those are part of the task"), _AGAIN],
         )
 
 
@@ -127,8 +131,8 @@ def check_cells(
     words = [name for name in workers if len(name) > 1 and not name[-1].isdigit()]
     if len(words) > 1 and workers <= classes | gold.keys():
         raise ValueError(
-            f"the workers {sorted(workers)[:5]} are names of classes; say which column is which "
-            f"with --columns, or {RESHAPE}"
+            f"the workers {names.some(sorted(workers))} are names of classes; say which column "
+            f"is which with --columns, or {RESHAPE}"
         )
     if several := [name for name in classes if "|" in name]:
         notes.append(f"each set of several choices, such as {several[0]!r}, is a class of its own")
@@ -138,10 +142,13 @@ def check_cells(
         return
     title = found.titles[found.gold]
     if gold and {text.casefold() for text in gold} <= _FLAGS and _is_flag(found, task, label):
-        raise ValueError(
-            f"the column {title!r} looks like a flag that marks gold tasks, not their true class; "
-            f"use {request.option(gold='none')} to ignore it, or {request.option(gold=title)} if "
-            "it is the truth"
+        raise UnclearError(
+            f"the column {title!r} looks like a flag that marks gold tasks, not their true class",
+            [
+                Way(request.option(gold="none"), f"if {title!r} is only a flag"),
+                Way(request.option(gold=title), f"if {title!r} is the truth"),
+            ],
+            narrow=True,
         )
 
 

@@ -4,10 +4,13 @@ import re
 from collections.abc import Mapping
 
 from dram_gym.crowds.parsing import asking, items, plausible
+from dram_gym.crowds.parsing.advice import UnclearError, Way
 from dram_gym.crowds.parsing.grid import Column
+from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.parsing.platforms import Platform
 from dram_gym.crowds.parsing.titles import Request, plain, titled
 
+_MOST_TRIED = 8
 _REMARKS = re.compile(r"(optional|worker)?(comment|feedback|remark|note)s?(box)?|submit(button)?")
 
 
@@ -64,14 +67,16 @@ def only(
             for key, family in items.families(order).items()
             if platform.items and order[0] in family
         ]
-        raise ValueError(
+        raise UnclearError(
             f"{source} has several questions, or columns that could be the label: "
-            f"{asking.listed({n: columns[n] for n in order if n in columns})}; name one, such as "
-            f"with {request.option(label=order[0])}"
-            + (" if each number is an item of its own" if "#" in order[0] else "")
+            + asking.listed({n: columns[n] for n in order if n in columns}),
+            (
+                Way(request.option(label=name), "if each number is an item" * ("#" in name))
+                for name in order[:_MOST_TRIED]
+            ),
         )
     if ignored := [n for n in asked if n not in groups[shown[0]] and asked[n].tally()]:
-        notes.append(f"ignored the columns {ignored[:8]}")
+        notes.append(f"ignored the columns {some(ignored)}")
     for name in groups[shown[0]]:
         plausible.check_not_nested(source, name, given[name])
     return groups[shown[0]]

@@ -27,12 +27,13 @@ _ROLE_OF = {
 _VERDICT = re.compile(
     r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
 )
+_SUMMARIES = {"mean", "average", "avg", "median", "sum", "total", "count", "counts", "std", "prob"}
 WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
 _JOINING = "join the columns of one task with +, such as task=left+right"
 ADVICE = (
     "say which column is which with --columns: their order, such as task,worker,label, or their "
-    "names, such as task=image,worker=rater,label=vote. For a column per worker, use --layout "
-    "wide, and for a row per worker, --layout transposed. You may " + _JOINING
+    "names, such as task=image,worker=rater,label=vote or task=image,worker=ann,worker=bob. "
+    "You may " + _JOINING
 )
 
 
@@ -45,16 +46,18 @@ class Request:
         order: or else each column's role.
         skipped: the titles of columns to ignore.
         no_gold: whether to ignore any column of gold.
+        workers: the titles of the workers' columns, if each has her own.
     """
 
     names: dict[str, str] = field(default_factory=dict)
     order: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     no_gold: bool = False
+    workers: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, columns: Sequence[str], no_gold: bool) -> Self:
-        """From the option `columns`."""
+    def of(cls, columns: Sequence[str], no_gold: bool, files: bool = False) -> Self:
+        """From the option `columns`. With several `files`, it need not place the worker."""
         words = [word.strip() for word in columns]
         roles = [word.lower() for word in words]
         if any("=" in word for word in words):
@@ -62,13 +65,21 @@ class Request:
             parts = (part.partition("=") for part in re.split(r",(?=[^,]*=)", ",".join(columns)))
             pairs = [(role.strip().lower(), name.strip()) for role, _, name in parts]
             if all(role in (*ROLES, "count", "skip") and name for role, name in pairs):
+                workers = [*dict.fromkeys(name for role, name in pairs if role == "worker")]
+                if len(workers) > 1 and "label" not in dict(pairs):
+                    pairs = [pair for pair in pairs if pair[0] != "worker"]
+                else:
+                    workers = []
                 names = {role: name for role, name in pairs if role != "skip"}
                 if len(names) < len({pair for pair in pairs if pair[0] != "skip"}):
                     raise ValueError(f"--columns gives one role two columns; {_JOINING}")
                 if names.get("gold", "").lower() == "none":
                     no_gold = bool(names.pop("gold"))
-                return cls(names, [], [name for role, name in pairs if role == "skip"], no_gold)
-        elif set(roles) >= set(ROLES[:3]) or roles.count("worker") > 1:
+                skipped = [name for role, name in pairs if role == "skip"]
+                return cls(names, [], skipped, no_gold, workers)
+        elif (
+            set(roles) >= {"task", "label", *["worker"] * (not files)} or roles.count("worker") > 1
+        ):
             if all(roles.count(role) <= 1 for role in ("task", "label", "gold", "count")):
                 return cls(order=roles, no_gold=no_gold)
         elif len(words) in (0, 3, 4):
@@ -78,11 +89,12 @@ class Request:
     @property
     def titles(self) -> list[str]:
         """Every title that was given."""
-        return [*self.names.values(), *self.skipped]
+        return [*self.names.values(), *self.skipped, *self.workers]
 
     def option(self, **names: str) -> str:
         """The option to type, which keeps the titles already given and adds these."""
         pairs = [*(self.names | names).items(), *(("skip", name) for name in self.skipped)]
+        pairs += [("worker", name) for name in self.workers]
         pairs += [("gold", "none")] * (self.no_gold and "gold" not in names)
         return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in pairs))
 
@@ -106,8 +118,18 @@ def role_of(title: str) -> str | None:
 
 
 def is_verdict(title: str) -> bool:
-    """Whether a title suggests the truth or a summary of the votes, and so no worker."""
-    return bool(_VERDICT.search(plain(title)))
+    """Whether a title suggests the truth or a summary, and so no worker."""
+    return bool(_VERDICT.search(plain(title))) or is_summary(title)
+
+
+def is_summary(title: str) -> bool:
+    """Whether a word of a title, such as mean or count, says that it was computed."""
+    return not _SUMMARIES.isdisjoint(words_of(title))
+
+
+def words_of(title: str) -> list[str]:
+    """A title's words and numbers, in lower case."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
 
 
 def mentions(title: str, role: str) -> bool:

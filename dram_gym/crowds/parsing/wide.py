@@ -4,17 +4,17 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-import numpy as np
-
-from dram_gym.crowds.parsing import asking, items, plausible
+from dram_gym.crowds.parsing import asking, items, panels, plausible
+from dram_gym.crowds.parsing.advice import UnclearError, Way
 from dram_gym.crowds.parsing.grid import Grid
-from dram_gym.crowds.parsing.names import folded
+from dram_gym.crowds.parsing.names import folded, some
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
 from dram_gym.crowds.parsing.titles import (
     ADVICE,
     WEAK_TASK_NAMES,
     Request,
+    is_summary,
     is_verdict,
     mentions,
     numbered,
@@ -22,8 +22,6 @@ from dram_gym.crowds.parsing.titles import (
 )
 
 _NUMBERED_TAG = re.compile(r"(q|tag|feature|attribute|topic)\d+")
-_TICKS = {"": "0", "false": "0", "true": "1"}
-_ROWS_FOR_AN_EXACT_SUM, _ROWS_FOR_A_STEADY_SUM = 8, 30
 
 
 def wide_layout(
@@ -41,7 +39,13 @@ def wide_layout(
     """
     task, gold, count = roles.get("task"), roles.get("gold"), roles.get("count")
     if roles.get("worker") == 0 and task is None:
-        raise ValueError(f"{data.source} has a row per worker; use --layout transposed")
+        raise UnclearError(
+            f"{data.source} begins each row with a worker",
+            [
+                Way("--layout transposed", "if each column is a task"),
+                *asking.as_long(data, titles, roles, request),
+            ],
+        )
     free = sorted(free + [roles[role] for role in ("worker", "label") if role in roles])
     counts = [k for k in free if plausible.is_count(titles[k], data.columns[k])]
     free = [k for k in free if k not in counts]
@@ -49,8 +53,10 @@ def wide_layout(
         task = 0
         notes.append("took the first column for the task")
     if task is not None and len(data.columns[task].tally()) < 0.5 * len(data.lines):
-        way = asking.advice(data, titles, roles, request)
-        raise ValueError(f"{data.source} has no worker or label column among {titles[:20]}; {way}")
+        raise UnclearError(
+            f"{data.source} has no worker or label column among {some(titles, 20)}",
+            asking.ways(data, titles, roles, request),
+        )
     chosen = [k for k in free if k != task and (titles[k] or data.columns[k].tally())]
     if task not in (None, 0) and plain(titles[0]) in WEAK_TASK_NAMES:
         chosen = [k for k in chosen if k]  # A row number, as pandas and R write.
@@ -60,34 +66,37 @@ def wide_layout(
     chosen = [k for k in chosen if k not in apart]
     if apart:
         notes.append(
-            f"ignored the columns {[titles[k] or k + 1 for k in apart]}, whose values are not the "
-            "workers' labels; --columns task,worker,worker,... says otherwise"
+            f"ignored the columns {some(titles[k] or k + 1 for k in apart)}, whose values are not "
+            "the workers' labels; --columns can say otherwise"
         )
     if doubtful := [titles[k] for k in chosen if is_verdict(titles[k])]:
         title = doubtful[0]
-        raise ValueError(
-            f"the column {title!r} may not be a worker's; use {request.option(gold=title)} if it "
-            f"is the truth, {request.option(skip=title)} to ignore it, or list each column's "
-            "role, such as --columns task,worker,worker,worker"
-        )
+        ways = [Way(_skipping(request, doubtful), f"if no worker gave {some(doubtful)}")]
+        if not is_summary(title):
+            as_gold = Way(request.option(gold=title), f"if {title!r} is the truth")
+            everybody = asking.as_wide(data, titles, roles, chosen, request, by_title=True)
+            ways = [*[as_gold] * (gold is None), *ways, Way(everybody, f"if {title!r} is a worker")]
+        raise UnclearError(f"the column {title!r} may not be a worker's", ways, narrow=True)
     workers = worker_columns(data, chosen, titles)
     named = roles.get("worker")
     recurs = (
         named is not None and named in apart and len(data.columns[named].tally()) < len(data.lines)
     )
-    if recurs or _are_shares(data, chosen):
-        way = "save it with a row per label, as task,worker,label"
-        if named in apart:
-            way = f"if {titles[named]!r} is the worker, use --layout long"
-        raise ValueError(
-            f"the columns {[*workers][:8]} look like classes or questions, not workers; {way}. If "
-            "they are workers, list each column's role, such as --columns task,worker,worker"
+    if recurs or panels.are_shares(data, chosen):
+        raise UnclearError(
+            f"the columns {some(workers)} look like classes or questions, not workers",
+            [Way("--layout long", f"if {titles[named]!r} is the worker")] if named in apart else [],
         )
     if layout not in ("wide", "transposed"):
         _check_titles(data, titles, task, chosen, request)
+    elif layout == "wide" and len(teams := panels.by_question(data, titles, chosen)) > 1:
+        notes.append(
+            f"the titles suggest {len(teams)} questions, which are now mixed; to read one, use "
+            + asking.as_wide(data, titles, roles, teams[0], request, by_title=True)
+        )
     across, down = ("column", "rows") if layout == "transposed" else ("row", "columns")
     notes.append(
-        f"took each {across} for a task, and {len(workers)} {down} for workers: {[*workers][:8]}"
+        f"took each {across} for a task, and {len(workers)} {down} for workers: {some(workers)}"
     )
     return Layout(
         data, titles, task, gold=gold, count=count, workers=workers, unused=counts + apart
@@ -122,7 +131,7 @@ def _not_labels(data: Grid, titles: list[str], chosen: list[int]) -> list[int]:
     ]:
         raise ValueError(
             f"{titles[min(sure)]!r} may name the worker who gave {titles[pairs[0]]!r}; if so, "
-            f"{RESHAPE}. If not, list each column's role, such as --columns task,skip,worker,worker"
+            f"{RESHAPE}. If not, name the workers' columns with --columns"
         )
     return apart
 
@@ -135,30 +144,36 @@ def _check_titles(
     questions = items.families(titles[k] for k in chosen if mentions(titles[k], "worker"))
     if len(questions) > 1:  # Such as rater1_fluency and rater1_adequacy.
         doubtful = [k for k in chosen if titles[k] not in next(iter(questions.values()))]
+    elif len(teams := panels.by_question(data, titles, chosen)) > 1:
+        doubtful = [k for k in chosen if k not in teams[0]]
     elif len(sure) > 1:
         doubtful = [k for k in chosen if k not in sure]
     elif task is not None and plain(titles[task]) in ("task", "taskid"):
         return
     else:
         doubtful = [k for k in chosen if not _is_a_workers(titles[k])]
-    if doubtful:
-        known, way = {} if task is None else {"task": task}, "--layout wide if each is a worker"
-        group = asking.sharing_values(data, titles, known)
-        classes = {text for k in group for text in data.columns[k].tally()}
-        if len(group) > 1 and any(classes.isdisjoint(data.columns[k].tally()) for k in chosen):
-            way = asking.as_wide(data, titles, known, group, request)
-            way += f" if the workers are {[titles[k] for k in group][:8]}"
-        skipping = replace(request, skipped=[*request.skipped, *(titles[k] for k in doubtful)])
-        raise ValueError(
-            f"the columns {asking.listed({titles[k]: data.columns[k] for k in doubtful})} may be "
-            "tags or questions, since their titles do not look like workers'; "
-            + (
-                f"use {skipping.option()} to ignore them, or"
-                if len(chosen) - len(doubtful) > 1
-                else "if so, there are no workers to compare. Use"
-            )
-            + f" {way}"
+    if not doubtful:
+        return
+    known = {} if task is None else {"task": task}
+    ways = asking.as_panels(data, titles, known, request)
+    rest = [k for k in chosen if k not in doubtful]
+    if len(rest) > 1 and len(panels.by_question(data, titles, rest)) == 1:
+        ways.insert(
+            0, Way(_skipping(request, [titles[k] for k in doubtful]), "if no worker gave them")
         )
+    if panels.by_question(data, titles, chosen) == [chosen] and not ways:
+        ways.append(Way("--layout wide", "if each is a worker"))
+    raise UnclearError(
+        f"the columns {asking.listed({titles[k]: data.columns[k] for k in doubtful})} may be tags "
+        "or questions, since their titles do not look like workers'"
+        + ", and if so there are no workers to compare"
+        * (len(rest) < 2),
+        ways,
+    )
+
+
+def _skipping(request: Request, titles: list[str]) -> str:
+    return replace(request, skipped=[*request.skipped, *titles]).option()
 
 
 def _is_a_workers(title: str) -> bool:
@@ -166,25 +181,3 @@ def _is_a_workers(title: str) -> bool:
     if mentions(title, "task") or _NUMBERED_TAG.fullmatch(plain(title)):
         return mentions(title, "worker")
     return mentions(title, "worker") or len(title) < 3 or bool(re.search(r"[\d@]", title))
-
-
-def _are_shares(data: Grid, chosen: list[int]) -> bool:
-    """Whether the columns share out a steady total, as ticks or votes by class do.
-
-    Workers agree, so the sum of their labels varies more than that of independent columns would.
-    """
-    total, spread = np.zeros(len(data.lines)), 0.0
-    for k in chosen:
-        column = data.columns[k].mapped(lambda text: _TICKS.get(text.casefold(), text))
-        if not column.matches(r"[0-9]{1,9}(\.[0-9]+)?").all():
-            return False
-        used = column.tally()
-        numbers = np.array([float(text) if text in used else 0 for text in column.texts])
-        total += numbers[column.codes]
-        spread += numbers[column.codes].var()
-    # A sparse table has a steady total too, from its gaps and the number of labels on each task.
-    gaps = any(data.columns[k].equals("").any() for k in chosen)
-    if gaps and total.max() > 1:
-        return False
-    allowed = 0.25 if len(total) >= _ROWS_FOR_A_STEADY_SUM and not gaps else 1e-9
-    return bool(len(total) >= _ROWS_FOR_AN_EXACT_SUM and total.var() < allowed * spread)
