@@ -19,7 +19,10 @@ class Bookkeeping(RecurrentPrincipal):
     def __init__(self, env: Any, cuts: Callable[[Books, History], Floats]) -> None:
         super().__init__(env)
         self.rules.fact_checking()
-        self._cuts = cuts
+        self._choose = cuts
+
+    def _cuts(self, books: Books, history: History) -> Floats:
+        return self._choose(books, history)
 
     def blank_memory(self, episodes: int) -> tuple[Floats, ...]:
         return Books(self.rules, episodes).arrays

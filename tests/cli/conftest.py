@@ -35,6 +35,7 @@ class Command:
 def command(capsys, tmp_path, monkeypatch, request):
     if not request.node.get_closest_marker("draws"):  # Figures are built, but rendering is slow.
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+    monkeypatch.setattr("baselines.learned.verdict._EPISODES", 4)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     return Command(capsys)

@@ -13,7 +13,7 @@ def test_resuming_a_run_that_had_finished_draws_its_curve(command, monkeypatch):
 
     full = recipes.recipe_for
     monkeypatch.setattr(recipes, "recipe_for", lambda run: replace(full(run), num_envs=32))
-    monkeypatch.setattr(checkpoints, "_EPISODES", 5)
+    monkeypatch.setattr(checkpoints, "VALIDATION_EPISODES", 5)
     monkeypatch.setattr(checkpoints, "_BASELINE_EPISODES", 2)
     train = ("train", "--set", "horizon=500", "--steps", 500, "--out", "run")
     with pytest.MonkeyPatch.context() as patch:

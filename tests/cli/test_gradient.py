@@ -17,7 +17,7 @@ GAME = ("--env", "short", "--set", "horizon=300")
 
 @pytest.fixture(autouse=True)
 def _briefly(monkeypatch):
-    monkeypatch.setattr(checkpoints, "_EPISODES", 20)
+    monkeypatch.setattr(checkpoints, "VALIDATION_EPISODES", 20)
     monkeypatch.setattr(checkpoints, "_BASELINE_EPISODES", 2)
     monkeypatch.setattr(gradient, "_CHECKPOINTS", 2)
 

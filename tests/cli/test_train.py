@@ -26,7 +26,7 @@ TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
 def small(monkeypatch):
     full = recipes.recipe_for
     monkeypatch.setattr(recipes, "recipe_for", lambda run: replace(full(run), num_envs=32))
-    monkeypatch.setattr(checkpoints, "_EPISODES", 10)
+    monkeypatch.setattr(checkpoints, "VALIDATION_EPISODES", 10)
     monkeypatch.setattr(checkpoints, "_BASELINE_EPISODES", 10)
 
 
