@@ -98,6 +98,7 @@ class Certified(FactChecking):
         self._peer_level = peer_level - self._anchor_level
         self._levels = np.append(shares, 1e-9) * self._peer_level
         self._anchors: anchors.Anchors | None = None
+        self._audited: tuple[Floats, ConfidenceSet] | None = None  # The last call's, to reuse.
 
     def predict(
         self,
@@ -177,8 +178,18 @@ class Certified(FactChecking):
         )
 
     def _audit_set(self, history: History) -> ConfidenceSet:
+        counts = np.concatenate(history.audit_counts)
+        if self._audited is None or self._audited[0].shape != counts.shape:
+            self._audited = counts, self._new_audit_set(counts)
+        elif (changed := (self._audited[0] != counts).any((1, 2))).any():  # Most stop auditing.
+            kept = ConfidenceSet._make(map(np.copy, self._audited[1]))
+            for field, new in zip(kept, self._new_audit_set(counts[changed]), strict=True):
+                field[changed] = new
+            self._audited = counts, kept
+        return self._audited[1]
+
+    def _new_audit_set(self, counts: Floats) -> ConfidenceSet:
         """The number of audits depends on the data, so every possible number m gets a share."""
-        counts = history.audit_counts.reshape(-1, self.rules.num_labels, self.rules.num_labels)
         # The shares 1 / m, for m up to T, sum to at most 1 + ln T.
         spread = np.maximum(counts.sum((-1, -2)), 1) * (1.001 + math.log(self.rules.horizon))
         level = self._audit_level

@@ -21,6 +21,7 @@ from dram_gym.neural.network import LOGITS
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import vector
 
+from .. import DRAM, Certified
 from . import paper
 
 _KINDS = ("truthful", "audited", "random")
@@ -55,6 +56,7 @@ def measure(with_training: bool) -> Iterator[Ratio]:
     yield from map(_wrapped_step, _WRAPPERS)
     yield _long_step()
     yield _paper_experiment()
+    yield _scoring()
     yield from _crowd(cascade=False)
     yield from _crowd(cascade=True)
     yield from _starts()
@@ -177,6 +179,15 @@ def _paper_experiment() -> Ratio:
     ours, one_episode = _race((lambda: paper.run("log-horizon"), 1), (draw_rounds, 2))
     name = "the paper's experiment / drawing its rounds with NumPy"
     return Ratio(name, ours, paper.EPISODES * one_episode, "s")
+
+
+def _scoring() -> Ratio:
+    ours, yardstick = _race(
+        (lambda: dram_gym.evaluate(Certified, "DRAM-v0", 250), 1),
+        (lambda: dram_gym.evaluate(DRAM, "DRAM-v0", 250), 5),
+        repeats=3,
+    )
+    return Ratio("scoring Certified / scoring DRAM, on 250 episodes", ours, yardstick, "s")
 
 
 def _crowd(cascade: bool) -> Iterator[Ratio]:

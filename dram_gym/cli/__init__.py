@@ -21,8 +21,10 @@ from dram_gym.support.compiling import when_compiling
 __all__ = ["main"]
 
 _COMPILED = {
-    "dram_gym.game.": "the game's step, which takes about 10 seconds",
-    "dram_gym.design.search": "Certified's search for a mechanism, which takes about 10 seconds",
+    "dram_gym.game.": "the game's step, which takes about 8 seconds",
+    "dram_gym.design.": "the search for a mechanism, which takes about 10 seconds",
+    "dram_gym.neural.": "the choice among shapes, which takes about 6 seconds",
+    "dram_gym.": "some further code, which takes a few seconds",
 }
 
 app = typer.Typer(
@@ -94,10 +96,10 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _say_compiling(said: set[str], module: str) -> None:
-    for start, what in _COMPILED.items():
-        if module.startswith(start) and what not in said:
-            said.add(what)
-            print(f"Compiling {what}; later runs use the cached code.", file=sys.stderr)
+    what = next((text for start, text in _COMPILED.items() if module.startswith(start)), None)
+    if what and what not in said:
+        said.add(what)
+        print(f"Compiling {what}; later runs use the cached code.", file=sys.stderr)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

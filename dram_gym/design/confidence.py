@@ -52,8 +52,8 @@ def divergence_limit(cells: int, epsilon: Floats) -> Floats:
     Agrawal (2020, arXiv:1904.02291) bounds its moment generating function by a Gamma(k) variable's,
     with k = cells - 1. This inverts the Chernoff bound, exp(-t) (e t / k)^k = epsilon.
     """
-    k = cells - 1
-    return -k * special.lambertw(-np.exp(np.log(epsilon) / k - 1), -1).real
+    k, (levels, places) = cells - 1, np.unique(epsilon, return_inverse=True)  # Few differ.
+    return -k * special.lambertw(-np.exp(np.log(levels) / k - 1), -1).real[places]
 
 
 def lasting_floor(ups: Floats, downs: Floats, rounds: Floats, epsilon: Floats) -> Floats:
@@ -158,3 +158,24 @@ def mean_floor(weights: Floats, payoffs: Floats, divergence: float) -> float:
             log = math.log1p((payoffs[k] - mean) / depth)
             exponent += weights[k] / total * (log - 4 * COUNT_PRECISION * abs(log))
     return max(mean + depth * math.expm1(exponent - divergence), least)
+
+
+@inner_kernel
+def above_mean_floor(weights: Floats, payoffs: Floats, divergence: float) -> float:
+    """A number a little above `mean_floor`, for weights that sum to 1 or 0. It takes no logarithm.
+
+    It uses  ln(1 + u) <= u - u^2 / 2 + u^3 / 3,  and  e^y - 1 <= y + y^2 / 2  for y <= 0.
+    """
+    total = mean = variance = skew = 0.0
+    least = np.inf
+    for k in range(len(weights)):
+        total, mean = total + weights[k], mean + weights[k] * payoffs[k]
+        least = min(least, payoffs[k])
+    for k in range(len(weights)):
+        square = weights[k] * (payoffs[k] - mean) ** 2
+        variance, skew = variance + square, skew + square * (payoffs[k] - mean)
+    depth = max(math.sqrt(variance / (2 * divergence)), 1.1 * (mean - least)) + 1e-12
+    y = (skew / (3 * depth) - variance / 2) / depth**2 - divergence
+    if not -1 < y <= 0 or total == 0:
+        return mean_floor(weights, payoffs, divergence)
+    return max(mean + depth * (y + y * y / 2), least) + 1e-12

@@ -14,12 +14,12 @@ import math
 
 import numpy as np
 
-from dram_gym.design.confidence import mean_floor
+from dram_gym.design.confidence import above_mean_floor, mean_floor
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel, kernel
 
 Pair = tuple[Floats, float, Floats, Floats, Floats, Floats, float]
-"""One pair's entries of a `ConfidenceSet`."""
+"""One pair's entries of a `ConfidenceSet`, with the frequencies and the anchor as flat rows."""
 
 
 @kernel
@@ -38,24 +38,30 @@ def observation_floors(frequencies: Floats, divergences: Floats) -> Floats:
 
 
 @inner_kernel
-def gain_floor(shape: Floats, z: int, pair: Pair, payoffs: Floats) -> tuple[float, float]:
+def gain_floor(
+    shape: Floats, z: int, pair: Pair, payoffs: Floats, hopeful: bool | np.bool_
+) -> tuple[float, float]:
     """The floor and the mean of what truth gains on the constant z, or for z = d of what it earns.
 
-    `payoffs` is room for d x d numbers.
+    `payoffs` is room for d x d numbers. If `hopeful`, the floor is quicker and a little too high.
     """
-    frequencies, _, _, _, divergences, anchor, anchor_floor = pair
-    d, weights, mean = len(shape), frequencies.reshape(-1), 0.0
+    weights, _, _, _, divergences, anchor, anchor_floor = pair
+    d, mean = len(shape), 0.0
     for x in range(d):
         for r in range(d):
             payoffs[x * d + r] = shape[x, r] - (shape[z, r] if z < d else 0.0)
-            mean += frequencies[x, r] * payoffs[x * d + r]
+            mean += weights[x * d + r] * payoffs[x * d + r]
     # For any b >= 0,  E f = b E anchor + E (f - b anchor) >= b anchor_floor + the ball's floor.
-    b = _take_out_anchor(payoffs, weights, anchor.reshape(-1), anchor_floor, divergences[d])
+    b = 0.0
+    if anchor_floor:  # It is 0 where there is no anchor.
+        b = _take_out_anchor(payoffs, weights, anchor, anchor_floor, divergences[d])
+    if hopeful:
+        return b * anchor_floor + above_mean_floor(weights, payoffs, divergences[d]), mean
     return b * anchor_floor + mean_floor(weights, payoffs, divergences[d]), mean
 
 
-@kernel
-def shape_floors(
+@inner_kernel
+def fill_floors(
     shape: Floats,
     is_agreement: bool,
     pair: Pair,
@@ -63,6 +69,7 @@ def shape_floors(
     slack: float,
     drift: float,
     floors: Floats,
+    payoffs: Floats,
 ) -> None:
     """Fill `floors` with those of a shape.
 
@@ -74,15 +81,16 @@ def shape_floors(
         seen: its `observation_floors`.
         slack: every floor keeps this share of the shape's range to spare.
         drift: a total-variation distance. It moves a mean by at most that share of its range.
+        payoffs: room for d x d numbers.
     """
     frequencies, agreement, leads, constants, divergences, _, _ = pair
     d = len(shape)
-    payoffs, losses = np.empty(d * d), np.empty(d)
+    losses = payoffs[:d]
     least, most = extremes(shape)
     span = most - least
 
     for z in range(d + 1):
-        floor, mean = gain_floor(shape, z, pair, payoffs)
+        floor, mean = gain_floor(shape, z, pair, payoffs, np.bool_(False))
         if is_agreement:
             floor = max(floor, constants[z] if z < d else agreement)
         if z < d:
@@ -91,6 +99,7 @@ def shape_floors(
             floors[d + 1, 0], floors[d + 1, 1] = floor - (slack + drift) * span, mean
 
     for x in range(d):
+        row = frequencies[x * d : x * d + d]
         for z in range(d):
             if z == x:
                 continue
@@ -98,13 +107,13 @@ def shape_floors(
             for r in range(d):
                 losses[r] = shape[x, r] - shape[z, r]
                 low, high = min(low, losses[r]), max(high, losses[r])
-            loss = mean_floor(frequencies[x], losses, divergences[x])
+            loss = mean_floor(row, losses, divergences[x])
             if is_agreement:  # B[x, x] - B[x, z] >= (2 leads - 1) (B[x, x] + B[x, z])
                 lead = 2 * leads[x, z] - 1
                 if lead > 0:
                     for r in range(d):
                         losses[r] = abs(losses[r])
-                    lead *= mean_floor(frequencies[x], losses, divergences[x])
+                    lead *= mean_floor(row, losses, divergences[x])
                 loss = max(loss, lead)
             # All the drift may fall on one observation, however rare.
             floors[x, z] = loss - 2 * slack * span - drift * (high - low) / seen[x]

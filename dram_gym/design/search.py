@@ -9,7 +9,7 @@ import numpy as np
 
 from dram_gym.design import shapes
 from dram_gym.design.confidence import ConfidenceSet
-from dram_gym.design.floors import Pair, extremes, gain_floor, observation_floors, shape_floors
+from dram_gym.design.floors import Pair, extremes, fill_floors, gain_floor, observation_floors
 from dram_gym.design.pricing import (
     CERTIFIED_SLACK,
     Requirements,
@@ -18,13 +18,15 @@ from dram_gym.design.pricing import (
     least_scale,
 )
 from dram_gym.support.arrays import Floats
-from dram_gym.support.compiling import inner_kernel, kernel
+from dram_gym.support.compiling import inner_kernel, lean_kernel
 
 _PEERS, _AUDITS = 0, 1
 _LARGEST_RADIUS = 0.35  # In a larger set, a shape that is fitted to the data hardly passes.
 _CELLS_AT_A_TIME = 2**18
-Sets = tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]
-"""The fields of a `ConfidenceSet`, each as [M, 2, ...] for peers and for audits."""
+Sets = tuple[Floats, ...]
+"""The fields of a `ConfidenceSet`, each as [M, 2, ...] for peers and for audits; and then the
+frequencies and the anchors again, as flat rows."""
+Room = tuple[Floats, Floats, Floats, Floats]
 
 
 def cheapest(
@@ -44,6 +46,7 @@ def cheapest(
     agents = len(peer[0]) // len(slack)
     seen = observation_floors(peer.frequencies, peer.divergences)
     fields = [np.stack(both, axis=1) for both in zip(peer, audit, strict=True)]
+    fields += [fields[k].reshape(len(seen), 2, -1) for k in (0, 5)]
     spare = (CERTIFIED_SLACK + slack).repeat(agents)
     size = agents * max(_CELLS_AT_A_TIME // (agents * peer.frequencies[0].size), 1)
     found = []
@@ -68,7 +71,9 @@ def _search(
         found, floors, alone = _shapes_by_signal(sets, seen, spare, terms)
         needed = alone.reshape(episodes, agents).max(1) * (1 + CERTIFIED_SLACK)
         tried.append(np.where((needed > 0) & (needed < 1), needed, 1.0))
-    widths = _widths(sets)
+    else:
+        widths, agreeing = _widths(sets), np.zeros((len(seen), 2, d + 2, d))
+        agreeing[:, :, d + 1, 0] = np.nan
     for p in tried:
         regret = terms.audit_cost * p
         if not (regret < least).any():
@@ -76,63 +81,80 @@ def _search(
         if terms.audit_matrix:
             _add_best_of_two(found, floors, p, terms, least, regret, trial)
         else:
-            _add_best_of_one(
-                sets, seen, spare, widths @ [1 - p[0], p[0]], p[0], terms, least, regret, trial
-            )
+            known = seen, spare, widths @ [1 - p[0], p[0]], agreeing
+            _add_best_of_one(sets, known, p[0], terms, least, regret, trial, _room(d))
         better = regret < least
         least[better], audit_rate[better], chosen[better] = regret[better], p[better], trial[better]
     return chosen, audit_rate, least
 
 
-@kernel
+def _room(d: int) -> Room:
+    """Arrays to work in: for the shapes and a law, for floors, for cells, and for rows."""
+    return (
+        np.empty((shapes.FITTED + 2, d, d)),
+        np.zeros((3, d + 2, d)),
+        np.empty(d * d),
+        np.empty((d + 3, d)),
+    )
+
+
+@lean_kernel
 def _add_best_of_one(
     sets: Sets,
-    seen: Floats,
-    spare: Floats,
-    widths: Floats,
+    known: tuple[Floats, Floats, Floats, Floats],
     p: float,
     terms: Requirements,
     least: Floats,
     regret: Floats,
     out: Floats,
+    room: Room,
 ) -> None:
     """Put each agent's cheapest single matrix in `out`, and add its pay above c to `regret`.
 
-    An episode is given up once its regret reaches the `least` so far. `widths` only saves time.
+    An episode is given up once its regret reaches the `least` so far. The last two of `known` only
+    save time: the sets' widths, and the floors of agreement, which are filled where they are NaN.
     """
-    agents, d = out.shape[1], seen.shape[1]
-    mixed, floors, cells = np.empty((d, d)), np.zeros((3, d + 2, d)), np.empty(d * d)
+    (seen, spare, widths, agreeing), (found, floors, cells, work) = known, room
+    agents, d, mixed = out.shape[1], out.shape[3], found[-1]
     for m in range(len(seen)):
         e, laws, limits = m // agents, sets[0][m], sets[4][m]
-        best = room = least[e] - regret[e]
-        if not room > 0:
+        best = most = least[e] - regret[e]
+        if not most > 0:
             continue
         for x in range(d):
             for r in range(d):
                 mixed[x, r] = (1 - p) * laws[_PEERS, x, r] + p * laws[_AUDITS, x, r]
-        found, pairs = shapes.candidates(mixed), (_pair(sets, m, _PEERS), _pair(sets, m, _AUDITS))
-        for k in range(len(found) if widths[0, m] < _LARGEST_RADIUS else 1):
+        pairs = _pair(sets, m, np.int64(_PEERS)), _pair(sets, m, np.int64(_AUDITS))
+        count = shapes.FITTED + 1 if widths[0, m] < _LARGEST_RADIUS else 1
+        shapes.fill_candidates(mixed, found[:count], work)
+        for k in range(count):
             shape, agreement = found[k], k == shapes.AGREEMENT
             if not agreement:  # The two tests of its overpay, rough and then sharp, only save time.
                 if terms.cost * shapes.likely_overpay(shape, mixed, widths[1, m]) >= best:
                     continue
                 if k == shapes.FITTED and not shapes.fit_to_set(
-                    shape, laws, limits, p, 4 * spare[m], terms.drift, seen[m]
+                    shape, laws, limits, p, 4 * spare[m], terms.drift, seen[m], work
                 ):
                     continue
                 shapes.shift_columns(shape, mixed, terms.fines)
                 if terms.cost * _least_overpay(shape, mixed, pairs, p, terms.fines, cells) >= best:
                     continue
             for signal in range(int(p == 1), 1 + int(p > 0)):
-                pair = pairs[signal]
-                shape_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, floors[signal])
-                _apply_rules(floors[signal], shape, agreement, signal, seen[m], spare[m], terms)
-            scale = least_scale(floors[_PEERS], 1 - p, floors[_AUDITS], p, floors[2], 0.0, terms)
-            both = floors[_PEERS], floors[_AUDITS]
+                own = agreeing[m, signal] if agreement else floors[signal]
+                if not agreement or np.isnan(own[d + 1, 0]):
+                    fill_floors(
+                        shape, agreement, pairs[signal], seen[m], spare[m], terms.drift, own, cells
+                    )
+                    _apply_rules(own, shape, agreement, signal, seen[m], spare[m], terms)
+            both = (
+                agreeing[m, _PEERS] if agreement and p < 1 else floors[_PEERS],
+                agreeing[m, _AUDITS] if agreement and p > 0 else floors[_AUDITS],
+            )
+            scale = least_scale(both[0], 1 - p, both[1], p, floors[2], 0.0, terms)
             best = keep_if_cheaper(
                 best, (shape, shape), both, (scale, scale), p, terms, out[e, m % agents]
             )
-        regret[e] += best if best < room else np.inf
+        regret[e] += best if best < most else np.inf
 
 
 @inner_kernel
@@ -142,14 +164,14 @@ def _least_overpay(
     """The least that a shape could pay above c, as a share of c, by two of its many floors."""
     d, rival = len(shape), shapes.best_constant(shape, law)[0]
     gain = earned = mean = 0.0
+    hopeful = np.bool_(True)  # A literal would have Numba compile the callee once for each value.
     for signal in range(int(p == 1), 1 + int(p > 0)):
-        weight, pay = p if signal else 1 - p, gain_floor(shape, d, pairs[signal], payoffs)
+        weight, pay = p if signal else 1 - p, gain_floor(shape, d, pairs[signal], payoffs, hopeful)
         earned, mean = earned + weight * pay[0], mean + weight * pay[1]
-        gain += weight * gain_floor(shape, rival, pairs[signal], payoffs)[0]
+        gain += weight * gain_floor(shape, rival, pairs[signal], payoffs, hopeful)[0]
     return (mean - (earned if fines else gain)) / gain if gain > 0 else np.inf
 
 
-@kernel
 def _shapes_by_signal(
     sets: Sets, seen: Floats, spare: Floats, terms: Requirements
 ) -> tuple[Floats, Floats, Floats]:
@@ -159,16 +181,39 @@ def _shapes_by_signal(
     """
     (pairs, d), count = seen.shape, shapes.FITTED + 1
     found, floors = np.zeros((pairs, 2, count, d, d)), np.zeros((pairs, 2, count, d + 2, d))
-    rate = np.full(pairs, np.inf)
+    out = found, floors, np.full(pairs, np.inf)
+    _fill_shapes_by_signal(sets, seen, spare, terms, out, _room(d))
+    return out
+
+
+@lean_kernel
+def _fill_shapes_by_signal(
+    sets: Sets,
+    seen: Floats,
+    spare: Floats,
+    terms: Requirements,
+    out: tuple[Floats, Floats, Floats],
+    room: Room,
+) -> None:
+    (pairs, d), count, (found, floors, rate) = seen.shape, shapes.FITTED + 1, out
+    tried, cells, work = room[0][:count], room[2], room[3]
     for m in range(pairs):
         laws, limits = sets[0][m], sets[4][m]
         for signal in range(2):
-            tried, pair = shapes.candidates(laws[signal]), _pair(sets, m, signal)
+            pair = _pair(sets, m, signal)
+            shapes.fill_candidates(laws[signal], tried, work)
             for k in range(count if terms.peers or signal == _AUDITS else 1):
                 agreement = k == shapes.AGREEMENT
                 if k == shapes.FITTED:
                     agreement = not shapes.fit_to_set(
-                        tried[k], laws, limits, float(signal), 4 * spare[m], terms.drift, seen[m]
+                        tried[k],
+                        laws,
+                        limits,
+                        float(signal),
+                        4 * spare[m],
+                        terms.drift,
+                        seen[m],
+                        work,
                     )
                 shape, own = found[m, signal, k], floors[m, signal, k]
                 for x in range(d):
@@ -177,15 +222,14 @@ def _shapes_by_signal(
                 if not agreement:
                     shapes.shift_columns(shape, laws[signal], terms.fines)
                 if terms.peers or signal == _AUDITS:
-                    shape_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, own)
+                    fill_floors(shape, agreement, pair, seen[m], spare[m], terms.drift, own, cells)
                     _apply_rules(own, shape, agreement, signal, seen[m], spare[m], terms)
                 alone = least_scale(own, 1.0, own, 0.0, own, 0.0, terms)
                 if signal == _AUDITS and alone < np.inf:
                     rate[m] = min(rate[m], alone / highest_stakes(shape, terms))
-    return found, floors, rate
 
 
-@kernel
+@lean_kernel
 def _add_best_of_two(
     found: Floats,
     floors: Floats,
@@ -220,10 +264,11 @@ def _add_best_of_two(
         regret[e] += best
 
 
-@kernel
-def _pair(sets: Sets, m: int, signal: int) -> Pair:
+@inner_kernel
+def _pair(sets: Sets, m: int, signal: int | np.int64) -> Pair:
+    """Only for lean kernels, since nothing counts the references to the views that it returns."""
     at = m, signal
-    return sets[0][at], sets[1][at], sets[2][at], sets[3][at], sets[4][at], sets[5][at], sets[6][at]
+    return sets[7][at], sets[1][at], sets[2][at], sets[3][at], sets[4][at], sets[8][at], sets[6][at]
 
 
 def _widths(sets: Sets) -> Floats:

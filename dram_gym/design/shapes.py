@@ -15,7 +15,6 @@ AGREEMENT, RARE_AGREEMENT, FIRST_SCORE, FITTED = 0, 1, 2, 8
 _SWEEPS = 30
 
 
-@kernel
 def candidates(joint: Floats) -> Floats:
     """[FITTED + 1, d, d] shapes for a [d, d] law. The last is the start for `fit_to_set`.
 
@@ -23,22 +22,34 @@ def candidates(joint: Floats) -> Floats:
     rules, which treat a report as the belief that it would give.
     """
     d = len(joint)
-    shapes, marginal, seen = np.zeros((FITTED + 1, d, d)), np.zeros(d), np.zeros(d)
+    shapes = np.empty((FITTED + 1, d, d))
+    fill_candidates(joint, shapes, np.empty((3, d)))
+    return shapes
+
+
+@inner_kernel
+def fill_candidates(joint: Floats, shapes: Floats, room: Floats) -> None:
+    """Fill `shapes` with the `candidates`, or if it is [1, d, d], with agreement alone."""
+    d, marginal, seen, belief = len(joint), room[0], room[1], room[2]
+    for x in range(d):
+        marginal[x] = seen[x] = 0.0
+        for r in range(d):
+            shapes[AGREEMENT, x, r] = x == r
+    if len(shapes) == 1:
+        return
     for x in range(d):
         for r in range(d):
             marginal[r] += joint[x, r]
             seen[x] += joint[x, r]
-    belief = np.empty(d)
     for x in range(d):
-        shapes[AGREEMENT, x, x], shapes[RARE_AGREEMENT, x, x] = 1.0, 1 / max(marginal[x], 1e-3)
         for r in range(d):
+            shapes[RARE_AGREEMENT, x, r] = (x == r) / max(marginal[x], 1e-3)
             belief[r] = joint[x, r] / max(seen[x], 1e-300)
         for kind in range(FITTED - FIRST_SCORE):
             power, by_rarity = 1 + kind // 2 / 2, kind % 2 == 1
             fill_score(belief, marginal, power, by_rarity, 1e-18, shapes[FIRST_SCORE + kind, x])
         for r in range(d):
             shapes[FITTED, x, r] = shapes[FIRST_SCORE + 1, x, r]
-    return shapes
 
 
 @kernel
@@ -111,9 +122,16 @@ def likely_overpay(shape: Floats, joint: Floats, radius: float) -> float:
     return margin / (earned - shirking - margin) if earned - shirking > margin else np.inf
 
 
-@kernel
+@inner_kernel
 def fit_to_set(
-    shape: Floats, laws: Floats, radii: Floats, p: float, spare: float, drift: float, seen: Floats
+    shape: Floats,
+    laws: Floats,
+    radii: Floats,
+    p: float,
+    spare: float,
+    drift: float,
+    seen: Floats,
+    room: Floats,
 ) -> bool:
     """Move a shape until no lie seems to pay anywhere in the set. Returns whether it got there.
 
@@ -128,9 +146,10 @@ def fit_to_set(
         spare: what a lie should lose, as a share of its range.
         drift: a total-variation distance, all of which may fall on one observation.
         seen: [d] the least probability of each observation.
+        room: [d + 1 or more, d] to work in.
     """
     d = len(shape)
-    worst, stiffness = np.empty(d), np.empty((d, d))
+    worst, stiffness = room[d], room
     for x in range(d):
         for r in range(d):
             stiffness[x, r] = (1 - p) * laws[0, x, r] + p * laws[1, x, r] + 0.3 / d**2
@@ -140,8 +159,9 @@ def fit_to_set(
             for z in range(d):
                 if z == x:
                     continue
-                worst.fill(0.0)
-                for k in range(2):
+                for r in range(d):
+                    worst[r] = 0.0
+                for k in range(int(p == 1), 1 + int(p > 0)):
                     weight = p if k else 1 - p
                     _add_worst_belief(worst, weight, laws[k, x], radii[k, x], shape[x], shape[z])
                 loss = size = low = high = 0.0

@@ -5,6 +5,7 @@ One who switches more than d + 2 times abstains, so the dynamics end, in time li
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dram_gym.game.agents import Agents, Offer, Play
 from dram_gym.game.incentives import TIE
 from dram_gym.game.law import agent_values
 from dram_gym.support.arrays import Bools, Floats, Ints
-from dram_gym.support.compiling import inner_kernel, kernel
+from dram_gym.support.compiling import inner_kernel, lean_kernel
 
 
 @dataclass
@@ -20,12 +21,15 @@ class RationalAgents(Agents):
     """Each agent best-responds to what her reference really plays."""
 
     _play: Play | None = field(default=None, init=False, repr=False, compare=False)
+    _room: tuple[Floats, Ints] | None = field(default=None, init=False, repr=False, compare=False)
 
     def respond(self, offer: Offer) -> Play | None:
         if offer.tempted is None:
             return None
         if self._play is None:  # Every step writes into the same arrays.
-            self._play = Play.honest(offer.rewards.shape)
+            _, agents, d, _ = shape = offer.rewards.shape
+            self._play = Play.honest(shape)
+            self._room = np.empty((2, d, d)), np.empty((agents + 1, d + 2), np.int64)
         law = offer.law
         _dynamics(
             (law.audit_joint, law.observed_joint, law.forced),
@@ -33,6 +37,7 @@ class RationalAgents(Agents):
             (offer.rewards, offer.audit_rewards, offer.audit_rate, offer.costs),
             offer.tempted,
             self._play[:],
+            self._room,
         )
         return self._play
 
@@ -66,21 +71,21 @@ def best_response(values: Floats, cost: float, choice: Ints) -> bool:
     return is_truthful or lies
 
 
-@kernel
+@lean_kernel
 def _dynamics(
     law: tuple[Floats, Floats, Floats],
     graph: tuple[Ints, Ints],
     offer: tuple[Floats, Floats, Floats, Floats],
     tempted: Bools,
     play: tuple[Floats, Floats, Floats],
+    room: Any,
 ) -> None:
     (audit_joint, observed, forced), (references, order) = law, graph
     (rewards, audit_rewards, p, costs), (reports, effort, truthful) = offer, play
     episodes, agents, d, _ = rewards.shape
-    sent, values, choice = np.empty((d, d)), np.empty((d, d)), np.empty(d, np.int64)
+    sent, values, choice = room[0][0], room[0][1], room[1][agents]
     # Each agent's map; how often she has switched; how often her reference had at her last move.
-    maps = np.empty((agents, d), np.int64)
-    switches, answered = np.empty(agents, np.int64), np.empty(agents, np.int64)
+    maps, switches, answered = room[1], room[1][:, d], room[1][:, d + 1]
     for e in range(episodes):
         for i in range(agents):
             switches[i], answered[i], effort[e, i] = 0, -1 if tempted[e, i] else 0, 1.0

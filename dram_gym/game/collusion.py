@@ -15,7 +15,7 @@ from dram_gym.game.agents import Offer, Play
 from dram_gym.game.best_response import RationalAgents
 from dram_gym.game.incentives import TIE
 from dram_gym.support.arrays import Floats, Ints
-from dram_gym.support.compiling import inner_kernel, kernel
+from dram_gym.support.compiling import inner_kernel, lean_kernel
 
 
 @dataclass
@@ -47,23 +47,27 @@ def collusion_gain(offer: Offer) -> Floats:
 
 def _best_profiles(offer: Offer) -> list[tuple[Floats, Ints]]:
     """The [E] gain over all-truthful and [E, N] choices of the best equilibrium, then cartel."""
-    _, agents, d, _ = offer.rewards.shape
+    episodes, agents, d, _ = offer.rewards.shape
     truthful = np.einsum("enxx->e", offer.values(np.eye(d))) - offer.costs.sum(-1)
     # values[e, i, r, x, z], where the reference's choice r is a label or, last, no report.
     values = np.stack([offer.values(constant) for constant in np.eye(d + 1, d)], axis=2)
-    pairing, found = offer.law.pairing, []
+    pairing, found = offer.law.pairing, list[tuple[Floats, Ints]]()
     for is_cartel in (False, True):
-        payoffs = _blind_payoffs(values, offer.costs, is_cartel)
-        total, choices = _best_total(payoffs, pairing.references, pairing.order, pairing.cycles)
+        payoffs = np.zeros((episodes, agents, d + 1, d + 1))
+        total, choices = np.zeros(episodes), np.zeros((episodes, agents), np.int64)
+        room = np.empty((agents + 2, d + 1)), np.zeros((agents, d + 1), np.int64)
+        _fill_blind_payoffs(values, offer.costs, is_cartel, payoffs)
+        _fill_best(
+            payoffs, (pairing.references, pairing.order, pairing.cycles), room, total, choices
+        )
         found.append(((total - truthful) / agents, choices))
     return found
 
 
-@kernel
-def _blind_payoffs(values: Floats, costs: Floats, is_cartel: bool) -> Floats:
-    """[E, N, her reference's choice, hers] her pay, or -inf where she would not keep to it."""
+@lean_kernel
+def _fill_blind_payoffs(values: Floats, costs: Floats, is_cartel: bool, payoffs: Floats) -> None:
+    """Fill zeros of [E, N, her reference's choice, hers] with her pay; -inf if she would leave."""
     episodes, agents, _, d, _ = values.shape
-    payoffs = np.zeros((episodes, agents, d + 1, d + 1))
     for e in range(episodes):
         for i in range(agents):
             cost, tie = costs[e, i], TIE * costs[e, i]
@@ -78,22 +82,26 @@ def _blind_payoffs(values: Floats, costs: Floats, is_cartel: bool) -> Floats:
                 for z in range(d + 1):
                     if (blind if is_cartel else payoffs[e, i, r, z]) < max(looking, blind) - tie:
                         payoffs[e, i, r, z] = -np.inf
-    return payoffs
 
 
-@kernel
-def _best_total(
-    payoffs: Floats, references: Ints, order: Ints, cycles: Ints
-) -> tuple[Floats, Ints]:
-    """The [E] best total of `payoffs` over all profiles, and the [E, N] choices that reach it."""
-    episodes, agents, options, _ = payoffs.shape
-    total, choices = np.zeros(episodes), np.zeros((episodes, agents), np.int64)
+@lean_kernel
+def _fill_best(
+    payoffs: Floats,
+    graph: tuple[Ints, Ints, Ints],
+    room: tuple[Floats, Ints],
+    total: Floats,
+    choices: Ints,
+) -> None:
+    """Add the [E] best `total` of `payoffs` over all profiles, and fill its [E, N] `choices`."""
+    (episodes, agents, options, _), (references, order, cycles) = payoffs.shape, graph
     # worth[i, z]: the most that those who follow i can earn if she chooses z.
     # answer[i, r]: her best choice, for herself and them, if her reference chooses r.
-    worth, answer = np.empty((agents, options)), np.zeros((agents, options), np.int64)
-    ahead, here = np.empty(options), np.empty(options)
+    worth, answer = room
+    ahead, here = worth[agents], worth[agents + 1]
     for e in range(episodes):
-        worth.fill(0.0)
+        for i in range(agents):
+            for z in range(options):
+                worth[i, z] = 0.0
         for place in range(agents - 1, cycles[-1] - 1, -1):  # The trees, from their leaves.
             i = order[e, place]
             _choose(payoffs[e, i], worth[i], here, answer[i])
@@ -118,7 +126,6 @@ def _best_total(
         for place in range(cycles[-1], agents):
             i = order[e, place]
             choices[e, i] = answer[i, choices[e, references[e, i]]]
-    return total, choices
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from dram_gym.game.schedule import Schedule
 from dram_gym.support.arrays import Floats
-from dram_gym.support.compiling import inner_kernel
+from dram_gym.support.compiling import lean_kernel
 
 
 class Feedback:
@@ -50,7 +50,7 @@ class Feedback:
         return counts
 
 
-@inner_kernel
+@lean_kernel
 def _add(total: Floats, counts: Floats) -> None:
     for cell in range(total.size):
         total.flat[cell] += counts.flat[cell]

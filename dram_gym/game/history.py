@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.game.schedule import Schedule
 from dram_gym.support.arrays import Floats, Ints
-from dram_gym.support.compiling import inner_kernel, kernel
+from dram_gym.support.compiling import kernel, lean_kernel
 
 COUNT_PRECISION = 2.0**-21
 """The relative error of a count that has passed through a float32 observation."""
@@ -59,7 +59,7 @@ def as_batch(history: History) -> History:
     return History(*(np.asarray(part)[None] for part in vars(history).values()))
 
 
-@inner_kernel
+@lean_kernel
 def write_observation(
     overall: Floats,
     last: Floats,

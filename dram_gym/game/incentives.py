@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dram_gym.support.arrays import Bools, Floats
-from dram_gym.support.compiling import inner_kernel
+from dram_gym.support.compiling import lean_kernel
 
 TIE = 1e-9
 """Utilities closer than this share of the observation cost count as equal."""
@@ -46,7 +46,7 @@ class Gaps(NamedTuple):
         return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool))
 
 
-@inner_kernel
+@lean_kernel
 def fill_gaps(
     values: Floats,
     joint: Floats,

@@ -8,7 +8,7 @@ import numpy as np
 from dram_gym.game.population import AssortedPopulation, Population
 from dram_gym.game.references import Pairing
 from dram_gym.support.arrays import Floats, Ints
-from dram_gym.support.compiling import inner_kernel
+from dram_gym.support.compiling import inner_kernel, lean_kernel
 
 Matrices = tuple[Floats, Floats]
 """The pay in unaudited rounds, R, and in audited ones, R'. They may be the same array."""
@@ -91,7 +91,7 @@ def agent_values(
                 values[x, z] += peer * from_peers[z, r] + audit * from_audits[z, r]
 
 
-@inner_kernel
+@lean_kernel
 def _values(
     audit: Floats,
     observed: Floats,

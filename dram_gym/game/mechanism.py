@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from dram_gym.support.arrays import Floats, frozen
 from dram_gym.support.checks import as_floats
-from dram_gym.support.compiling import inner_kernel
+from dram_gym.support.compiling import lean_kernel
 
 
 class Mechanism:
@@ -51,7 +51,7 @@ def _matrices(name: str, value: ArrayLike) -> Floats:
     return matrices
 
 
-@inner_kernel
+@lean_kernel
 def split_action(flat: Floats, least: float, most: float, matrices: Floats, p: Floats) -> bool:
     """Fill [1 or 2, E, N, d, d] matrices and [E] rates from a row of actions, if all are finite."""
     for at in range(len(flat)):

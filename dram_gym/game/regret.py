@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from dram_gym.game.law import Matrices
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.support.arrays import Bools, Floats, Ints
-from dram_gym.support.compiling import inner_kernel
+from dram_gym.support.compiling import inner_kernel, lean_kernel
 
 _AMOUNTS = ("regret", "expected_regret", "cost", "total_regret", "penalized_regret", "min_ic_gap")
 _MEANS = ("untruthful_share", "violating_share", "ic_regret", "ir_shortfall")
@@ -36,7 +36,7 @@ ACCOUNTS = ("expected_pay", "penalized_regret", "regret")
 Audits are shared equally."""
 
 
-@inner_kernel
+@lean_kernel
 def add_expected(
     figures: Figures,
     step: tuple[int, int],
@@ -91,7 +91,7 @@ def add_expected(
         reward[e] = -rounds * penalized / budget
 
 
-@inner_kernel
+@lean_kernel
 def add_realised(
     figures: Figures,
     played: int,

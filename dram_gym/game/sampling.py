@@ -18,7 +18,7 @@ from dram_gym.game.population import (
 from dram_gym.game.variates import binomial, multinomial
 from dram_gym.support import checks
 from dram_gym.support.arrays import Bools, Floats, Ints
-from dram_gym.support.compiling import inner_kernel, kernel
+from dram_gym.support.compiling import inner_kernel, kernel, lean_kernel
 
 AUDIT = 0
 Chances = tuple[Ints, Floats, Floats, Bools | None]
@@ -131,11 +131,13 @@ def _audit_labels(population: Population, mixed: bool) -> Ints:
     return np.full((1, agents), -1)
 
 
-def _tabulate(table: Floats, labels: Ints) -> tuple[Floats, Floats, Ints, Ints]:
+def _tabulate(table: Floats, labels: Ints) -> tuple[Floats, Floats, Ints, Ints, Ints, Ints]:
     """The arguments of `_from_table`, for an [E or 1, states, m, ..., m] law of m symbols."""
     cells, agents = table.reshape(len(table), len(labels), -1), labels.shape[1]
     profiles = np.indices(table.shape[2:], np.uint8).reshape(agents, -1)
-    return cells.reshape(len(table), -1).cumsum(-1), cells.sum(1).cumsum(-1), labels, profiles
+    laws = cells.reshape(len(table), -1).cumsum(-1), cells.sum(1).cumsum(-1)
+    room = np.empty(cells[0].size, np.int64), np.empty((agents, table.shape[2]), np.uint8)
+    return *laws, labels, profiles, *room
 
 
 @inner_kernel
@@ -144,7 +146,7 @@ def _clear(counts: Floats) -> None:
         counts.flat[cell] = 0.0
 
 
-@kernel
+@lean_kernel
 def _from_table(
     streams: Ints,
     chosen: Ints,
@@ -154,13 +156,14 @@ def _from_table(
     without_states: Floats,
     labels: Ints,
     profiles: Ints,
+    drawn: Ints,
+    maps: Ints,
     sent: Floats,
     partners: Ints,
     counts: Floats,
 ) -> None:
     """One multinomial over every profile of observations: for few agents, or any joint law."""
     (_, agents, symbols, d), size = sent.shape, profiles.shape[1]
-    drawn, maps = np.empty(with_states.shape[1], np.int64), np.empty((agents, symbols), np.uint8)
     for e in chosen:
         stream = streams[e]
         _clear(counts[e])
@@ -176,8 +179,13 @@ def _from_table(
             trials = audits if audited else rounds - audits
             if trials == 0:
                 continue
+            if audited or varies:  # An unaudited round hides the state, so its table is smaller.
+                multinomial(
+                    stream, trials, with_states[law] if audited else without_states[law], drawn
+                )
+            else:  # Every profile gives the same reports.
+                drawn[0] = trials
             if audited:
-                multinomial(stream, trials, with_states[law], drawn)
                 for state in range(len(labels)):
                     times = drawn[state * size :]
                     for i in range(agents):
@@ -186,10 +194,6 @@ def _from_table(
                             table[maps[i, seen[at]], y if y >= 0 else seen[at]] += times[at]
                     for at in range(size if state else 0):
                         drawn[at] += times[at]
-            elif varies:  # An unaudited round never shows the state, so its table is smaller.
-                multinomial(stream, trials, without_states[law], drawn)
-            else:  # Every profile gives the same reports.
-                drawn[0] = trials
             for i in range(agents):
                 for k in range(partners.shape[2]):
                     j, table = partners[e, i, k], counts[e, i, peer_slot(k, audited)]

@@ -5,19 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dram_gym.neural.features import ScaledRules
+from dram_gym.neural.formulas import NETWORK_SLACK, lie_floor, mean_floor, rare_in_row, root
 from dram_gym.neural.network import LOGITS
 
-NETWORK_SLACK = 2e-6
-"""The share of a payment that is kept to spare, to survive float32."""
 # Each range is its middle and half its width. They are set by hand, and stored policies
 # depend on them.
 _STANDARD_ERRORS = 4.25, 2.25
 _DRIFT = 2.0, 2.0  # Times the announced shift of the law.
 _QUANTAL = 9.0, 3.0  # Over the agents' least precision.
 _ERRORS_AFTER_ABSENCE, DRIFT_AFTER_ABSENCE = 0.5, 0.04  # Added once reports have gone missing.
-# A Poisson count's upper tail lies about (z^2 - 1) / 6 beyond its normal approximation. These
-# multiples of z^2 stand for that, in a mean over all rounds and in one over a row.
-_RARE_CELLS, _RARE_CELLS_IN_ROW = 0.1, 0.12
 _RARELY = 2.5  # With one matrix, a logit of 0 asks for few audits.
 
 
@@ -84,7 +80,7 @@ class Evidence(NamedTuple):
 
     floors: Gains
     pay: Any
-    errors: Gains
+    errors: Gains | None = None
 
 
 def gains(xp: Any, joint: Any, rewards: Any) -> Gains:
@@ -119,30 +115,16 @@ def weigh(xp: Any, shape: Any, counts: Any, margins: Margins) -> Evidence:
         deviations.shirking / xp.sqrt(rounds)[..., None],
         seen * deviations.lying / xp.sqrt(by_report),
     )
-    # The terms in 1 / rounds stand for rare cells, where the normal approximation is poor.
     pay, shirking, lying = margins.pay, margins.shirking[..., None], margins.lying[..., None, None]
-    rare = _RARE_CELLS_IN_ROW * lying**2 * root(xp, reach) / by_report
-    drift = margins.drift + NETWORK_SLACK
+    rare, drift = rare_in_row(xp, lying, reach, by_report), margins.drift + NETWORK_SLACK
+    per_label = rounds[..., None], drift[..., None]
+    moved = drift[..., None, None] * deviations.lying
     floors = Gains(
-        means.pay
-        - pay * errors.pay
-        - _RARE_CELLS * pay**2 / rounds
-        - drift * deviations.pay
-        - NETWORK_SLACK,
-        means.shirking
-        - shirking * errors.shirking
-        - _RARE_CELLS * shirking**2 / rounds[..., None]
-        - drift[..., None] * deviations.shirking,
-        means.lying
-        - lying * errors.lying
-        - seen * (rare + drift[..., None, None] * deviations.lying + NETWORK_SLACK),
+        mean_floor(means.pay, pay, errors.pay, deviations.pay, rounds, drift) - NETWORK_SLACK,
+        mean_floor(means.shirking, shirking, errors.shirking, deviations.shirking, *per_label),
+        lie_floor(means.lying, lying * errors.lying, seen, rare, moved),
     )
     return Evidence(floors, means.pay, errors)
-
-
-def root(xp: Any, variance: Any) -> Any:
-    """A square root whose gradient is finite at 0."""
-    return xp.sqrt(variance.clip(min=0) + 1e-14)
 
 
 def _by_column(xp: Any, table: Any) -> Any:

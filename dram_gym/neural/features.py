@@ -11,7 +11,7 @@ from dram_gym.support.arrays import Floats, normalized
 
 BASES = 8
 """Each table's first features are ready-made shapes, which the network may weigh and add."""
-_SCORE_SMOOTHING = 1e-6
+SCORE_SMOOTHING = 1e-6
 PER_TABLE = BASES + 8
 CELL_FEATURES, CONTEXT_FEATURES = 2 * PER_TABLE, 13
 _SMALL_SYSTEM = 8  # Up to this many labels, LAPACK's overhead for each matrix outweighs its speed.
@@ -54,7 +54,7 @@ class ScaledRules(NamedTuple):
             tolerance,
         )
         flags = rules.fines, rules.audit_matrix, rules.collusion
-        return cls._make([*(np.full(episodes, float(each)) for each in numbers), *flags])
+        return cls._make([*np.array(numbers, float)[:, None].repeat(episodes, axis=1), *flags])
 
     def with_numbers(self, change: Callable[[Any], Any]) -> "ScaledRules":
         """The same flags, with `change` applied to each array of numbers."""
@@ -67,11 +67,10 @@ class ScaledRules(NamedTuple):
 def cell_features(peer: Floats, audit: Floats) -> Floats:
     """[E, N, d, d, CELL_FEATURES] from [E, N, d, d] counts against peers and against audits."""
     d = peer.shape[-1]
-    features = np.empty((2, PER_TABLE, d, d, peer.size // d**2), np.float32)
-    for table, counts in zip(features, (peer, audit), strict=True):
-        for k, each in enumerate(_of_tables(_pairs_last(counts.reshape(-1, d, d)))):
-            table[k] = each
-    by_cell = np.ascontiguousarray(features.transpose(4, 2, 3, 0, 1))
+    features = np.empty((PER_TABLE, d, d, 2 * peer.size // d**2), np.float32)
+    for k, each in enumerate(_of_tables(_pairs_last(np.stack([peer, audit]).reshape(-1, d, d)))):
+        features[k] = each
+    by_cell = features.reshape(PER_TABLE, d, d, 2, -1).transpose(4, 1, 2, 3, 0).copy()
     return by_cell.reshape(*peer.shape, CELL_FEATURES)
 
 
@@ -97,7 +96,7 @@ def context_features(peer: Floats, audit: Floats, terms: ScaledRules) -> Floats:
 def scoring_rules(belief: Floats, marginal: Floats) -> list[Floats]:
     """Spherical and quadratic scoring rules, in a plain norm and in one that favours rarity."""
     d = belief.shape[-1]
-    found = shapes.scores(belief.reshape(-1, d, d), marginal.reshape(-1, d), _SCORE_SMOOTHING)
+    found = shapes.scores(belief.reshape(-1, d, d), marginal.reshape(-1, d), SCORE_SMOOTHING)
     return list(found.reshape(-1, *belief.shape))
 
 

@@ -13,23 +13,14 @@ Nothing here is proved: `design.search` is the same idea with finite-sample boun
 from typing import Any, NamedTuple
 
 from dram_gym.design.shapes import column_offset
-from dram_gym.neural.evidence import (
-    DRIFT_AFTER_ABSENCE,
-    NETWORK_SLACK,
-    Evidence,
-    Gains,
-    Margins,
-    root,
-    weigh,
-)
+from dram_gym.neural import formulas
+from dram_gym.neural.evidence import DRIFT_AFTER_ABSENCE, Evidence, Gains, Margins, weigh
 from dram_gym.neural.features import ScaledRules
+from dram_gym.neural.formulas import LEAST_GAIN, NETWORK_SLACK, TINY, root
 from dram_gym.neural.network import Proposal
 
 Pair = tuple[Any, Any]
 
-_TINY, _LEAST_GAIN = 1e-9, 1e-3
-_STAKES_ROOM, _SHARE_ROOM, _RATE_ROOM = 1.05, 1 + 1e-4, 1 + 1e-5  # To stay clear of each limit.
-_RATES = 1e-5, 0.99  # The least and the most, with two matrices.
 _FIRST_AUDITS = 1500  # Without fines, the audits after which exploring them is halved.
 _SAFE, _SAFE_DRIFT, _SAFE_QUANTAL = 4.5, 2.0, 8.0  # The fallback's `Margins`.
 
@@ -43,7 +34,7 @@ class Design(NamedTuple):
         rate: [E] the audit rate.
         regret: [E] per agent and round, on the counts.
         shortfall: [E] by how much it fails its checks; 0 if it passes.
-        errors: the standard errors of its `Gains`.
+        errors: the standard errors of its `Gains`, if the evidence had them.
     """
 
     peer: Any
@@ -51,18 +42,14 @@ class Design(NamedTuple):
     rate: Any
     regret: Any
     shortfall: Any
-    errors: Gains
+    errors: Any
 
 
 def normalise(
     xp: Any, proposal: Proposal, counts: tuple[Any, Any], terms: ScaledRules, missing: Any
 ) -> Design:
     """The proposal's mechanism, given the [E, N, d, d] counts against peers and against audits."""
-    margins = Margins.of(xp, proposal.logits, terms, missing)
-    if terms.audit_matrix and not terms.fines:
-        # Audits may well be the cheaper signal here, and only auditing shows whether they are.
-        exploration = 1 / (1 + (counts[1].sum((-1, -2)) / _FIRST_AUDITS) ** 2)
-        margins = margins._replace(audits=xp.maximum(margins.audits, exploration))
+    margins = margins_of(xp, proposal.logits, counts[1], terms, missing)
     peer = _tidied(xp, proposal.peer_shape, counts[0], terms.fines, centre=True)
     audit = (
         _tidied(xp, proposal.audit_shape, counts[1], terms.fines, centre=False)
@@ -70,7 +57,19 @@ def normalise(
         else peer
     )
     evidence = weigh(xp, peer, counts[0], margins), weigh(xp, audit, counts[1], margins)
-    return _price(xp, (peer, audit), evidence, margins, terms)
+    return price(xp, (peer, audit), evidence, margins, terms)
+
+
+def margins_of(
+    xp: Any, logits: Any, audit_counts: Any, terms: ScaledRules, missing: Any
+) -> Margins:
+    """What the logits ask for, and at least the audits that are worth exploring."""
+    margins = Margins.of(xp, logits, terms, missing)
+    if terms.fines or not terms.audit_matrix:
+        return margins
+    # Audits may well be the cheaper signal here, and only auditing shows whether they are.
+    exploration = 1 / (1 + (audit_counts.sum((-1, -2)) / _FIRST_AUDITS) ** 2)
+    return margins._replace(audits=xp.maximum(margins.audits, exploration))
 
 
 def fallback(xp: Any, audit_counts: Any, terms: ScaledRules, missing: Any) -> Design:
@@ -87,9 +86,7 @@ def fallback(xp: Any, audit_counts: Any, terms: ScaledRules, missing: Any) -> De
     earned = xp.maximum(floors.pay, 1 / d + promised)
     floors = Gains(earned, xp.maximum(floors.shirking, promised[..., None]), xp.ones_like(shape))
     evidence = Evidence(floors, xp.maximum(pay, earned), errors)
-    return _price(
-        xp, (shape, shape), (evidence, evidence), margins, terms._replace(collusion=False)
-    )
+    return price(xp, (shape, shape), (evidence, evidence), margins, terms._replace(collusion=False))
 
 
 def _tidied(xp: Any, shape: Any, counts: Any, fines: bool, centre: bool) -> Any:
@@ -97,10 +94,10 @@ def _tidied(xp: Any, shape: Any, counts: Any, fines: bool, centre: bool) -> Any:
     if centre or not fines:
         columns = xp.moveaxis(shape, -2, 0), xp.moveaxis(counts + 1, -2, 0)
         shape = shape - column_offset(xp, *columns, fines)[..., None, :]
-    return shape / xp.sqrt((shape**2).mean((-1, -2)) + _TINY)[..., None, None]
+    return shape / xp.sqrt((shape**2).mean((-1, -2)) + TINY)[..., None, None]
 
 
-def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: ScaledRules) -> Design:
+def price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: ScaledRules) -> Design:
     """Choose the audit rate, and each agent's scales and shifts."""
     peer, audit, owed = evidence[0].floors, evidence[1].floors, 1 + margins.quantal
     if terms.collusion:  # A constant may meet its best signal every time.
@@ -108,25 +105,27 @@ def _price(xp: Any, shapes: Pair, evidence: Pair, margins: Margins, terms: Scale
     share, shortfall = _audit_share(xp, shapes[0], (peer, audit), margins, terms)
 
     gain = xp.amin(_blend(share, peer.shirking, audit.shirking), -1)
-    scale = owed / gain.clip(min=_LEAST_GAIN)
-    # Without fines a constant earns at least 0, so truth, which beats it by c, needs no shift.
-    shift = (owed - scale * _blend(share, peer.pay, audit.pay)) * terms.fines
+    earned = _blend(share, peer.pay, audit.pay)
+    scale, shift = formulas.scale_and_shift(owed, gain, earned, terms.fines)
     if terms.audit_matrix:
         rate, pays = _two_matrices(xp, shapes, share, scale, shift, terms)
     else:
         rate, pays = share[:, 0], (_per_cell(scale) * shapes[0] + _per_cell(shift),) * 2
     largest = xp.amax(xp.maximum(xp.abs(pays[0]), xp.abs(pays[1])), (-1, -2))
-    shortfall = shortfall + (_LEAST_GAIN - gain).clip(min=0)
+    shortfall = shortfall + (LEAST_GAIN - gain).clip(min=0)
     shortfall = shortfall + 0.1 * xp.log((largest / terms.limit[:, None]).clip(min=1))
 
     overpay = scale * _blend(share, evidence[0].pay, evidence[1].pay) + shift - 1
+    regret = overpay.mean(-1) + terms.audit_cost * rate
+    found = Design(pays[0], pays[1], rate, regret, shortfall.sum(-1), None)
+    if evidence[0].errors is None:
+        return found
     errors = Gains._make(
         root(xp, _blend(share, peers, 0) ** 2 + _blend(1 - share, audits, 0) ** 2)
         * _like(scale, peers)
         for peers, audits in zip(evidence[0].errors, evidence[1].errors, strict=True)
     )
-    regret = overpay.mean(-1) + terms.audit_cost * rate
-    return Design(pays[0], pays[1], rate, regret, shortfall.sum(-1), errors)
+    return found._replace(errors=errors)
 
 
 def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: ScaledRules) -> Pair:
@@ -134,12 +133,11 @@ def _audit_share(xp: Any, shape: Any, floors: Pair, margins: Margins, terms: Sca
 
     Each check is linear in that share, so the least share that passes has a closed form.
     """
-    limit, owed = terms.limit[:, None] * (1 - NETWORK_SLACK), 1 + margins.quantal
-    stakes = xp.amax(xp.abs(shape), (-1, -2)) * owed / (limit - owed).clip(min=_TINY)
+    largest = xp.amax(xp.abs(shape), (-1, -2))
+    stakes = formulas.least_gain(largest, 1 + margins.quantal, terms.limit[:, None])
     by_peers = _checks(xp, floors[0], stakes, margins)
     by_audits = _checks(xp, floors[1], stakes * (not terms.audit_matrix), margins)
-    lacking = (-by_peers).clip(min=0)
-    needed = xp.amax(lacking / (lacking + by_audits.clip(min=_TINY)), -1) * _SHARE_ROOM
+    needed = xp.amax(formulas.share_needed(by_peers, by_audits), -1)
     if not terms.audit_matrix:  # The share is the audit rate, which all agents have in common.
         rate = xp.maximum(xp.amax(needed, -1), margins.audits.mean(-1))
         share = rate[:, None].clip(max=1) + xp.zeros_like(needed)
@@ -154,14 +152,11 @@ def _two_matrices(
     xp: Any, shapes: Pair, share: Any, scale: Any, shift: Any, terms: ScaledRules
 ) -> Pair:
     """The least [E] audit rate that the highest stakes allow, and the two matrices at that rate."""
-    limit = terms.limit[:, None] * (1 - NETWORK_SLACK)
-    low, high = xp.amin(shapes[1], (-1, -2)), xp.amax(shapes[1], (-1, -2))
-    least = scale * share * (high - low) / ((1 + terms.fines) * limit)
-    p = (xp.amax(least, -1) * _RATE_ROOM).clip(*_RATES)[:, None]
-    # The pay is a S + u against peers and b T + v against audits, where (1 - p) u + p v = shift.
-    a, b = scale * (1 - share) / (1 - p), scale * share / p
-    v = xp.minimum(xp.maximum(shift, -limit - b * low), limit - b * high) * terms.fines
-    u = (shift - p * v) / (1 - p)
+    limit, low, high = terms.limit[:, None], *(f(shapes[1], (-1, -2)) for f in (xp.amin, xp.amax))
+    p = xp.amax(formulas.least_rate(share, scale, high - low, limit, terms.fines), -1)[:, None]
+    a, u, b, v = formulas.two_matrices(
+        xp, p, (share, scale, shift), (low, high), limit, terms.fines
+    )
     return p[:, 0], (
         _per_cell(a) * shapes[0] + _per_cell(u),
         _per_cell(b) * shapes[1] + _per_cell(v),
@@ -169,7 +164,7 @@ def _two_matrices(
 
 
 def _blend(share: Any, peers: Any, audits: Any) -> Any:
-    return (1 - _like(share, peers)) * peers + _like(share, peers) * audits
+    return formulas.blend(_like(share, peers), peers, audits)
 
 
 def _like(per_agent: Any, other: Any) -> Any:
@@ -186,4 +181,4 @@ def _checks(xp: Any, floors: Gains, stakes: Any, margins: Margins) -> Any:
     noise = margins.quantal * xp.amin(floors.shirking, -1).clip(min=0)
     lies = floors.lying - noise[..., None, None]
     lies = xp.where(xp.eye(d) > 0, 1.0, d * lies).reshape(*stakes.shape, d * d)
-    return xp.concatenate([floors.shirking - _STAKES_ROOM * stakes[..., None], lies], -1)
+    return xp.concatenate([floors.shirking - stakes[..., None], lies], -1)

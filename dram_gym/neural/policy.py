@@ -10,7 +10,8 @@ from dram_gym.neural.backups import with_backups
 from dram_gym.neural.evidence import audit_logit
 from dram_gym.neural.features import ScaledRules, cell_features, context_features
 from dram_gym.neural.network import AUDIT_LOGIT, Proposal, Weights, propose
-from dram_gym.neural.normalising import Design, fallback, normalise
+from dram_gym.neural.normalising import Design, fallback
+from dram_gym.neural.screening import normalised
 from dram_gym.support.arrays import Floats, Ints
 
 _ATTEMPTS = 3  # At choosing shapes for an audit rate that suits every agent.
@@ -46,7 +47,7 @@ def mechanism_of(proposal: Proposal, rules: Rules, history: History) -> Mechanis
         terms = ScaledRules.of(rules, len(left), 1.0)
         given = (counts[0][left], counts[1][left]), terms, missing[left]
         peers, audits = (np.asarray(shape, np.float64)[left] for shape in proposal[:2])
-        found = normalise(np, with_backups(Proposal(peers, audits, logits[left]), *given), *given)
+        found = normalised(with_backups(Proposal(peers, audits, logits[left]), *given), *given)
         consider(left, found)
         # One agent's shape may fail at the rate that another needs: choose again, at that rate.
         again = (found.shortfall > 0) & (found.rate < 1) & (not rules.audit_matrix)

@@ -9,6 +9,7 @@ from dram_gym.neural import backups
 from dram_gym.neural.features import ScaledRules, cell_features, scoring_rules
 from dram_gym.neural.network import Proposal
 from dram_gym.neural.normalising import normalise
+from dram_gym.neural.screening import normalised
 from dram_gym.support.arrays import normalized
 from tests.support import generators, random_joint
 
@@ -54,6 +55,9 @@ def test_the_chosen_backup_is_the_cheapest_that_the_layer_passes(rng):
     easy = normalise(np, proposal, *given).rate[0] * np.sqrt(counts[0].sum()) <= 1
     best = regret(proposal) if easy else min(map(regret, candidates(proposal, *counts)))
     np.testing.assert_allclose(regret(backups.with_backups(proposal, *given)), best, rtol=1e-6)
+    compiled, plain = normalised(proposal, *given), normalise(np, proposal, *given)
+    for ours, theirs in zip(compiled[:5], plain[:5], strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize("d", [2, 3, 8, 9])

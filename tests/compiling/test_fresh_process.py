@@ -63,9 +63,11 @@ def test_the_users_own_compiled_code_keeps_blas():
 
 def test_the_command_says_once_what_is_compiling_and_for_how_long(capsys):
     said = set()
-    for kernel in (history.write_observation, search._add_best_of_one, search._shapes_by_signal):
+    for kernel in (history.write_observation, search._add_best_of_one, search._add_best_of_two):
         cli._say_compiling(said, kernel.__module__)
     cli._say_compiling(said, "a_users_module")
-    step, certified = capsys.readouterr().err.splitlines()
+    cli._say_compiling(said, "dram_gym.crowds.responses")
+    step, certified, other = capsys.readouterr().err.splitlines()
     assert "the game's step, which takes about" in step
-    assert "Certified's search" in certified
+    assert "the search for a mechanism" in certified
+    assert "some further code" in other

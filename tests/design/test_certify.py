@@ -14,6 +14,7 @@ from dram_gym.design.confidence import (
     HIGH_STAKES,
     THIN_PAY,
     ConfidenceSet,
+    above_mean_floor,
     divergence_limit,
     lasting_floor,
     mean_floor,
@@ -78,6 +79,7 @@ def test_the_mean_floor_is_just_below_the_worst_law_in_the_ball(rng, divergence)
     worst = payoff @ tilted(depth)
     floor = mean_floor(seen, payoff, divergence)
     assert floor <= worst
+    assert floor <= above_mean_floor(seen, payoff, divergence) <= payoff @ seen
     if divergence < 0.01:  # In a wide ball the floor holds, but is not tight.
         assert floor >= worst - 0.1 * (payoff @ seen - worst)
 
@@ -115,7 +117,10 @@ def test_every_floor_of_every_shape_is_below_its_true_value(rng, d, rounds):
     pair, found = (*pair[:5], anchor, (anchor * joint).sum()), np.zeros((d + 2, d))
     assert (seen <= joint.sum(1)).all()
     for k, shape in enumerate(shapes.candidates(pair[0])):
-        floors.shape_floors(shape, k == shapes.AGREEMENT, pair, seen, 0.0, 0.0, found)
+        flat = pair[0].ravel(), *pair[1:5], anchor.ravel(), pair[6]
+        floors.fill_floors(
+            shape, k == shapes.AGREEMENT, flat, seen, 0.0, 0.0, found, np.empty(d * d)
+        )
         values = joint @ shape.T
         lies = (values.diagonal()[:, None] - values) / joint.sum(1, keepdims=True)
         assert (found[:d] <= lies + 1e-9).all()

@@ -11,13 +11,15 @@ from dram_gym.envs.families import hard_pair
 from dram_gym.envs.scenarios import SCENARIOS
 from tests.support import agreement, one_step, play, symmetric
 
+ENDS = [30, 300, 3000, 14_000, 25_000, 30_000]  # Few steps, but past every warm start and delay.
+
 
 @pytest.mark.parametrize("env_id", SCENARIOS)
 def test_every_baseline_plays_every_id_vectorised(env_id):
     for name, principal in PRINCIPALS.items():
-        results = evaluate(principal, env_id, episodes=2, horizon=30_000)
+        results = evaluate(principal, env_id, episodes=2, horizon=ENDS[-1], schedule=ENDS)
         assert (results.penalized_regret >= 0).all(), name
-        assert results.rounds[-1] == 30_000
+        assert results.rounds.tolist() == ENDS
 
 
 def test_all_the_parts_compose():
