@@ -28,14 +28,14 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     ),
     "layout": (str, "long|wide|transposed", "A row per label, per task or per worker."),
     "header": (bool, None, "Whether the table's first row holds titles."),
-    "missing": (str, "LIST", "Words that mean no label; '' for none."),
+    "missing": (list[str], "LIST", "Words that mean no label; '' for none."),
     "case": (str, "ignore|keep", "Whether Cat and cat are one name or two."),
     "encoding": (str, None, "Such as utf-8 or cp1250."),
     "delimiter": (str, None, "The character between cells, or tab."),
     "sheet": (str, None, "The workbook's sheet."),
     "keep_rejected": (bool, None, "Whether to keep the work that an export marks as rejected."),
     "repeats": (str, "first", "Keep a worker's first label of a task, even if most are repeats."),
-    "without_workers": (str, "LIST", "Workers to leave out."),
+    "without_workers": (list[str], "LIST", "Workers to leave out."),
 }
 
 
@@ -45,8 +45,12 @@ def reads_labels(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_options(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _OPTIONS}
+        given |= {
+            name: ",".join(each) for name, each in given.items() if isinstance(each, list) and each
+        }
         command(
-            reading={name: each for name, each in given.items() if each is not None}, **arguments
+            reading={name: each for name, each in given.items() if each not in (None, [])},
+            **arguments,
         )
 
     own = [

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.payments import PaymentTable
 from dram_gym.crowds.pooled import PooledTable, do_not_post
 from dram_gym.crowds.reading import as_labels
@@ -90,6 +91,12 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
         options = crowd.pay_for_each_report(_matrix(tables, crowd.classes))
         if tables.warning or tables.honest_share == 0:  # Format 2 has the share, and no warning.
             warnings.warn(f"its design said: {tables.warning or do_not_post(0)}", stacklevel=2)
+        if back := [name for name in tables.without_workers or () if name in crowd.workers]:
+            warnings.warn(
+                f"the table was designed without {some(back)}, who are in this batch. They are "
+                "paid, and the others are checked against them",
+                stacklevel=2,
+            )
         earned = options[np.arange(len(options)), crowd.label]
         alone = np.isnan(earned)
         earned[alone] = tables.expected_pay

@@ -46,6 +46,7 @@ class PooledTable:
         honest_share: an estimate of the share of labels whose workers stay honest.
         stakes: its stakes, as a multiple of those that the average worker needs.
         warning: if the table should not be posted, why not, and whom to leave out.
+        without_workers: the workers who were left out of its design.
     """
 
     tasks: int
@@ -60,6 +61,7 @@ class PooledTable:
     honest_share: float | None = None
     stakes: float | None = None
     warning: str | None = None
+    without_workers: list[str] | None = None
 
 
 def design_pooled(
@@ -114,6 +116,7 @@ def design_pooled(
         honest_share=offer.share,
         stakes=offer.stakes,
         warning=offer.warning,
+        without_workers=list(crowd.without_workers) or None,
     )
 
 

@@ -9,14 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from dram_gym.crowds import assembly
+from dram_gym.crowds import advice, assembly
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing import advice, decoding, exports, files, names, plausible, stacking
+from dram_gym.crowds.parsing import decoding, exports, files, names, plausible, stacking
 from dram_gym.crowds.parsing.gold import gold_by_row, gold_columns
 from dram_gym.crowds.parsing.grid import Grid, from_frame
 from dram_gym.crowds.parsing.layout import find_layout
 from dram_gym.crowds.parsing.rows import with_joined
 from dram_gym.crowds.parsing.titles import Request
+from dram_gym.crowds.parsing.unclear import UnclearError
 from dram_gym.support import checks
 
 _PREVIEW_FROM_BYTES, _PREVIEW_ROWS = 2**24, 20_000
@@ -75,7 +76,7 @@ def read_labels(
         no_gold=gold is False,
     )
     options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
-    sources = _sources(source)
+    sources = _sources(source, gold)
     if reading.may_be_export:
         options["wanted"] = exports.wanted(reading.request(len(sources) > 1))
     if len(sources) == 1 and _size(sources[0]) > _PREVIEW_FROM_BYTES:
@@ -91,7 +92,7 @@ def read_labels(
             table = _grid(gold, "gold", notes, encoding=own, one_column=True)
         try:
             return reading.labels(grid, table, notes)
-        except advice.UnclearError as doubt:
+        except UnclearError as doubt:
             raise advice.refusal(doubt, reading.offers(doubt, grid)) from None
     except ValueError as error:
         if notes:
@@ -127,16 +128,14 @@ class _Reading:
                 labels = self._labels(*by_file, gold, list(notes))
                 if len(labels.label) > len(labels.gold) and labels.repeated < len(labels.gold):
                     return labels
-            except advice.UnclearError as doubt:
+            except UnclearError as doubt:
                 if self.wishes.on_trial or request.order or self.offers(doubt, grid):
                     raise
             if request.order:
-                raise advice.UnclearError(
-                    f"{grid.source} names no worker, and the files share no tasks"
-                )
+                raise UnclearError(f"{grid.source} names no worker, and the files share no tasks")
         return self._labels(grid, request, gold, notes)
 
-    def offers(self, doubt: advice.UnclearError, grid: Grid) -> list[str]:
+    def offers(self, doubt: UnclearError, grid: Grid) -> list[str]:
         trial = replace(self, wishes=self.wishes._replace(on_trial=True))
         return advice.offers(doubt, lambda new: replace(trial, **new).labels(grid, None, []))
 
@@ -148,7 +147,7 @@ class _Reading:
             return
         try:
             found = find_layout(grid, request, self.layout, self.header, [])
-        except advice.UnclearError as doubt:
+        except UnclearError as doubt:
             if offered := self.offers(doubt, head):  # Or else the whole file may show more.
                 error = advice.refusal(doubt, offered)
                 raise ValueError(f"{error}. The counts are of its first rows") from None
@@ -162,6 +161,7 @@ class _Reading:
         else:
             found = find_layout(grid, request, self.layout, self.header, notes)
         found = stacking.told_apart(replace(found, gold=None) if request.no_gold else found, notes)
+        stacking.check_tasks_match(found)
         plausible.check_layout(found, request, self.repeats, notes)
         found = assembly.ungrouped(found, notes)
         task, worker, label, truths = assembly.triples(found, notes)
@@ -196,12 +196,17 @@ def _is_utf8(source: Any) -> bool:
     return content.decode("utf-8", "ignore").encode() == content
 
 
-def _sources(source: Any) -> list[Any]:
+def _sources(source: Any, gold: Any) -> list[Any]:
     if not isinstance(source, list | tuple):
         return [source]
     if not source or not all(isinstance(each, str | PathLike) for each in source):
         raise TypeError("labels must be a path, a list of paths, or a pandas DataFrame")
-    path, times = Counter(Path(each).resolve() for each in source).most_common(1)[0]
+    paths = Counter(Path(each).resolve() for each in source)
+    if len(paths) > 1 and isinstance(gold, str | PathLike) and Path(gold).resolve() in paths:
+        raise ValueError(
+            f"the gold file {gold} is also among the files of labels; leave it out there"
+        )
+    path, times = paths.most_common(1)[0]
     if times > 1:
         raise ValueError(f"the file {path} is given {times} times")
     return list(source)

@@ -101,7 +101,9 @@ def test_a_bad_table_says_so_first_and_its_advice_can_be_pasted(command, monkeyp
     _, _, aside = command.run("pay", "1.csv", "--table", "t.json")
     assert aside.startswith("Warning: its design said: do not post this table")
     (option,) = re.findall("--without-workers .*", text)
-    mended = command.json(*design, *shlex.split(option))
+    mended = command.json(*design, *shlex.split(option), "--out", "good.json")
+    assert "designed without ['plain'," in command.run("pay", "1.csv", "--table", "good.json")[2]
+    assert command.json(*design, "--without-workers", "a", "--without-workers", "b")["workers"] == 8
     assert (mended["workers"], mended["warning"], mended["pooled"]["honest_share"]) == (7, None, 1)
 
 

@@ -201,3 +201,25 @@ def test_a_table_with_no_worker_is_not_offered_transposed():
     )
     with pytest.raises(ValueError, match="row per label"):
         read_labels(frame)
+
+
+def test_a_task_of_three_columns_is_found():
+    task = CELLS["task"] - 500
+    keys = {"round": task // 9, "left": task % 3, "right": task // 3 % 3}
+    frame = pd.DataFrame(keys | {"winner": CELLS["label"], "judge": CELLS["worker"]})
+    with pytest.raises(ValueError, match=r"task=round\+left\+right") as refusal:
+        read_labels(frame)
+    assert len(read_labels(frame, **first_option(refusal.value)).gold) == TASKS
+
+
+def test_a_mean_beside_named_workers_is_passed_over():
+    frame = pd.DataFrame({"id": _first["task"]} | _people | {"mean": (GRID + 1).mean(1)})
+    with pytest.raises(ValueError, match="90 tasks, 5 workers, 3 classes") as refusal:
+        read_labels(frame)
+    assert np.array_equal(
+        by_task_and_worker(read_labels(frame, **first_option(refusal.value))), GRID
+    )
+
+
+def test_a_quoted_word_may_follow_others_of_any_kind():
+    assert listed('NA, "n/a, unsure",5" nail') == ["NA", "n/a, unsure", '5" nail']

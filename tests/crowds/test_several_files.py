@@ -125,3 +125,22 @@ def test_a_column_that_some_files_lack_is_ignored_with_a_note(files):
     labels = read_labels(files(columns))
     assert is_right(labels)
     assert "ignored the columns ['why']" in labels.notes[0]
+
+
+def test_batches_that_number_their_tasks_afresh_are_refused(files):
+    def batch(k, _):
+        task, worker = np.divmod(np.arange(180), 3)
+        said = CLASSES[np.random.default_rng(k).permutation(GRID)].ravel()
+        return {"task": task, "worker": worker + 3 * k, "label": said}
+
+    with pytest.raises(ValueError, match="same names for their tasks"):
+        read_labels(files(batch))
+
+
+def test_the_gold_file_or_one_without_a_header_is_not_taken_for_a_worker(files):
+    paths = files(lambda _, said: {"task": range(60), "label": said})
+    with pytest.raises(ValueError, match="also among the files of labels"):
+        read_labels(paths, gold=paths[0])
+    paths[1].write_text(paths[1].read_text().partition("\n")[2])
+    with pytest.raises(ValueError, match=r"judge-2\.csv seems to have none"):
+        read_labels(paths)

@@ -10,14 +10,15 @@ from itertools import combinations, islice, product
 import pandas as pd
 
 from dram_gym.crowds.parsing import items, panels
-from dram_gym.crowds.parsing.advice import Way
-from dram_gym.crowds.parsing.grid import Column, Grid
+from dram_gym.crowds.parsing.grid import NESTED, Column, Grid
 from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.parsing.panels import MOST_COLUMNS, MOST_ROWS, agreement
-from dram_gym.crowds.parsing.titles import ROLES, Request, mentions, role_of
+from dram_gym.crowds.parsing.titles import ROLES, Request, is_count_title, mentions, role_of
+from dram_gym.crowds.parsing.unclear import Way
 from dram_gym.support.checks import MAX_LABELS
 
 _MOST_LISTED, _MOST_LABELS_TRIED = 8, 3
+_REPEATING = 0.1
 _FIXED = 0.9  # Agreement that shows a property of a group.
 
 
@@ -97,8 +98,10 @@ def as_long(data: Grid, titles: list[str], known: Mapping[str, int], request: Re
         found = _long(data, titles, known)
     if not found:
         data, titles, keys = _with_keys(data, titles, known)
-        if not (found := _long(data, titles, known, keys)):
-            return []
+        for repeating, size in product((_REPEATING / 10, _REPEATING), (2, 3)):
+            found = found or _long(data, titles, known, keys, size, repeating)
+    if not found:
+        return []
     guesses = (
         f"the {role} could be "
         + listed({titles[k] or f"column {k + 1}": data.columns[k] for k in places})
@@ -125,6 +128,9 @@ def as_panels(
     """The readings with a column for each worker: one for each question."""
     if len(group := panels.sharing_values(data, titles, known)) < 2:
         return []
+    nested = any(NESTED in column.texts for column in data.columns)
+    if nested and not any(mentions(titles[k], "worker") for k in group):
+        return []  # The labels are likelier in those records, and these columns sum them up.
     teams = panels.by_question(data, titles, group)
     return [
         Way(
@@ -164,7 +170,7 @@ def as_wide(
 def _with_keys(
     data: Grid, titles: list[str], known: Mapping[str, int]
 ) -> tuple[Grid, list[str], dict[int, tuple[int, ...]]]:
-    """With a column for each two that could name a task together; and by its place, those two."""
+    """With a column for each two or three that could name a task; and by its place, those."""
     parts = [
         k
         for k, column in enumerate(data.columns[:_MOST_LISTED])
@@ -173,7 +179,7 @@ def _with_keys(
         and "+" not in titles[k]
         and 1 < column.size() <= len(data.lines) / 2
     ]
-    keys = dict(enumerate(combinations(parts, 2), len(titles)))
+    keys = dict(enumerate([*combinations(parts, 2), *combinations(parts[:6], 3)], len(titles)))
     joined = [Column.joined([data.columns[k] for k in key], "+".join) for key in keys.values()]
     titles = [*titles, *("+".join(titles[k] for k in key) for key in keys.values())]
     return replace(data, columns=[*data.columns, *joined]), titles, {**keys}
@@ -184,10 +190,13 @@ def _long(
     titles: list[str],
     known: Mapping[str, int],
     keys: Mapping[int, tuple[int, ...]] | None = None,
+    size: int = 1,
+    repeating: float = _REPEATING,
 ) -> dict[str, list[int]] | None:
     """For each role, the columns that could have it in a table with a row per label.
 
-    If there are `keys`, which are joined from other columns, the task is one of them.
+    If there are `keys`, which are joined from other columns, the task is one of them, of
+    that `size`. At most the share `repeating` of the rows may repeat a task and a worker.
     """
     columns, rows, head, parts = data.columns, len(data.lines), data[:MOST_ROWS], keys or {}
     sizes = {
@@ -202,6 +211,7 @@ def _long(
             for k in options["label"]
             if k not in (task, worker, *parts, *parts.get(task, ()))
             and sizes[k] <= MAX_LABELS
+            and ("label" in known or not is_count_title(titles[k]))
             and ("label" in known or agreement(columns[k], columns[worker]) <= _FIXED)
         ]
 
@@ -225,9 +235,9 @@ def _long(
         (task, worker)
         for task, worker in product(options["task"], options["worker"])
         if worker not in (task, *parts, *parts.get(task, ()))
-        and (keys is None or task in keys)
+        and len(parts.get(task, [task])) == size
         and sizes[task] * sizes[worker] >= 0.9 * rows
-        and repeats(head.columns[task], head.columns[worker]) <= len(head.lines) / 10
+        and repeats(head.columns[task], head.columns[worker]) <= len(head.lines) * repeating
     ]
     if not (pairs := sorted(pairs, key=unlikely)):
         return None

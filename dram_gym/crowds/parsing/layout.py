@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dram_gym.crowds.parsing import answers, asking, plausible
-from dram_gym.crowds.parsing.advice import UNSHARED, UnclearError, Way
 from dram_gym.crowds.parsing.grid import Grid
 from dram_gym.crowds.parsing.names import canonical_label, some
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width, first_full_row
@@ -19,6 +18,7 @@ from dram_gym.crowds.parsing.titles import (
     task_column,
     titled,
 )
+from dram_gym.crowds.parsing.unclear import UNSHARED, UnclearError, Way
 from dram_gym.crowds.parsing.wide import wide_layout, worker_columns
 
 

@@ -11,8 +11,8 @@ NOTHING_TICKED = "(none)"
 _NUMBER = re.compile(r"([+-]?)(\d+)(?:[.,](\d*))?", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}", re.ASCII)
 _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)
-_WORD = r'( *"([^"]|"")*"|[^",]*)'
-_QUOTED = re.compile(rf'(?=.*"){_WORD}(,{_WORD})*', re.DOTALL)
+_WORD = r'( *"([^"]|"")*"|(?! *")[^,]*)'
+_QUOTED = re.compile(rf'(?=(.*,)? *"){_WORD}(,{_WORD})*', re.DOTALL)
 _MAYBE_MISSING = {
     "na",
     "n/a",
@@ -145,6 +145,8 @@ def missing_words(
                 )
             notes.append(f"{word!r} is kept as a class; if it means no label, use {option(word)}")
             doubtful.remove(word)
+    if absent := sorted(missing - {""} - labels.keys() - {*gold} - {NOTHING_TICKED}):
+        notes.append(f"no label is {some(absent)}, which --missing names")
     missing |= doubtful
     for word in sorted(missing & labels.keys()):
         way = f"; {option('')} keeps it" if word in doubtful or not given else ""

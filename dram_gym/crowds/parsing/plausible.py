@@ -5,16 +5,15 @@ import re
 import numpy as np
 
 from dram_gym.crowds.parsing import asking, names
-from dram_gym.crowds.parsing.advice import UnclearError, Way
 from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
-from dram_gym.crowds.parsing.titles import ROLES, Request, plain
+from dram_gym.crowds.parsing.titles import ROLES, Request, is_count_title, plain
+from dram_gym.crowds.parsing.unclear import UnclearError, Way
 from dram_gym.support.arrays import Bools, Ints
 
 NO_GOLD = "--columns gold=none ignores a column of gold"
 WHOLE = r"[0-9]{1,9}(\.0)?"
-_COUNT = re.compile(r"n|counts?|freq(uency)?|weights?|(n|num|numberof)(tasks|items|cases|obs)")
 _FLAGS = {"true", "false", "t", "f", "yes", "no", "y", "n", "0", "1"}
 _FLAG_TITLES = ("golden", "goldstandard")
 _TASKS_TO_JUDGE_GOLD = 20
@@ -62,7 +61,7 @@ def check_not_transposed(found: Layout, has_header: bool, notes: list[str]) -> N
 
 def is_count(title: str, column: Column) -> bool:
     """Whether a column is titled and filled like a count."""
-    return bool(_COUNT.fullmatch(plain(title)) and column.matches(WHOLE).all())
+    return bool(is_count_title(title) and column.matches(WHOLE).all())
 
 
 def check_layout(found: Layout, request: Request, repeats: str | None, notes: list[str]) -> None:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 
 from dram_gym.crowds.parsing import asking, items, plausible
-from dram_gym.crowds.parsing.advice import UnclearError, Way
 from dram_gym.crowds.parsing.grid import Column
 from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.parsing.platforms import Platform
 from dram_gym.crowds.parsing.titles import Request, plain, titled
+from dram_gym.crowds.parsing.unclear import UnclearError, Way
 
 _MOST_TRIED = 8
 _REMARKS = re.compile(r"(optional|worker)?(comment|feedback|remark|note)s?(box)?|submit(button)?")

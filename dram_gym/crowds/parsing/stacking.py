@@ -9,10 +9,12 @@ import numpy as np
 from dram_gym.crowds.parsing import exports
 from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.names import canonical_label, some
+from dram_gym.crowds.parsing.panels import agreement
 from dram_gym.crowds.parsing.rows import Layout, below, first_full_row
 from dram_gym.crowds.parsing.titles import Request, numbered, role_of, titled
 from dram_gym.support.arrays import Bools
 
+_TASKS_TO_COMPARE, _AGREEING = 100, 0.15
 _TITLE = "worker"  # Of the column that holds each row's file.
 
 
@@ -21,7 +23,14 @@ def stacked(grids: Sequence[Grid], header: bool | None, notes: list[str]) -> Gri
     starts = [first_full_row(grid) for grid in grids]
     rows = [grid.row(start) for grid, start in zip(grids, starts, strict=True)]
     if header is None:
-        header = all(_is_header(grid[start:]) for grid, start in zip(grids, starts, strict=True))
+        headed = [_is_header(grid[start:]) for grid, start in zip(grids, starts, strict=True)]
+        header = all(headed)
+        if not header and any(role_of(title) for row in rows for title in row):
+            raise ValueError(
+                f"{grids[headed.index(True)].source} has a header, and "
+                f"{grids[headed.index(False)].source} seems to have none; give it one, or use "
+                "--header if it has"
+            )
     fewest = min(range(len(rows)), key=lambda k: len(rows[k]))
     top = grids[fewest][starts[fewest] : starts[fewest] + header]
     parts = [replace(top, lines=0 * top.lines)]
@@ -86,6 +95,24 @@ def told_apart(found: Layout, notes: list[str]) -> Layout:
     columns[found.worker] = files
     notes.append(f"the files {cause}, so each file is taken for one: {some(files.texts)}")
     return replace(found, data=replace(found.data, columns=columns))
+
+
+def check_tasks_match(found: Layout) -> None:
+    """Refuse batches that each number their tasks afresh, as their labels' disagreement shows."""
+    if found.task is None or not found.data.files:
+        return
+    task, files = found.data.columns[found.task], _files(found.data)
+    label = found.data.columns[min(found.workers.values()) if found.label is None else found.label]
+    apart = Column.joined([task, files], repr)
+    firsts = np.unique(apart.codes, return_index=True)[1]
+    if len(firsts) - task.size() < _TASKS_TO_COMPARE:
+        return
+    within = 1.0 if found.workers else agreement(label, apart)
+    if within > _AGREEING and agreement(label[firsts], task[firsts]) < min(within / 3, _AGREEING):
+        raise ValueError(
+            "several files use the same names for their tasks, but their labels hardly agree more "
+            "than chance would. If each file has tasks of its own, give those names of their own"
+        )
 
 
 def _files(grid: Grid) -> Column:

@@ -27,6 +27,7 @@ _ROLE_OF = {
 _VERDICT = re.compile(
     r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
 )
+_COUNT = re.compile(r"n|counts?|freq(uency)?|weights?|(n|num|numberof)(tasks|items|cases|obs)")
 _SUMMARIES = {"mean", "average", "avg", "median", "sum", "total", "count", "counts", "std", "prob"}
 WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
 _JOINING = "join the columns of one task with +, such as task=left+right"
@@ -120,6 +121,11 @@ def role_of(title: str) -> str | None:
 def is_verdict(title: str) -> bool:
     """Whether a title suggests the truth or a summary, and so no worker."""
     return bool(_VERDICT.search(plain(title))) or is_summary(title)
+
+
+def is_count_title(title: str) -> bool:
+    """Whether a title suggests that each row stands for several tasks."""
+    return bool(_COUNT.fullmatch(plain(title)))
 
 
 def is_summary(title: str) -> bool:

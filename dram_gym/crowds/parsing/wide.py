@@ -5,7 +5,6 @@ from collections import Counter
 from dataclasses import replace
 
 from dram_gym.crowds.parsing import asking, items, panels, plausible
-from dram_gym.crowds.parsing.advice import UnclearError, Way
 from dram_gym.crowds.parsing.grid import Grid
 from dram_gym.crowds.parsing.names import folded, some
 from dram_gym.crowds.parsing.records import RESHAPE
@@ -20,6 +19,7 @@ from dram_gym.crowds.parsing.titles import (
     numbered,
     plain,
 )
+from dram_gym.crowds.parsing.unclear import UnclearError, Way
 
 _NUMBERED_TAG = re.compile(r"(q|tag|feature|attribute|topic)\d+")
 
@@ -76,6 +76,7 @@ def wide_layout(
             as_gold = Way(request.option(gold=title), f"if {title!r} is the truth")
             everybody = asking.as_wide(data, titles, roles, chosen, request, by_title=True)
             ways = [*[as_gold] * (gold is None), *ways, Way(everybody, f"if {title!r} is a worker")]
+        ways += asking.as_panels(data, titles, roles, request)
         raise UnclearError(f"the column {title!r} may not be a worker's", ways, narrow=True)
     workers = worker_columns(data, chosen, titles)
     named = roles.get("worker")

@@ -1,13 +1,15 @@
 """Refusals that offer options. An option is tried, just as it is printed, before it is offered."""
 
 import shlex
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.parsing.grid import NESTED
 from dram_gym.crowds.parsing.records import RESHAPE
+from dram_gym.crowds.parsing.unclear import UNSHARED, UnclearError, Way
 
 _MOST_OFFERED, _MOST_FOLLOW_UPS = 3, 4
 _PAIRS_THAT_SHOW_AGREEMENT = 100
@@ -15,31 +17,13 @@ Options = dict[str, Any]
 """Keywords of `read_labels`."""
 
 
-class Way(NamedTuple):
-    """Options as they are typed in a shell, and the words to put after and before them."""
-
-    option: str
-    condition: str = ""
-    lead: str = ""
-
-
-class UnclearError(ValueError):
-    """A reading that needs the user's word, with the ways that might settle it, likeliest first.
-
-    It is `narrow` if it doubts only one column of a reading that is otherwise clear.
-    """
-
-    def __init__(self, cause: str, ways: Iterable[Way] = (), *, narrow: bool = False) -> None:
-        super().__init__(cause)
-        self.ways, self.narrow = list(ways), narrow
-
-
 def offers(doubt: UnclearError, read: Callable[[Options], Labels]) -> list[str]:
     """A sentence for each of its ways that reads the file plausibly, with the counts."""
     found: dict[str, str] = {}
     for way, labels in _tried(doubt.ways, {}, read, _MOST_FOLLOW_UPS):
-        counts = "{tasks:,} tasks, {workers:,} workers, {classes} classes, {kept:,} labels".format(
-            **labels.counts(), kept=len(labels.label)
+        form = "{tasks:,} tasks, {workers:,} workers, {classes} classes, {labels:,} labels"
+        counts = (form + ", less {repeated:,} repeats" * bool(labels.repeated)).format(
+            **labels.counts()
         )
         words = way.lead, "use", way.option, f"({counts})", way.condition
         found.setdefault(way.option, " ".join(filter(None, words)))
@@ -59,7 +43,7 @@ def refusal(doubt: UnclearError, offered: list[str]) -> ValueError:
 
 def is_plausible(labels: Labels) -> bool:
     """Whether several workers share tasks, and agree on them more often than chance would."""
-    if min(len(labels.workers), len(labels.classes)) < 2:
+    if min(len(labels.workers), len(labels.classes)) < 2 or NESTED in labels.classes:
         return False
     order = np.argsort(labels.task, kind="stable")
     said, together = labels.label[order], np.diff(labels.task[order]) == 0
@@ -91,7 +75,3 @@ def _tried(
             if repeats and (way.condition == UNSHARED or is_plausible(labels)):
                 typed = " ".join(f"--{name} {shlex.quote(each)}" for name, each in options.items())
                 yield way._replace(option=typed), labels
-
-
-UNSHARED = "if it is, and no two workers share a task"
-"""The one condition under which a reading needs no agreement to be offered."""
