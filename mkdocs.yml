@@ -47,6 +47,7 @@ nav:
   - Tutorial: tutorial.md
   - Environment and metrics: environment.md
   - Training: training.md
+  - A learner to start from: learner.md
   - Find out what went wrong: tracing.md
   - The standard suite: suite.md
   - Benchmark your policy: benchmark.md

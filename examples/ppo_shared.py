@@ -5,11 +5,13 @@ It holds no matrix, price rule or search. These aids are written by hand:
 - `Preprocess`, which sets each agent's level apart from her matrix's entries.
 - Sharing. One network gives every entry, and one gives every agent's move. Each sees its own part
   of the observation, and simple summaries of the other parts.
-- A menu of moves, from very fine to very coarse, and in some games a menu of audit rates.
+- A menu of moves, from very fine to very coarse, and for `DRAM-Mixed-v0` a menu of audit rates.
+  A third of that game's training episodes never audit.
 - A reward for each agent, which `rewards_of` makes from her true gaps in `info`.
 - A critic that sees the last step's true gaps.
 - Where costs are hidden, a memory that is also trained to estimate her last IR gap and its own
-  error; and an input that marks each agent in turn, so that equal agents can act differently.
+  error; a bonus in the reward whenever that error shrinks; and an input that marks each agent in
+  turn, so that equal agents can act differently.
 
 All that reads `info` is for training only. The policy is scored on the observation alone.
 """
@@ -53,15 +55,17 @@ class Settings:
     caution: float = 2.5  # It scales the prices of a violation and of a near miss.
     tolerance: float = 0.005  # The share of violating episodes that a checkpoint should not pass.
     searches: bool = False  # Whether costs are hidden, which needs a memory and another reward.
+    curiosity: float = 0.3  # There, the bonus for each unit by which the log of the error falls.
     audits: bool = False
 
 
 def settings_for(env: gym.Env) -> Settings:
     rules = env.unwrapped.rules
     if rules.min_cost < rules.cost:
-        return Settings(2000, 0.004, 0.9, 0.8, entropy=0.04, tolerance=1, searches=True)
+        updates = 900 if "CommonCost" in env.spec.id else 1200
+        return Settings(updates, 0.004, 0.9, 0.8, entropy=0.04, tolerance=1, searches=True)
     if env.spec.kwargs.get("instance") == "mixed":
-        return Settings(updates=1000, caution=0.2, tolerance=1, audits=True)
+        return Settings(updates=1400, caution=0.2, tolerance=1, audits=True)
     return Settings()
 
 
@@ -122,7 +126,9 @@ class Networks(nn.Module):
         if self.memory is not None:
             held, state = self.memory(seen.flatten(1, 2), state)
             out["held"] = held.view_as(seen)
-            gap, log_error = out["gap"], out["log_error"] = self.estimator(out["held"]).unbind(-1)
+            offset, log_error = self.estimator(out["held"]).unbind(-1)
+            gap = batch["agents"][..., 0] + offset  # A gap follows her level, which is seen.
+            out |= {"gap": gap, "log_error": log_error}
             belief = [fine(gap), log_error / 2 + 1, (gap / log_error.exp()).clamp(-6, 6) / 3]
             seen = torch.cat([seen, out["held"], with_others(torch.stack(belief, -1).detach())], -1)
         return out | {"moves": self.mover(seen), "audits": self.auditor(out["held"].mean(2))}, state
@@ -206,9 +212,9 @@ def rewards_of(batch: Batch, rules: dram_gym.Rules, settings: Settings) -> Tenso
     lost = rules.num_agents * (rules.lost_report_cost / rules.cost - 1)
     overspend = surplus + audits + violated * lost
     if settings.searches:  # Refusals are cheap in short steps, and the reward must show that.
-        return (
-            -((batch["rounds"][..., None] / 1000) ** 0.6) * (overspend**0.6 + 3 * temptation) / 30
-        )
+        loss = (batch["rounds"][..., None] / 1000) ** 0.6 * (overspend**0.6 + 3 * temptation) / 30
+        learned = nn.functional.pad(-batch["log_error"][1:].diff(dim=0), (0, 0, 0, 0, 1, 1))
+        return settings.curiosity * learned - loss
     # A near miss lets the learner feel a risk that is too rare to sample.
     flat = gap.flatten(1)
     spread = 1.5 * (flat - flat.median(1, keepdim=True).values).abs().median(1).values
@@ -281,11 +287,21 @@ def train(env_id: str, networks: Networks, seed: int) -> Networks:
     return best[1]
 
 
+def load(path: Path) -> tuple[Networks, str]:
+    """Weights from --save, and what they were trained on."""
+    saved = torch.load(path, weights_only=True)
+    networks = Networks(Settings(**saved["settings"]))
+    networks.load_state_dict(saved["weights"])
+    return networks, saved["told"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--env", default="DRAM-Random-v0")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--updates", type=int, help="0 scores the untrained networks")
+    parser.add_argument("--caution", type=float, help="how much a violation is feared")
+    parser.add_argument("--tolerance", type=float, help="of violations, in choosing a checkpoint")
     parser.add_argument("--episodes", type=int, default=1000, help="how many to score on")
     parser.add_argument("--out", type=Path, help="a file for the results, such as shared.npz")
     parser.add_argument("--save", type=Path, help="a file for the weights")
@@ -298,14 +314,12 @@ def main() -> None:
     torch.set_num_threads(1)
     env = gym.make(given.env)
     if given.load:
-        saved = torch.load(given.load, weights_only=True)
-        networks, told = Networks(Settings(**saved["settings"])), saved["told"]
-        networks.load_state_dict(saved["weights"])
+        networks, told = load(given.load)
     else:
         if "judges" in str(env.spec.kwargs.get("instance")):
             parser.error("the judges are for testing; train on DRAM-Mixed-v0, and --load that")
-        settings = settings_for(env)
-        settings = settings if given.updates is None else replace(settings, updates=given.updates)
+        chosen = {name: vars(given)[name] for name in ("updates", "caution", "tolerance")}
+        settings = replace(settings_for(env), **{k: v for k, v in chosen.items() if v is not None})
         networks = train(given.env, Networks(settings), given.seed)
         told = f"trained on {given.env}" if settings.updates else "nothing: untrained"
     if given.save:

@@ -7,7 +7,8 @@ from dataclasses import replace
 import gymnasium as gym
 import pytest
 
-from dram_gym import DRAMEnv, Results
+from dram_gym import DRAMEnv, Results, SuiteResults
+from dram_gym.benchmark.suites import SUITES
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.envs.settings import Settings
 from tests.support import ROOT, python
@@ -66,6 +67,18 @@ def test_the_shared_examples_weights_load_and_play_another_size(env_id, tmp_path
     assert Results.load(tmp_path / "cats.npz").told == f"trained on {env_id}"
 
 
+def test_the_shared_example_enters_the_suite(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    script = ROOT / "examples" / "ppo_shared.py", "--episodes", 2, "--updates", 0
+    for task, scenario in SUITES["4"].items():
+        if task != "judges":
+            python(tmp_path, *script, "--env", scenario.env, "--save", f"{task}.pt")
+    python(tmp_path, ROOT / "examples" / "enter_shared.py", ".", "a.npz", "--episodes", 2)
+    answer = SuiteResults.load(tmp_path / "a.npz")
+    assert answer.results["judges"].told == "nothing: untrained"
+    assert float(answer.score) > 0.5
+
+
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
     printed = python(tmp_path, ROOT / "examples" / "train_equivariant.py", 1, 2)
     assert re.search(r"3 agents: .*penalized regret.*\n6 agents: .*penalized regret", printed)
@@ -78,7 +91,8 @@ def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block.replace("learn(300_000)", "learn(1)"), names)
+        if page.name != "benchmark.md":  # Another test runs that page as a script.
+            exec(block.replace("learn(300_000)", "learn(1)"), names)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 

@@ -11,6 +11,7 @@ from docs.remake import (  # noqa: F401 - They list sections.
     game,
     pages,
     principals,
+    shared,
     standard,
     stock,
     timings,

@@ -69,9 +69,10 @@ class Shell:
         return json.loads(self.run(f"{command} --json").printed)
 
     def _finish(self, words: list[str]) -> Finished:
-        if "--out" in words and "benchmark" not in words:  # Start afresh, for a true time.
-            out = self.folder / words[words.index("--out") + 1]
-            shutil.rmtree(out) if out.is_dir() else out.unlink(missing_ok=True)
+        for option in {"--out", "--save"} & {*words}:
+            if "benchmark" not in words:  # Start afresh, for a true time.
+                out = self.folder / words[words.index(option) + 1]
+                shutil.rmtree(out) if out.is_dir() else out.unlink(missing_ok=True)
         variables = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONUTF8": "1"}
         with tempfile.TemporaryFile("w+", encoding="utf-8") as printed:
             process = subprocess.Popen(words, cwd=self.folder, env=variables, stdout=printed)

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from docs.remake import shared
 from docs.remake.pages import Output
 from docs.remake.sections import regret, section, table
 from docs.remake.shell import Shell
@@ -16,6 +17,10 @@ _GROUPS = {
         "sac",
         "ppo-untrained",
         "sac-untrained",
+    ),
+    "Learned, with [further aids](learner.md) that are written by hand": (
+        "ppo-shared",
+        "ppo-shared-untrained",
     ),
     "A privileged control": ("ppo-shown-costs",),
     "Wholly written by hand": _BY_HAND,
@@ -41,7 +46,9 @@ def standard(shell: Shell) -> Output:
             f"dram-gym train --suite 4 --algo {a} --steps 0 --out untrained/{a}" for a in _SEEDS
         )
     minutes = {algo: [each.result() for each in runs] for algo, runs in started.items()}
+    shared.enter(shell)
     listed = [*_BY_HAND, "ppo-shown-costs=shown/*.npz"]
+    listed += ["ppo-shared=shared/?.npz", "ppo-shared-untrained=shared/untrained.npz"]
     listed += [f"{algo}=entries/{algo},{algo}-untrained=untrained/{algo}" for algo in _SEEDS]
     command = (
         f"dram-gym benchmark --suite 4 --jobs 2 --out standard --principals '{','.join(listed)}'"
