@@ -131,10 +131,8 @@ def plot_tradeoff(
     ys = {name: np.array(each["penalized_regret"]) for name, each in summaries.items()}
     highest = max(y[0] for y in ys.values())
     log = highest > 0
-    ax.set(yscale="log" if log else "linear")
     widest = np.nan_to_num(list(xs.values())).max() or 1
     most = min(widest, 100) if "violated" not in metric else 100
-    root_axis(ax, most)
     handles: list[Any] = []
     labels, points = [], {}
     for name, x, y in zip(rows, xs.values(), ys.values(), strict=True):
@@ -158,6 +156,9 @@ def plot_tradeoff(
     for family in _families(points) if families is None else families:
         if len(curve := [points[name] for name in family if name in points]) > 1:
             ax.plot(*zip(*curve, strict=True), color="0.55", linewidth=1.2, zorder=1)
+    # Only now, since Matplotlib 3.10 takes wrong limits from error bars on such scales.
+    ax.set(yscale="log" if log else "linear")
+    root_axis(ax, most)
     _name_points(ax, points)
     scale = f"({'' if in_money else '%, '}on a square-root scale)"
     ax.set(xlabel=f"{METRICS[metric]} {scale}", ylabel="penalized regret")

@@ -70,8 +70,7 @@ class _Inner:
 
     @cached_property
     def for_kernels(self) -> Any:
-        # Inlining everything slows the compiler, and the game's step gains nothing from it.
-        inline = Path(inspect.getfile(self.function)).parent.name != "game"
+        inline = not _in_game(self.function)
         options = {"forceinline": inline, "no_cpython_wrapper": True, **_uncounted_references()}
         # Whoever calls it will optimise it again, as a part of itself.
         return _hurried(_jit(self.function, **options)(), OPT=1)
@@ -108,7 +107,12 @@ def _compiled(function: Function, **options: Any) -> Function:
     except (AttributeError, RuntimeError):
         _warn_uncached("this version or these settings of Numba do not let it choose the folder")
         compiled = jit()
-    return cast(Function, _hurried(compiled))
+    return cast(Function, _hurried(compiled, OPT=1) if _in_game(function) else _hurried(compiled))
+
+
+def _in_game(function: Callable[..., Any]) -> bool:
+    """Everybody waits for the game's step to compile, and it gains little from more optimising."""
+    return Path(inspect.getfile(function)).parent.name == "game"
 
 
 def _jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -131,6 +135,7 @@ def _hurried(compiled: Any, **settings: int) -> Any:
                 return compile_for(types)
         finally:
             if collecting:
+                gc.collect(1)  # Once for both young generations.
                 gc.enable()
 
     compiled.compile = hurried
