@@ -153,12 +153,13 @@ def test_a_failed_design_says_about_how_many_tasks_would_do():
     assert (noise.tasks_needed, "no more than chance" in noise.reason) == (None, True)
 
 
-@pytest.mark.parametrize("name", ["payments-v1.json", "payments-v2.json"])
+@pytest.mark.parametrize("name", ["payments-v1.json", "payments-v2.json", "payments-v3.json"])
 def test_a_saved_table_has_the_keys_of_its_format(tmp_path, name):
     crowds.save_tables(tmp_path / "new", crowds.load_tables(STORED / name))
     old, new = (json.loads(each.read_text()) for each in (STORED / name, tmp_path / "new"))
-    added = dict.fromkeys(["unchecked_share", "honest_share", "stakes"])
+    added = dict.fromkeys(["unchecked_share", "honest_share", "stakes", "without_workers"])
     assert new["pooled"] == added | old["pooled"]
+    assert new["warning"] == old.get("warning")
 
 
 @needs_data
@@ -170,7 +171,7 @@ def test_a_saved_table_has_the_keys_of_its_format(tmp_path, name):
         ("dog/dogs-1.merged.label.tsv", "task,worker,label"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:this table is expected")
+@pytest.mark.filterwarnings("ignore:do not post")
 def test_real_crowds_get_a_table_without_fines(path, columns):
     table = crowds.design_pooled(
         crowds.read_labels(DATA / path, columns=columns), COST, fines=False
