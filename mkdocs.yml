@@ -45,20 +45,24 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - Environment and metrics: environment.md
+  - The environment: environment.md
   - Training: training.md
-  - A learner to start from: learner.md
   - Find out what went wrong: tracing.md
   - The standard suite: suite.md
-  - Benchmark your policy: benchmark.md
-  - The paper and its principals: paper.md
-  - Other baselines: baselines.md
-  - Variants of the game: variants.md
-  - Label files and payments: crowds.md
-  - Reference: reference.md
-  - Proofs: proofs.md
-  - Speed and compatibility: compatibility.md
-  - Contributing: contributing.md
+  - The paper: paper.md
+  - Further:
+      - A learner to start from: learner.md
+      - Scoring in detail: scoring.md
+      - Guided wrappers: guided.md
+      - Variants of the game: variants.md
+      - Other baselines: baselines.md
+      - Suites 1 to 3: older-suites.md
+      - Proofs: proofs.md
+      - Label files and payments: crowds.md
+      - Commands: reference.md
+      - Speed: speed.md
+      - Compatibility and upgrading: compatibility.md
+      - Contributing: contributing.md
   - API reference:
       - api/core.md
       - api/design.md

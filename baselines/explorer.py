@@ -1,8 +1,13 @@
 """An explorer that was trained by PPO, from rewards alone."""
 
-from functools import cache
+from functools import cache, partial
 from importlib import resources
 from typing import Any
+
+from dram_gym import History
+from dram_gym.guided.probing import features
+from dram_gym.guided.probing.books import Books
+from dram_gym.support.arrays import Floats
 
 from .common.bookkeeping import Bookkeeping
 from .learned.policy import Network, load_policy
@@ -20,8 +25,13 @@ class Explorer(Bookkeeping):
     """
 
     def __init__(self, env: Any) -> None:
-        super().__init__(env, _shipped().cuts)
+        super().__init__(env, partial(cuts_by, _shipped()))
         self.told = "trained on simulated games"
+
+
+def cuts_by(network: Network, books: Books, history: History) -> Floats:
+    """[E, N] what a network for probing makes of each agent's features."""
+    return network.predict(features.describe(books, history))[0][..., 0].clip(0, 1)
 
 
 @cache

@@ -1,8 +1,8 @@
 """The control for `Learned`, and the principal that never explores."""
 
 from dram_gym import History, Mechanism
-from dram_gym.neural import policy
-from dram_gym.neural.constants import constant_proposal
+from dram_gym.guided.neural import policy
+from dram_gym.guided.neural.constants import constant_proposal
 
 from .common.forgetting import Forgetting
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym import History
-from dram_gym.probing.books import Books
+from dram_gym.guided.probing.books import Books
 from dram_gym.support.arrays import Floats
 
 from .common.bookkeeping import Bookkeeping

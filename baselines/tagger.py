@@ -6,9 +6,9 @@ import numpy as np
 
 from dram_gym import History, Mechanism, Rules
 from dram_gym.game.history import COUNT_PRECISION
-from dram_gym.probing.books import Books
-from dram_gym.probing.offers import announced, offer_of
-from dram_gym.probing.replies import falls_silent
+from dram_gym.guided.probing.books import Books
+from dram_gym.guided.probing.offers import announced, offer_of
+from dram_gym.guided.probing.replies import falls_silent
 from dram_gym.support import special
 from dram_gym.support.arrays import Bools, Floats, Ints, normalized
 from dram_gym.support.checks import as_flag
@@ -47,7 +47,7 @@ class _Notes(NamedTuple):
         since: [E] the round at which the offer was made; 0 for the opening.
         arrived: [E] the rounds whose reports have been read.
         last_tag: [E] what came back for the offer before.
-        doubts: [E] the refusals so far, or minus infinity once a tagged offer has been taken.
+        refusals: [E] the refusals so far, or minus infinity once a tagged offer has been taken.
         over: [E] whether Prober has taken over.
     """
 
@@ -63,7 +63,7 @@ class _Notes(NamedTuple):
     since: Floats
     arrived: Floats
     last_tag: Floats
-    doubts: Floats
+    refusals: Floats
     over: Bools
 
     @classmethod
@@ -127,7 +127,7 @@ class Tagger(Prober):
         self._assign(notes, notes.since == 0)
         baffled |= _unsuited(notes)
         # If a scale that has worked is refused, the law has moved, and the counts would mislead.
-        notes.trusted[baffled & (tag != _NOBODY) & (notes.doubts < 0)] = 0
+        notes.trusted[baffled & (tag != _NOBODY) & (notes.refusals < 0)] = 0
         books.take_over(baffled & ~notes.over & (notes.since > 0), history, notes.trusted)
         notes.over[baffled] = True
         notes.scale[judged] = self._probes(notes, history)[judged]
@@ -170,8 +170,8 @@ class Tagger(Prober):
         notes.high[...] = np.minimum(notes.high * (1 + self.rules.grudge * unheard), self._largest)
 
         taken, refused = judged & (tag == _NOBODY), judged & (tag != _NOBODY)
-        notes.doubts[refused] += 1
-        notes.doubts[taken & (notes.since > 0)] = -np.inf
+        notes.refusals[refused] += 1
+        notes.refusals[taken & (notes.since > 0)] = -np.inf
         notes.unproven[taken] += notes.heard[taken]
         notes.heard[judged] = notes.rounds[judged] = 0
         notes.last_tag[judged] = tag[judged]
@@ -197,7 +197,7 @@ class Tagger(Prober):
         cuts *= _DEPTH / (len(set(groups)) + 1)
         if rules.grudge:  # Come down from above, so that each agent refuses only once.
             cuts = np.where(low > 0, cuts, np.minimum(cuts, _STRIDE_WITH_GRUDGES))
-        cuts[notes.doubts >= _PATIENCE] = 0  # See whether any scale works at all.
+        cuts[notes.refusals >= _PATIENCE] = 0  # See whether any scale works at all.
 
         chosen = np.zeros(cuts.shape, bool)
         for group in set(groups):  # Of those who share a tag, probe the least certain.
@@ -241,4 +241,4 @@ def _unsuited(notes: _Notes) -> Bools:
     too_weak = _BAR * rounds - np.einsum("ezz->e", pooled)
     wrong = np.maximum(too_common, too_weak) > _DOUBT * np.sqrt(rounds)
     lying = falls_silent(notes.unproven.sum(-1), normalized(notes.trusted.sum(-1) + 1))
-    return lying | wrong & (notes.doubts >= 0)
+    return lying | wrong & (notes.refusals >= 0)

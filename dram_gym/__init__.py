@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from dram_gym import design, wrappers
+from dram_gym import design, plots, tables, wrappers
 from dram_gym.benchmark.entering import SuiteResults, run_suite
 from dram_gym.envs.env import DRAMEnv
 from dram_gym.envs.scenarios import register_scenarios
@@ -22,6 +22,7 @@ from dram_gym.game.revealing import Revealed
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
 from dram_gym.recurrent import RecurrentPrincipal
+from dram_gym.support.aliases import alias as _alias
 
 __all__ = [
     "Adversary",
@@ -46,10 +47,19 @@ __all__ = [
     "SuiteResults",
     "design",
     "evaluate",
+    "plots",
     "run_suite",
+    "tables",
     "trace",
     "wrappers",
 ]
 __version__ = metadata.version("dram-gym")
 
 register_scenarios()
+
+# Where these were until release 0.4. A saved model names the module of its policy's class.
+for _old in (
+    *("neural", "probing", "wrappers.margins", "wrappers.probes", "wrappers.shapes"),
+    *("sb3.equivariant", "sb3.fixed_network", "sb3.shared"),
+):
+    _alias(f"dram_gym.{_old}", f"dram_gym.guided.{_old.removeprefix('wrappers.')}")

@@ -27,10 +27,16 @@ MODULES_WITH_EXAMPLES = [
     [
         ("run_baseline", r"round 1,000,000 of(?s:.*)penalized regret (79|80)\d,\d\d\d"),
         ("own_principal", r"Agreement on DRAM-v0, 100 episodes: penalized regret [23]\d,\d\d\d"),
-        ("own_agents", r"DRAM on.*regret (79|80)\d,\d\d\d.*\n.*Certified on.*regret \d\d\d,\d\d\d"),
+        (
+            "further/own_agents",
+            r"DRAM on.*regret (79|80)\d,\d\d\d.*\n.*Certified on.*regret \d\d\d,\d\d\d",
+        ),
         ("cat_tiger", r"simple +truthful utility \+0.5400(?s:.*)optimal +truthful utility -0.043"),
-        ("learning_agents", r"Oracle +[5-9]\d% +\d+% +0%(?s:.*)GoldOnly +0% +([89]\d|100)%"),
-        ("real_crowd", r"Modelled: sim1 sim2 sim3(?s:.*)sim4 uninformative"),
+        (
+            "further/learning_agents",
+            r"Oracle +[5-9]\d% +\d+% +0%(?s:.*)GoldOnly +0% +([89]\d|100)%",
+        ),
+        ("further/real_crowd", r"Modelled: sim1 sim2 sim3(?s:.*)sim4 uninformative"),
     ],
 )
 def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
@@ -40,7 +46,7 @@ def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
 def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
     printed = python(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
     assert re.search(r"\| PPO .*\d,\d{3},\d{3}", printed)
-    assert re.search(r"\| DRAM .*(79|80)\d,\d{3}", printed)
+    assert re.search(r"\| DRAM .*9\d\d,\d{3}", printed)
 
 
 def test_the_torch_example_learns_and_is_scored(tmp_path):
@@ -80,7 +86,7 @@ def test_the_shared_example_enters_the_suite(tmp_path, monkeypatch):
 
 
 def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
-    printed = python(tmp_path, ROOT / "examples" / "train_equivariant.py", 1, 2)
+    printed = python(tmp_path, ROOT / "examples" / "further" / "train_equivariant.py", 1, 2)
     assert re.search(r"3 agents: .*penalized regret.*\n6 agents: .*penalized regret", printed)
 
 
@@ -91,7 +97,7 @@ def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        if page.name != "benchmark.md":  # Another test runs that page as a script.
+        if page.name != "scoring.md":  # Another test runs that page as a script.
             exec(block.replace("learn(300_000)", "learn(1)"), names)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
@@ -108,7 +114,7 @@ def test_a_docstrings_examples_print_what_they_show(name, monkeypatch, tmp_path)
 
 @pytest.mark.filterwarnings("ignore:.*are pickles")
 def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
-    page = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "scoring.md").read_text(encoding="utf-8")
     script = tmp_path / "script.py"
     script.write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
     python(tmp_path, script)
@@ -134,5 +140,5 @@ def test_every_keyword_is_in_the_environments_docstring_and_on_its_page():
     ("script", "image"), [("plot_episode", "episode"), ("train_probe", "curve")]
 )
 def test_an_example_draws_its_picture(script, image, tmp_path):
-    python(tmp_path, ROOT / "examples" / f"{script}.py", 1)
+    python(tmp_path, ROOT / "examples" / "further" / f"{script}.py", 1)
     assert (tmp_path / f"{image}.png").read_bytes().startswith(b"\x89PNG")

@@ -5,10 +5,12 @@ import re
 import pytest
 
 import docs.remake.__main__  # noqa: F401 - It lists the sections.
-from docs.remake import pages
+from docs.remake import pages, standard
 from docs.remake.sections import SECTIONS, both, compare
 from docs.remake.shell import Finished, Shell
 from tests.support import python
+
+SHORT = "--env DRAM-v0 --set horizon=1e4"
 
 
 def numbers(text):
@@ -37,14 +39,20 @@ def test_a_quick_section_prints_what_the_pages_say(section, shell):
 @pytest.mark.parametrize(
     ("block", "row", "options", "principal"),
     [
-        ("certified.table", "`--env DRAM-Random-v0`", "--env DRAM-Random-v0", "certified"),
-        ("learned.table", "shipped", "--env random", "learned"),
+        ("certified.table", f"`{SHORT}`", SHORT, "certified"),
+        ("learned.table", "shipped", "--env skewed", "learned"),
     ],
 )
 def test_a_headline_figure_is_todays(block, row, options, principal, shell):
     cell = re.search(rf"\| {row} \| ([^|]*)", pages.published()[block])[1]
     fresh = both(compare(shell, options, principal))
     assert numbers(cell)[0] == pytest.approx(numbers(fresh)[0], rel=0.01), "run ./run figures"
+
+
+def test_what_other_pages_repeat_of_the_leaderboard_agrees_with_it():
+    published = pages.published()
+    for name, text in standard.repeated(published["standard.leaderboard"]).items():
+        assert published[f"standard.{name}"].strip() == text.strip()
 
 
 def test_every_mark_is_filled_by_a_section():

@@ -19,7 +19,7 @@ from ..fact_checking import FactChecking
 from .epochs import EpochSchedule, epoch_starts
 
 
-class Course(NamedTuple):
+class Constants(NamedTuple):
     """One episode's constants.
 
     Attributes:
@@ -60,7 +60,7 @@ class RobustPrincipal(FactChecking):
         self._bounds = {
             name: self._checked(name, bound) for name, bound in bounds.items() if bound is not None
         }
-        self._courses: dict[bytes, Course] = {}
+        self._constants: dict[bytes, Constants] = {}
 
     @abstractmethod
     def _warm_start(self, threshold: float, rho: float) -> int:
@@ -82,24 +82,24 @@ class RobustPrincipal(FactChecking):
         return max(len(boundaries) - bisect_left(boundaries, starts[0]), 1)
 
     def epoch(self, history: History) -> Ints:
-        return _epochs(self._courses_for(history), history.arrived)
+        return _epochs(self._constants_for(history), history.arrived)
 
     def design(self, history: History) -> Mechanism:
         cost, counts = self.rules.cost, history.pair_counts
-        courses = self._courses_for(history)
-        ready = _epochs(courses, history.arrived) > 0
+        constants = self._constants_for(history)
+        ready = _epochs(constants, history.arrived) > 0
         if not ready.any():
             return self._fact_checking
         rounds = np.maximum(counts.sum((-1, -2)), 1)
         radius = np.full(rounds.shape, np.inf)
         for k in np.flatnonzero(ready):
-            designs = self._designs(courses[k].starts)
-            radius[k] = self.widen * self._radius(rounds[k], courses[k].rho, designs)
+            designs = self._designs(constants[k].starts)
+            radius[k] = self.widen * self._radius(rounds[k], constants[k].rho, designs)
 
             # A joint law that moves by max_shift moves a belief by at most max_shift / rho.
-            radius[k] += self.rules.max_shift / courses[k].rho
+            radius[k] += self.rules.max_shift / constants[k].rho
 
-        laws, gamma = self._estimate(counts), np.stack([course.gamma for course in courses])
+        laws, gamma = self._estimate(counts), np.stack([each.gamma for each in constants])
         beliefs = laws[..., :-1, :]
         margin = Sensitivity.of_beliefs(beliefs, gamma).margin(cost, radius)
         margin = margin + self.rules.quantal_margin
@@ -111,7 +111,7 @@ class RobustPrincipal(FactChecking):
             rewards[ready] = solve_closed_form(beliefs[ready], gamma[ready], cost, margin[ready])
         return or_fact_checking(self.rules, rewards, ready)
 
-    def _courses_for(self, history: History) -> list[Course]:
+    def _constants_for(self, history: History) -> list[Constants]:
         """Each episode's constants, from the user's bounds or else from its instance."""
         if self._read_from_law is None:
             keys, laws = [b""] * len(history.round), [None] * len(history.round)
@@ -119,21 +119,21 @@ class RobustPrincipal(FactChecking):
             with used_only_for(self._read_from_law):
                 laws = list(self.reveal().initial_joint)
             keys = [np.asarray(law).tobytes() for law in laws]
-        if len(self._courses) > 4096 + 2 * len(keys):
-            self._courses = {}
+        if len(self._constants) > 4096 + 2 * len(keys):
+            self._constants = {}
         for key, law in zip(keys, laws, strict=True):
-            if key not in self._courses:
-                self._courses[key] = self._course(law)
-        return [self._courses[key] for key in keys]
+            if key not in self._constants:
+                self._constants[key] = self._constants_of(law)
+        return [self._constants[key] for key in keys]
 
-    def _course(self, joint: Floats | None) -> Course:
+    def _constants_of(self, joint: Floats | None) -> Constants:
         bounds = self._bounds if joint is None else experiment_bounds(joint) | self._bounds
         threshold, rho, horizon = bounds["threshold"], bounds["rho"], self.rules.horizon
         # A singular B or an impossible label: no amount of data is enough.
         hopeless = threshold == 0 or rho == 0
         warm_start = horizon if hopeless else self._warm_start(threshold / self.widen, rho)
         starts = epoch_starts(self.epochs, min(warm_start, horizon), horizon)
-        return Course(rho, bounds["gamma"], np.array(starts))
+        return Constants(rho, bounds["gamma"], np.array(starts))
 
     def _checked(self, name: str, bound: Any) -> Any:
         if name != "gamma":
@@ -146,7 +146,7 @@ class RobustPrincipal(FactChecking):
         return np.broadcast_to(gamma, n)
 
 
-def _epochs(courses: list[Course], arrived: Ints) -> Ints:
+def _epochs(constants: list[Constants], arrived: Ints) -> Ints:
     """[E] how many adaptive epochs have begun in each episode."""
-    pairs = zip(courses, arrived, strict=True)
-    return np.array([course.starts.searchsorted(rounds, side="right") for course, rounds in pairs])
+    pairs = zip(constants, arrived, strict=True)
+    return np.array([each.starts.searchsorted(rounds, side="right") for each, rounds in pairs])

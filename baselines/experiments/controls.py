@@ -1,8 +1,10 @@
 """PPO without one of its aids: python -m baselines.experiments.controls NAME SEED FILE [STEPS]
 
-no-wrapper   the tuned settings, on DRAM-Random-v0 as it is
+Each plays DRAM-Random-v0.
+
+no-wrapper   the tuned settings, on the game as it is
 game-reward  the tuned settings, through `Preprocess` with the game's own reward
-defaults     stable-baselines3's own settings but for gamma = 0, through `Preprocess` on DRAM-v0
+defaults     stable-baselines3's own settings but for gamma = 0, through `Preprocess`
 """
 
 import sys
@@ -25,7 +27,7 @@ def main(name: str, seed: int, path: Path, steps: int | None = None) -> None:
     check_choice("control", name, ("no-wrapper", "game-reward", "defaults"))
     run = Run("DRAM-Random-v0", "ppo", "preprocessed", seed)
     if name == "defaults":
-        env: Any = Preprocess(gym.make("DRAM-v0"))
+        env: Any = Preprocess(gym.make(run.env))
         model, usual = recipes.algorithm(run)("MlpPolicy", env, gamma=0, seed=seed), 300_000
     else:
         recipe = recipes.recipe_for(run)

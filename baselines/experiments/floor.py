@@ -34,7 +34,7 @@ def least_deviation(joint: Floats, cost: float) -> float:
     return float(np.sqrt(found.fun))
 
 
-def floor(episodes: int = 200) -> float:
+def least_regret(episodes: int = 200) -> float:
     """The ideal principal's mean penalized regret."""
     env = dram_gym.DRAMVectorEnv(episodes, instance="random")
     env.reset(seed=first_seed("evaluation", 0))
@@ -65,4 +65,4 @@ def floor(episodes: int = 200) -> float:
 
 
 if __name__ == "__main__":
-    print(f"{round(floor(), -2):,.0f}")
+    print(f"{round(least_regret(), -2):,.0f}")

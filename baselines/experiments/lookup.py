@@ -12,8 +12,8 @@ from dram_gym.benchmark.entries import plans_for
 from dram_gym.envs.judges import shipped_triples
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.tables import amount
-from dram_gym.probing.books import Books
-from dram_gym.probing.offers import PEERS
+from dram_gym.guided.probing.books import Books
+from dram_gym.guided.probing.offers import PEERS
 from dram_gym.support.arrays import Floats, normalized
 
 from ..prober import Prober

@@ -35,7 +35,7 @@ _ROWS = {
     "episodes": ("episodes", "d"),
     "warm_start": ("warm start", ",d"),
     "violations": ("episodes with a violation", "d"),
-    "min_ic_gap": ("least IC gap, adaptive epochs", ".4f"),
+    "min_ic_gap": ("least IC gap after the warm start", ".4f"),
     "mean_min_ic_gap": ("mean of the episodes' least gaps", ".4f"),
     "warm_start_ic_gap": ("IC gap in the warm start", ".4f"),
     "regret": ("mean regret", ",.0f"),

@@ -23,11 +23,13 @@ def _lognormal(rng: np.random.Generator, spread: float, shape: tuple[int, ...]) 
 
 
 LEVELS: dict[str, Levels] = {
-    "by 30%, in each task apart": lambda rng, runs: _lognormal(rng, 0.3, (_TASKS, runs)),
-    "by 30%, alike in all tasks": lambda rng, runs: (
+    "Runs differ by 30%, independently in each task": lambda rng, runs: _lognormal(
+        rng, 0.3, (_TASKS, runs)
+    ),
+    "Runs differ by 30%, and a good run is good in every task": lambda rng, runs: (
         _lognormal(rng, 0.3, (runs,)) * np.ones((_TASKS, 1))
     ),
-    "by 10%, and one run in ten of a task is three times as dear": lambda rng, runs: (
+    "Runs differ by 10%, but one in ten has three times the regret": lambda rng, runs: (
         _lognormal(rng, 0.1, (_TASKS, runs)) * (1 + 2 * (rng.random((_TASKS, runs)) < 0.1)) / 1.2
     ),
 }
@@ -54,7 +56,7 @@ def main(trials: int = 500) -> None:
         [name, *(f"{coverage(levels, runs, trials):.0%}" for runs in (3, 5))]
         for name, levels in LEVELS.items()
     ]
-    print(Table(["runs differ", "with 3 runs", "with 5 runs"], rows).markdown())
+    print(Table(["in the simulation", "with 3 runs", "with 5 runs"], rows).markdown())
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -17,7 +18,7 @@ import psutil
 import dram_gym
 from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
-from dram_gym.neural.network import LOGITS
+from dram_gym.guided.neural.network import LOGITS
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import vector
 
@@ -226,19 +227,18 @@ def _flat_memory() -> Ratio:
 
 def _starts() -> Iterator[Ratio]:
     """A new process's imports and first step, with an empty cache and then with a full one."""
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as caches:
 
-        def start(modules: str, env_id: str) -> None:
+        def start(modules: str, env_id: str, cache: str) -> None:
             code = f"import {modules}; {_FIRST_STEP.format(env_id)}"
             variables = os.environ | {"NUMBA_CACHE_DIR": cache}
             subprocess.run([sys.executable, "-c", code], env=variables, check=True)
 
-        began = time.perf_counter()
-        start("gymnasium, dram_gym", "DRAM-v0")
-        cold = time.perf_counter() - began
-        warm, yardstick = _race(
-            (lambda: start("gymnasium, dram_gym", "DRAM-v0"), 1),
-            (lambda: start("gymnasium", "CartPole-v1"), 1),
+        ours = partial(start, "gymnasium, dram_gym", "DRAM-v0")
+        cold, warm, yardstick = _race(
+            (lambda: ours(tempfile.mkdtemp(dir=caches)), 1),
+            (lambda: ours(caches), 1),
+            (lambda: start("gymnasium", "CartPole-v1", caches), 5),
             repeats=3,
         )
     yield Ratio("start and first step, compiling / CartPole-v1's", cold, yardstick, "s")

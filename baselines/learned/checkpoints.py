@@ -112,7 +112,8 @@ class Checkpoints:
             else game_name(run.env, run.keywords)
         )
         levels = level if rules.fact_check_scale <= rules.max_payment else None
-        plot_learning(log, title, levels, rules.min_cost < rules.cost, self._folder / files.CURVE)
+        hidden = rules.min_cost < rules.cost
+        plot_learning(log, title, levels, hidden, run.kind.explores, self._folder / files.CURVE)
         return log
 
     def _validation(self, share: float) -> list[Plan]:

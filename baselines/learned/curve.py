@@ -6,16 +6,11 @@ from typing import Any
 
 import numpy as np
 
+import dram_gym_baselines as baselines
 from dram_gym.evaluation.figures import figure_at, set_title, style_of, thousands
 
-from ..certified import Certified
-from ..dram import DRAM
-from ..fact_checking import FactChecking
-from ..plug_in import PlugIn
-from ..prober import Prober
-
-_BASELINES = {"fact-checking": FactChecking, "dram": DRAM, "certified": Certified}
-_EXPLORING = {"plug-in": PlugIn, "prober": Prober}
+_BASELINES = {"fact-checking": "FactChecking", "dram": "DRAM", "certified": "Certified"}
+_PROBING = {"plug-in": "PlugIn", "prober": "Prober"}
 _KINDS: dict[str, dict[str, Any]] = {
     "validation": {"color": "#b2182b", "marker": "o", "markerfacecolor": "white"},
     "training": {"color": "0.55", "marker": ".", "linewidth": 1},
@@ -27,9 +22,13 @@ def plot_learning(
     title: str,
     level: Callable[[Any], float] | None,
     hidden_costs: bool,
+    probes: bool,
     path: Path,
 ) -> None:
-    """Regret and violations at each checkpoint. `level` gives a baseline's regret, if any."""
+    """Regret and violations at each checkpoint.
+
+    `level` gives a baseline's regret, if any. A run that `probes` is drawn beside Prober.
+    """
     steps = [row["steps"] for row in log]
     with figure_at(path, (7.5, 5.2)) as figure:
         # With hidden costs a refused probe is a violation, so nearly every episode has one.
@@ -44,11 +43,10 @@ def plot_learning(
                 lines.append((kind, steps, regrets, look))
                 for violations in below:
                     violations.plot(steps, 100 * rates, **look)
-        for name, principal in (
-            (_EXPLORING if hidden_costs else _BASELINES).items() if level else ()
-        ):
+        for name, kind in (_PROBING if probes else _BASELINES).items() if level else ():
             assert level is not None
-            lines.append((name, [0, steps[-1]], np.full(2, level(principal)), style_of(name)))
+            height = np.full(2, level(getattr(baselines, kind)))
+            lines.append((name, [0, steps[-1]], height, style_of(name)))
         for name, at, values, look in lines:
             hidden = np.less_equal(values, 0)
             label = f"{name}: ≤ 0 where not drawn" if hidden.any() else name

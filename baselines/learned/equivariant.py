@@ -1,59 +1,17 @@
-"""The principal that plays the equivariant network of `dram_gym.neural`."""
+"""The principal that plays the equivariant network of `dram_gym.guided.neural`."""
 
-from dataclasses import dataclass
 from functools import cache
 from importlib import resources
-from pathlib import Path
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from dram_gym import History, Mechanism
-from dram_gym.neural import policy
-from dram_gym.neural.network import initial_weights
+from dram_gym.guided.neural import policy
 from dram_gym.support import storage
-from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_number
 
 from ..common.forgetting import Forgetting
-from .run import POLICY_FORMAT, POLICY_VERSION, USED_LAWS
-
-KIND = "equivariant"
-
-
-@dataclass(frozen=True, eq=False)
-class Equivariant:
-    """A trained network.
-
-    Attributes:
-        weights: by name.
-        tolerance: the share of violating episodes that it is told to aim below.
-        score: its penalized regret on the validation episodes, once known.
-        violation_rate: its share of violating episodes there.
-    """
-
-    weights: dict[str, Floats]
-    tolerance: float
-    score: float | None = None
-    violation_rate: float | None = None
-
-    def save(self, path: Path) -> None:
-        """Write an archive that holds no pickles."""
-        header = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "kind": KIND}
-        figures = {name: value for name, value in vars(self).items() if name != "weights"}
-        storage.write_archive(path, header | figures, self.weights, overwrite=True)
-
-    @classmethod
-    def of(cls, data: dict[str, Any]) -> Self:
-        """From the fields and arrays of an archive."""
-        blank = initial_weights(np.random.default_rng(0))
-        for name, each in blank.items():
-            if data[name].shape != each.shape:
-                raise ValueError(
-                    f"its weights {name!r} have shape {data[name].shape}, not {each.shape}"
-                )
-        weights = {name: data[name] for name in blank}
-        return cls(weights, data["tolerance"], data["score"], data["violation_rate"])
+from .policy import Equivariant
+from .run import POLICY_FORMAT, USED_LAWS
 
 
 class NetworkPrincipal(Forgetting):

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from dram_gym.neural.evidence import gains
-from dram_gym.neural.features import ScaledRules, cell_features, context_features
-from dram_gym.neural.network import AUDIT_LOGIT, LOGITS, Weights, propose
-from dram_gym.neural.normalising import Design, fallback, normalise
+from dram_gym.guided.neural.evidence import gains
+from dram_gym.guided.neural.features import ScaledRules, cell_features, context_features
+from dram_gym.guided.neural.network import AUDIT_LOGIT, LOGITS, Weights, propose
+from dram_gym.guided.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, normalized
 
 from .laws import LawPool

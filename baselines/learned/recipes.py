@@ -12,15 +12,12 @@ import dram_gym.sb3  # First, for its message.
 from dram_gym import DRAMVectorEnv, Rules
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.envs.scenarios import keywords_of
-from dram_gym.probing.features import FEATURES
-from dram_gym.sb3 import EquivariantPolicy, SB3VecEnv, SharedPolicy
+from dram_gym.sb3 import SB3VecEnv
 from dram_gym.wrappers import vector as wrappers
 from dram_gym.wrappers.replay.models import RUN_NORMALIZATION
-from dram_gym.wrappers.shapes import TOLERANCE
 
-from .equivariant import Equivariant
 from .mixture import SideBySide
-from .policy import Network, Policy
+from .policy import Equivariant, Network, Policy
 from .rewards import REWARDS, FinalInfoOnly, NearMiss
 from .run import MIXTURE, PROBING_MIXTURE, Run
 
@@ -108,13 +105,13 @@ def make_env(run: Run, recipe: Recipe) -> VecEnv:
     def wrapped(episodes: int, keywords: dict[str, Any]) -> SB3VecEnv:
         env: Any = DRAMVectorEnv(episodes, **keywords)
         cells = env.rules.num_agents * env.rules.num_labels**2
-        if run.kind.network == EquivariantPolicy.__name__ and cells > _MOST_CELLS:
+        if run.action == "shape" and cells > _MOST_CELLS:
             raise ValueError(
                 f"PPO on shapes trains on at most {_MOST_CELLS} cells (agents x labels^2), to fit "
                 f"in memory, and this game has {cells}; train on a smaller game, since the run "
                 "plays any size, or use --algo gradient"
             )
-        for name in dict.fromkeys(transform.name for transform in run.kind.transforms):
+        for name in run.kind.wrappers:
             env = getattr(wrappers, name)(env)
         env = REWARDS[run.kind.reward](env, recipe.penalty)
         return SB3VecEnv(
@@ -171,11 +168,13 @@ def make_model(run: Run, recipe: Recipe, env: VecEnv) -> Any:
 
 def export(run: Run, model: Any, rules: Rules | None = None) -> Policy:
     """The model's deterministic policy, with any observation statistics."""
-    if isinstance(model.policy, EquivariantPolicy):
+    if run.action == "shape":
+        from dram_gym.guided.shapes import TOLERANCE
+
         actor = model.policy.actor.items()
         return Equivariant({name: each.numpy(force=True).copy() for name, each in actor}, TOLERANCE)
     modules: list[Any]
-    if isinstance(model.policy, SharedPolicy):
+    if run.action == "probe":
         modules = [*model.policy.actor, torch.nn.Identity()]
     elif run.algo == "sac":
         modules = [*model.actor.latent_pi, model.actor.mu, torch.nn.Tanh()]
@@ -195,8 +194,9 @@ def export(run: Run, model: Any, rules: Rules | None = None) -> Policy:
         )
         for linear, activation in zip(modules[::2], modules[1::2], strict=True)
     ]
-    if isinstance(model.policy, SharedPolicy):  # It takes one agent's features, in any game.
-        return Network(np.zeros(FEATURES), np.ones(FEATURES), layers, {})
+    if run.action == "probe":  # It takes one agent's features, in any game.
+        features = modules[0].in_features
+        return Network(np.zeros(features), np.ones(features), layers, {})
     assert rules is not None
     needs = {name: getattr(rules, name) for name in run.kind.binding}
     env, lstm = model.get_vec_normalize_env(), getattr(model.policy, "lstm_actor", None)

@@ -94,7 +94,6 @@ def load_saved(
 
 def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Transforms:
     """Our wrappers that give the lengths of the model's actions and observations."""
-    chains = {name: kind.transforms for name, kind in KINDS.items()}
     bounds = model.observation_space.low[::frames], model.observation_space.high[::frames]
     options = Preprocessing.recorded_in(model.action_space) or Preprocessing.shown_by(
         rules, *bounds
@@ -104,6 +103,11 @@ def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Tran
             "it was saved before models carried the options of Preprocess, and without fines its "
             "spaces do not show full_range; pass evaluate the wrapped environment"
         )
+    if Preprocessing.recorded_in(model.action_space) and action in (None, "preprocessed"):
+        shown = Chain(rules, options.transforms).spaces["observation"].shape[0]
+        if frames * shown == model.observation_space.shape[-1]:
+            return options.transforms
+    chains = {name: kind.transforms for name, kind in KINDS.items()}
     chains["preprocessed"] = options.transforms
     kinds = {
         name: chain

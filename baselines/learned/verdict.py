@@ -28,7 +28,7 @@ def concerns(folder: Path) -> list[str]:
         if ours > theirs:
             found.append(
                 f"this run ends worse than DRAM, with penalized regret {ours:,.0f} against "
-                f"{theirs:,.0f} on {_EPISODES} validation episodes"
+                f"{theirs:,.0f} on {_EPISODES} of the validation episodes"
             )
     if run.action == "preprocessed":
         assert isinstance(policy, Network)

@@ -4,11 +4,11 @@ from typing import Any
 
 from docs.remake.pages import Output
 from docs.remake.principals import train
-from docs.remake.sections import compare, regret, section, table
+from docs.remake.sections import regret, section, table
 from docs.remake.shell import Shell
-from dram_gym.evaluation.scoring import FLOOR
+from dram_gym.evaluation.scoring import LEAST_SHARE
 
-_HIDDEN, _UNTAGGED = "--env DRAM-HiddenCost-v0", "tagger(tags=false)"
+_UNTAGGED = "tagger(tags=false)"
 
 
 def _cells(found: Any) -> dict[tuple[str, str], Any]:
@@ -35,9 +35,10 @@ def exploration(shell: Shell) -> Output:
             f"`{scenario}`",
             f"{cells[scenario, 'oracle']['penalized_regret']:,.0f}",
             *(f"{cells[scenario, name]['versus_oracle']:,.0f}" for name in described),
-            f"{FLOOR * cells[scenario, 'fact-checking']['versus_oracle']:,.0f}",
+            f"{LEAST_SHARE * cells[scenario, 'fact-checking']['versus_oracle']:,.0f}",
         ]
         for scenario in found["ranked_on"]
+        if scenario != "random"  # That game is a task of the standard suite.
     ]
     header = ["scenario", "oracle's regret", "PlugIn", "Prober", "Explorer", "Tagger"]
     return {
@@ -48,10 +49,12 @@ def exploration(shell: Shell) -> Output:
 
 @section()
 def prober(shell: Shell) -> Output:
-    shell.run("python examples/plot_episode.py")
-    rows = []
-    for name in ("plug-in", "prober", "explorer", "tagger", _UNTAGGED):
-        each = compare(shell, f"{_HIDDEN} --episodes 2000", name)
+    shell.run("python examples/further/plot_episode.py")
+    rows, names = [], ("prober", "explorer", _UNTAGGED)
+    options = f"--scenarios hidden-costs --principals '{','.join(names)}' --out searchers"
+    cells = _cells(shell.json(f"dram-gym benchmark --suite 4 {options}"))
+    for name in names:
+        each = cells["hidden-costs", name]
         others = (f"{each[f'{kind}_penalized_regret']:,.0f}" for kind in ("median", "worst"))
         rows.append([f"`{name}`", regret(each), *others, _lost(each)])
     return {
@@ -82,34 +85,25 @@ def tagger(shell: Shell) -> Output:
 
 @section()
 def explorer(shell: Shell) -> Output:
-    variants = ["--seed 0", "--seed 1", "--seed 2", "--gamma 0", "--steps 0"]
+    variants = ["--seed 1", "--seed 2", "--gamma 0", "--steps 0"]
     runs = {f"runs/probe-{k}": f"--action probe {each}" for k, each in enumerate(variants)}
     minutes = train(shell, runs)
     listed = ",".join(["prober", *runs])
     board = shell.json(f"dram-gym benchmark --suite 3 --principals {listed} --out probes")[
         "principals"
     ]
-    names = {f"`{each}`": out for each, out in zip(variants, runs, strict=True)} | {
-        "Prober": "prober"
-    }
+    names = {f"`{each}`": out for each, out in zip(variants, runs, strict=True)}
     rows = [
         [
             text,
-            regret(compare(shell, _HIDDEN, name)),
             f"{board[name]['score']:.3g}",
             f"{board[name]['score'] / board['prober']['score']:.2f}",
             _lost(board[name]),
         ]
         for text, name in names.items()
     ]
-    header = [
-        "with",
-        "`DRAM-HiddenCost-v0`",
-        "suite 3's score",
-        "over Prober's",
-        "reports lost",
-    ]
-    return {"table": table(header, rows), "minutes": f"{minutes['runs/probe-0']:.1f}"}
+    header = ["with", "suite 3's score", "over Prober's", "reports lost"]
+    return {"table": table(header, rows), "minutes": f"{minutes['runs/probe-0']:.0f}"}
 
 
 @section()

@@ -19,12 +19,11 @@ def paper(shell: Shell) -> Output:
 @section()
 def dram(shell: Shell) -> Output:
     described = {
-        "oracle": "Oracle, which is told the skills",
-        "certified": "Certified, our own",
         "dram": "DRAM",
         "dram-plus": "DRAM+",
         "fact-checking": "Fact-checking only",
-        "naive-lp": "Naive LP, with no margin",
+        "naive-lp": "Naive LP",
+        "certified": "Certified, our own",
     }
     variants = "dram(widen=0.15)", "dram-plus(estimator=symmetric)"
     played = {name: compare(shell, "--env DRAM-v0", name) for name in (*described, *variants)}
@@ -56,7 +55,7 @@ def tracing(shell: Shell) -> Output:
 @section()
 def scaling(shell: Shell) -> Output:
     found, rows = shell.json("dram-gym scaling --out scaling"), []
-    points = found["points"]
+    points, calm = found["points"], {}
     for name in SWEEPS["drift"].principals:
         sweeps = [
             [each for each in points if (each["keyword"], each["principal"]) == (keyword, name)]
@@ -64,8 +63,9 @@ def scaling(shell: Shell) -> Output:
         ]
         safe = [list(takewhile(lambda each: not each["violation_rate"], one)) for one in sweeps]
         largest = [f"{one[-1]['value']:g}" if one else "none" for one in safe]
-        rows.append([f"`{name}`", f"{sweeps[0][0]['penalized_regret']:,.0f}", *largest])
-    header = ["principal", "regret when undisturbed", "drift survived", "share of lies survived"]
+        calm[name] = sweeps[0][0]["penalized_regret"]
+        rows.append([f"`{name}`", f"{calm[name] / calm[name.partition('(')[0]]:.1f}", *largest])
+    header = ["principal", "price of caution", "drift survived", "share of lies survived"]
     names = "scaling.png", "hard_pair.png", "robustness.png"
     slopes = [
         [
@@ -86,12 +86,12 @@ def scaling(shell: Shell) -> Output:
 @section()
 def known_law(shell: Shell) -> Output:
     printed = shell.run("python -m baselines.experiments.known_law").printed
-    floors, escapes = printed.strip().split("\n\n")
+    least, escapes = printed.strip().split("\n\n")
     noisy = {
         model: compare(shell, f"--set agents={model} --episodes 2", "oracle")["penalized_regret"]
         for model in ("quantal", "learners")
     }
-    return {"floors": floors, "escapes": escapes} | {k: f"{v:,.0f}" for k, v in noisy.items()}
+    return {"least": least, "escapes": escapes} | {k: f"{v:,.0f}" for k, v in noisy.items()}
 
 
 @section()
@@ -107,5 +107,5 @@ def platforms(shell: Shell) -> Output:
 
 @section()
 def bandits(shell: Shell) -> Output:
-    printed = shell.run("python examples/learning_agents.py 20").printed
+    printed = shell.run("python examples/further/learning_agents.py 20").printed
     return {"table": f"```text\n{printed}```"}

@@ -17,7 +17,7 @@ def estimation(shell: Shell) -> Output:
         "leaderboard": (out / "leaderboard.md").read_text(encoding="utf-8"),
         "control": f"{control['plug-in']['score']:.3g}",
         "network": f"{1 - board['learned']['score'] / control['plug-in']['score']:.0%}",
-        "floor": shell.run("python -m baselines.experiments.floor").printed.strip(),
+        "least": shell.run("python -m baselines.experiments.floor").printed.strip(),
         "profile.png": shell.folder / "control" / "profile.png",
     }
 
@@ -26,11 +26,9 @@ def estimation(shell: Shell) -> Output:
 def certified(shell: Shell) -> Output:
     games = [
         "--env DRAM-v0 --set horizon=1e4",
-        "--env DRAM-Random-v0",
         "--env DRAM-Random-v0 --set num_labels=10 --episodes 100",
         "--env DRAM-Random-v0 --set num_labels=16 --episodes 100",
         "--env DRAM-Skewed-v0",
-        "--env DRAM-Judges-v0",
     ]
     rows = []
     for game in games:
@@ -67,7 +65,7 @@ def learned(shell: Shell) -> Output:
     names = {"shipped": "learned", "constants: PlugIn": "plug-in"} | {
         f"`{each}`": out for each, out in zip(options.values(), runs, strict=True)
     }
-    games = "random", "skewed", "judges"
+    games = "skewed", "judges"
     rows = [
         [text, *(both(compare(shell, f"--env {game}", name)) for game in games)]
         for text, name in names.items()

@@ -25,6 +25,20 @@ _GROUPS = {
     "A privileged control": ("ppo-shown-costs",),
     "Wholly written by hand": _BY_HAND,
 }
+_HEADLINE = {
+    "tagger": ("Tagger", "everything"),
+    "certified": ("Certified", "everything"),
+    "ppo-shared": (
+        "[PPO with further aids](docs/learner.md)",
+        "the wrapper, the rewards and the network's design",
+    ),
+    "ppo": ("Tuned PPO", "only a wrapper"),
+    "sac": ("Tuned SAC", "only a wrapper"),
+    "dram": ("DRAM", "everything"),
+    "dram-plus": ("DRAM+", "everything"),
+    "naive-lp": ("Naive LP", "everything"),
+    "fact-checking": ("Fact-checking only", "everything"),
+}
 
 
 def _entry(shell: Shell, algo: str, seed: int) -> float:
@@ -36,6 +50,25 @@ def _entry(shell: Shell, algo: str, seed: int) -> float:
     if algo == "ppo":
         shell.run(f"python -m baselines.experiments.shown_costs {folder} shown/{seed}.npz")
     return minutes
+
+
+def repeated(leaderboard: str) -> dict[str, str]:
+    """The parts of the leaderboard that other pages repeat."""
+    lines = (line.strip("| ").split(" | ") for line in leaderboard.strip().splitlines())
+    cells = {name.partition(" ")[0]: rest for name, *rest in lines}
+    rows = []
+    for name, (title, by_hand) in _HEADLINE.items():
+        _, score, random, *_ = cells[name]
+        untrained = cells.get(f"{name}-untrained", ["", ""])[1].partition(" ")[0]
+        rows.append([title, by_hand, score, untrained, random.partition("(")[2].strip("\\*)")])
+    header = [
+        "principal",
+        "what is written by hand",
+        "score",
+        "score before training",
+        "violating episodes in `random`",
+    ]
+    return {"headline": table(header, rows, 2), "random": cells["ppo"][2].partition(" ")[0]}
 
 
 @section()
@@ -74,7 +107,7 @@ def standard(shell: Shell) -> Output:
         for each in found["scenarios"]
         if each["principal"] == "ppo"
     ]
-    return {
+    return repeated("\n".join(grouped)) | {
         "leaderboard": "\n".join(grouped),
         "ppo": table(
             ["task", "penalized regret", "its median", "violating rounds", "reports lost"], rows

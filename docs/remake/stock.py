@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import dram_gym
-from baselines import DRAM, Certified, Explorer, PlugIn, Tagger, load_run, load_saved
+from baselines import DRAM, Certified, Tagger, load_run, load_saved
 from docs.remake.pages import Output
 from docs.remake.sections import section, table
 from docs.remake.shell import Shell
@@ -23,47 +23,43 @@ _SEEDS = range(3)
 
 
 class _Game(NamedTuple):
-    """A game, the best hand-written principals on it, and each learner's options."""
+    """A game, the hand-written principals to draw beside its curves, and each learner's options."""
 
     env: str
-    keywords: dict[str, Any]
     rivals: tuple[Any, ...]
     learners: dict[str, str]
 
-    @property
-    def options(self) -> str:
-        return f"--env {self.env}" + "".join(f" --set {k}={v}" for k, v in self.keywords.items())
-
     def score(self, principal: Any) -> Results:
-        return dram_gym.evaluate(principal, self.env, **self.keywords)
+        return dram_gym.evaluate(principal, self.env)
 
 
-_HIDDEN = {"PPO": "--gamma 0.7", "RecurrentPPO": "--algo recurrent-ppo"}
+_DEFAULTS = "PPO with SB3's defaults"
 _GAMES = {
-    "fixed law, known cost": _Game(
-        "DRAM-v0", {}, (Certified, PlugIn), {"PPO": "", "PPO, SB3's defaults": "control defaults"}
-    ),
-    "drawn law, known cost": _Game(
+    "known cost": _Game(
         "DRAM-Random-v0",
-        {},
-        (Certified, PlugIn),
+        (DRAM, Certified),
         {
             "PPO": "",
             "PPO in plain torch": "example",
-            "PPO, Lagrangian": "--violations 0.2",
+            "PPO with a price on violations": "--violations 0.2",
             "A2C": "--algo a2c",
             "SAC": "--algo sac",
             "TD3": "--algo td3",
-            "PPO, the game's reward": "control game-reward",
-            "PPO, no wrapper": "control no-wrapper",
+            _DEFAULTS: "control defaults",
+            "PPO with the game's own reward": "control game-reward",
+            "PPO with no wrapper": "control no-wrapper",
         },
     ),
-    "fixed law, hidden costs": _Game("DRAM-v0", {"hidden_costs": 0.25}, (PlugIn, Tagger), _HIDDEN),
-    "drawn law, hidden costs": _Game("DRAM-HiddenCost-v0", {}, (PlugIn, Tagger), _HIDDEN),
+    "hidden costs": _Game(
+        "DRAM-HiddenCost-v0",
+        (DRAM, Certified, Tagger),
+        {"PPO": "--gamma 0.7", "RecurrentPPO": "--algo recurrent-ppo"},
+    ),
 }
+_ON_THE_LEADERBOARD = "PPO", "SAC"  # So they have a curve here, and no row.
 _LOOKS = {
     "PPO": ("#b2182b", "o"),
-    "PPO, Lagrangian": ("#e08214", "s"),
+    "PPO with a price on violations": ("#e08214", "s"),
     "A2C": ("#117733", "^"),
     "SAC": ("#8c510a", "v"),
     "TD3": ("#666666", "D"),
@@ -73,7 +69,7 @@ _LOOKS = {
 
 def _trained(shell: Shell, game: _Game, options: str, seed: int, untrained: bool) -> Any:
     """The file or folder that a learner leaves, and its minutes."""
-    out = "-".join(f"stock {game.options} {options} {seed} {untrained}".replace("-", " ").split())
+    out = "-".join(f"stock {game.env} {options} {seed} {untrained}".replace("-", " ").split())
     if options == "example":
         out += ".npz"
         command = f"python examples/ppo_torch.py --seed {seed} --out {out}"
@@ -83,7 +79,7 @@ def _trained(shell: Shell, game: _Game, options: str, seed: int, untrained: bool
         command = f"python -m baselines.experiments.controls {options.split()[1]} {seed} {out}"
         command += " 0" * untrained
     else:
-        command = f"dram-gym train --action preprocessed {game.options} {options} --seed {seed}"
+        command = f"dram-gym train --action preprocessed --env {game.env} {options} --seed {seed}"
         command += f" --out {out}" + " --steps 0" * untrained
     return shell.folder / out, shell.run(command).minutes
 
@@ -142,49 +138,34 @@ def stock(shell: Shell) -> Output:
             for title, game in _GAMES.items()
             for name, options in game.learners.items()
         }
-    cells: dict[tuple[str, str], list[str]] = {}
+    cells: dict[str, list[str]] = {}
     rows, total, path = [], 0.0, shell.folder / "stock.png"
-    with figure_at(path, (9, 6.8)) as figure:
-        axes = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    with figure_at(path, (9, 4.6)) as figure:
+        axes = figure.subplots(1, 2, sharex=True, sharey=True)
         for ax, (title, game) in zip(axes, _GAMES.items(), strict=True):
-            rows.append([f"**{title.capitalize()}:** `{game.options}`", *[""] * 6])
+            rows.append([f"**{title.capitalize()}:** `{game.env}`", *[""] * 6])
             curves: dict[str, list[Path]] = {}
             for name in game.learners:
                 paths, minutes = zip(*(each.result() for each in started[title, name]), strict=True)
-                untrained, *trained = (_scored(game, each) for each in paths)
-                extra = f"{untrained.penalized_regret.mean():,.0f}", f"{np.mean(minutes[1:]):.1f}"
-                cells[title, name] = [*_cells(Runs(trained)), *extra]
-                rows.append([name, *cells[title, name]])
                 total += sum(minutes)
                 curves |= {name: list(paths[1:])} if name in _LOOKS else {}
-            levels = {each.__name__: game.score(each) for each in (DRAM, *game.rivals)}
-            rows += [[f"*{name}*", *_cells(Runs([each])), "", ""] for name, each in levels.items()]
-            cells |= {(title, name): _cells(Runs([each])) for name, each in levels.items()}
-            _draw(ax, curves, levels)
-            set_title(ax, title.capitalize())
-        figure.supxlabel(" \n \n ")
-        figure.supylabel("penalized regret on validation episodes", fontsize="medium")
-        for ax in axes[2:]:
+                if name not in _ON_THE_LEADERBOARD:
+                    untrained, *trained = (_scored(game, each) for each in paths)
+                    before = f"{untrained.penalized_regret.mean():,.0f}"
+                    cells[name] = [*_cells(Runs(trained)), before, f"{np.mean(minutes[1:]):.1f}"]
+                    rows.append([name, *cells[name]])
+            _draw(ax, curves, {each.__name__: game.score(each) for each in game.rivals})
+            set_title(ax, f"{title.capitalize()}: {game.env}")
             ax.set_xlabel("training steps")
+        axes[0].set_ylabel("penalized regret on validation episodes")
         lines = {line.get_label(): line for ax in axes for line in ax.get_lines()}
-        figure.legend(lines.values(), lines, loc="lower center", ncols=5)
-    header = ["principal", "mean", "median", "violations", "reports lost", "untrained", "minutes"]
-    title = "drawn law, hidden costs"
-    defaults = cells["fixed law, known cost", "PPO, SB3's defaults"]
-    explorer = _cells(Runs([_GAMES[title].score(Explorer)]))
-    headline = {
-        "Tagger": ("all of it", cells[title, "Tagger"]),
-        "Explorer, trained by PPO": ("all but the cuts in pay", explorer),
-        "Stock PPO": ("only `Preprocess`", cells[title, "PPO"]),
-    }
-    brief = [[name, hand, each[0], *each[2:4]] for name, (hand, each) in headline.items()]
+        figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
+    header = ["learner", "mean", "median", "violating episodes", "reports lost", "untrained"]
+    mean, _, violated, _, before, _ = cells[_DEFAULTS]
     return {
-        "table": table(header, rows),
-        "hidden": table(
-            ["principal", "written by hand", "penalized regret", *header[3:5]], brief, 2
-        ),
-        "defaults": f"{defaults[0]} with a violation in {defaults[2]} of episodes; "
-        f"untrained, {defaults[4]}",
+        "table": table([*header, "minutes"], rows),
+        "defaults": f"{mean}, with a violation in {violated} of episodes. "
+        f"Untrained, it is {before}",
         "constants": _best_constants(),
         "minutes": f"{total:.0f}",
         "stock.png": path,

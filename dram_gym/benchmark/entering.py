@@ -47,7 +47,9 @@ class SuiteResults:
     def score(self) -> Estimate:
         """The score and its 95% interval. `float(score)` gives the score alone."""
         scores = _scores({_OWN: [self]})
-        return score_of([shares_in(task, scores[task], standard.FLOOR)[_OWN] for task in scores])
+        return score_of(
+            [shares_in(task, scores[task], standard.LEAST_SHARE)[_OWN] for task in scores]
+        )
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NumPy .npz archive that holds no pickles; `benchmark` takes it as a row."""

@@ -18,7 +18,7 @@ from dram_gym.evaluation.scoring import TIER_LIMIT, ZERO, ratio_of, score_of, sh
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.evaluation.tables import Table
 
-FLOOR = 1e-4
+LEAST_SHARE = 1e-4
 """The least share. Tagger's shares are already under that of the earlier suites."""
 KEY = (
     "Each task shows penalized regret. In brackets is the share of episodes with a violation, "
@@ -30,7 +30,7 @@ _UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 def report(scores: Scores) -> Report:
     """Everybody who played every task in `scores` has a score, and the others come last."""
-    shares = {task: shares_in(task, rows, FLOOR) for task, rows in scores.items()}
+    shares = {task: shares_in(task, rows, LEAST_SHARE) for task, rows in scores.items()}
     names = dict.fromkeys(name for rows in scores.values() for name in rows if name != ZERO)
     whole = {
         name: [each[name] for each in shares.values()]
@@ -64,7 +64,13 @@ def report(scores: Scores) -> Report:
     title = "score" if len(scores) == tasks else f"score on {len(scores)} of {tasks} tasks"
     table = Table(["principal", "told", title, *scores], rows, 2)
     by_task = ranking.by_scenario(scores, shares)
-    return Report(table, board, *by_task, ranking.NOTE, ranking.ratio_records(ratios))
+    return Report(
+        table,
+        board,
+        *by_task,
+        ranking.NOTE.replace("scenarios", "tasks"),
+        ranking.ratio_records(ratios),
+    )
 
 
 def is_truthful(task: str, runs: Runs) -> bool | None:

@@ -1,6 +1,5 @@
 """dram-gym benchmark"""
 
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,7 +19,7 @@ from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
 from dram_gym.evaluation.plots import plot_profile
 from dram_gym.evaluation.results import Results
-from dram_gym.evaluation.scoring import FLOOR, UNIT, ZERO
+from dram_gym.evaluation.scoring import LEAST_SHARE, UNIT, ZERO
 from dram_gym.support import storage
 from dram_gym.support.checks import check_choice
 from dram_gym.wrappers.replay.chain import IncompatibleError
@@ -28,19 +27,21 @@ from dram_gym.wrappers.replay.chain import IncompatibleError
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
 _IN_A_PANEL = 5  # More principals than this cannot be told apart.
 _SUPERSEDED = (
-    "Note: most of suite 1's scenarios have one fixed instance, which a principal can memorise. "
-    "Rank learned principals with --suite 2."
+    "Suite 1 is the older way to rank principals: most of its scenarios have one fixed instance, "
+    "which a learner can memorise. The recommended command is\n"
+    "    dram-gym benchmark --suite 4 --principals LIST"
 )
 
 
 def benchmark(
-    principals: options.Entrants = None,
     suite: Annotated[
         str,
         typer.Option(
-            help="4 or standard, the one to report; 3 or exploration, 2 or estimation, or 1."
+            help="Recommended: 4, or standard. The older suites are 3 (exploration), "
+            "2 (estimation) and 1, which is the default so that older scripts still work."
         ),
     ] = "1",
+    principals: options.Entrants = None,
     scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
     episodes: Annotated[
         int | None, typer.Option(help="Episodes per scenario, in place of the suite's.")
@@ -56,9 +57,11 @@ def benchmark(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Rank principals on a fixed suite of scenarios.
+    """Rank principals on a suite: benchmark --suite 4.
 
-    The oracle and fact-checking always play suites 2 to 4, and DRAM always plays suite 1.
+    Suite 4 is the standard suite, and the one to report. Give a trained entry's folder in
+    --principals. The oracle and fact-checking always play suites 2 to 4, and DRAM always plays
+    suite 1.
     """
     suite = version_of(suite)
     named = [name.strip() for name in scenarios.split(",") if name.strip()]
@@ -80,11 +83,14 @@ def benchmark(
         "principals": {name: "+".join(run.digest for run in runs) for name, runs in field.items()},
     }
     _claim(out, manifest, overwrite)
+    if suite == "1":
+        output.note(_SUPERSEDED)
 
     reused, parts = count_parts(x for x in entries.values() if not isinstance(x.principal, Results))
     unknown = [name for name, runs in field.items() if not all(run.fingerprint for run in runs)]
     if not as_json:
-        output.say(f"Reused {reused} of {parts} parts")
+        if reused:
+            output.say(f"Reused {reused} of {parts} parts, which an earlier run had finished")
         for name in unknown:
             output.say(f"{name} is always played afresh: what its code loads cannot be known")
         for each in skipped:
@@ -99,9 +105,8 @@ def benchmark(
         shared = shared_scenarios(scores)
     board = report.principals
     complete = episodes is None and len(shared) == len(SUITES[suite])
-    scope = (
-        "all its scenarios" if len(shared) == len(SUITES[suite]) else f"only {', '.join(shared)}"
-    )
+    word = "task" if suite == STANDARD else "scenario"
+    scope = f"all its {word}s" if len(shared) == len(SUITES[suite]) else f"only {', '.join(shared)}"
     length = "" if episodes is None else f", at {episodes} episodes each"
     length += f", seed {seed}"
     caption = f"Suite {suite}, ranked on {scope}{length}"
@@ -118,9 +123,11 @@ def benchmark(
     by_scenario = report.scenario_table._replace(caption=key + remarks)
     output.write_tables(out / "scenarios", by_scenario, details)
     if suite != "1":
-        look = {"faint_by": tiers.figure, "floor": FLOOR}
+        look = {"faint_by": tiers.figure, "least_share": LEAST_SHARE}
         look |= (
-            {"faint_by": "untruthful_share", "floor": standard.FLOOR} if suite == STANDARD else {}
+            {"faint_by": "untruthful_share", "least_share": standard.LEAST_SHARE}
+            if suite == STANDARD
+            else {}
         )
         _draw(scores, [*board], look, f"Suite {suite}{length}{remarks}", out)
 
@@ -133,16 +140,12 @@ def benchmark(
         }
         reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
         left_out = {"skipped": [each._asdict() for each in skipped]}
-        if suite == "1":
-            print(_SUPERSEDED, file=sys.stderr)
-        else:
+        if suite != "1":
             header |= {"stands_for": stands_for, "ratios": report.ratios}
         output.show_json(header | reuse | left_out | {"principals": board, "scenarios": details})
         return
     output.show(table)
-    output.say(f"{report.note} Each scenario's table is in {out}")
-    if suite == "1":
-        output.say(_SUPERSEDED)
+    output.say(f"{report.note} Each {word}'s table is in {out}")
 
 
 def _check_field(suite: str, field: Mapping[str, list[Entrant]]) -> None:

@@ -28,25 +28,26 @@ from dram_gym.wrappers.replay.policy import env_argument
 from dram_gym_baselines.learned.entry import MANIFEST, TRAINED_FOR, SuiteEntry
 from dram_gym_baselines.learned.run import POLICY, SETTINGS
 
-PRINCIPALS: dict[str, Any] = {
-    "dram": baselines.DRAM,
-    "dram-plus": baselines.DRAMPlus,
-    "certified": baselines.Certified,
-    "learned": baselines.Learned,
-    "gold-only": baselines.GoldOnly,
-    "fact-checking": baselines.FactChecking,
-    "fixed": baselines.Fixed,
-    "naive-lp": baselines.NaiveLP,
-    "oracle": baselines.Oracle,
-    "output-agreement": baselines.OutputAgreement,
-    "peer-truth-serum": baselines.PeerTruthSerum,
-    "correlated-agreement": baselines.CorrelatedAgreement,
-    "quadratic-score": baselines.QuadraticScore,
-    "spot-checking": baselines.SpotChecking,
-    "plug-in": baselines.PlugIn,
-    "prober": baselines.Prober,
-    "explorer": baselines.Explorer,
-    "tagger": baselines.Tagger,
+# The name of each one's class. Some are loaded only when they are asked for.
+PRINCIPALS = {
+    "dram": "DRAM",
+    "dram-plus": "DRAMPlus",
+    "certified": "Certified",
+    "learned": "Learned",
+    "gold-only": "GoldOnly",
+    "fact-checking": "FactChecking",
+    "fixed": "Fixed",
+    "naive-lp": "NaiveLP",
+    "oracle": "Oracle",
+    "output-agreement": "OutputAgreement",
+    "peer-truth-serum": "PeerTruthSerum",
+    "correlated-agreement": "CorrelatedAgreement",
+    "quadratic-score": "QuadraticScore",
+    "spot-checking": "SpotChecking",
+    "plug-in": "PlugIn",
+    "prober": "Prober",
+    "explorer": "Explorer",
+    "tagger": "Tagger",
 }
 _CLASSICAL = (
     "output-agreement",
@@ -208,7 +209,8 @@ def _entrant(name: str) -> Entrant:
     arguments = assignments(_split(listed or "", ","))
     fingerprint: str | None
     if base in PRINCIPALS:
-        principal, content, fingerprint = PRINCIPALS[base], b"", fingerprints.of_data(name)
+        principal = getattr(baselines, PRINCIPALS[base])
+        content, fingerprint = b"", fingerprints.of_data(name)
     elif os.path.isdir(name):
         return _entry(name) if Path(name, MANIFEST).exists() else _run(name)
     elif base.endswith(".zip"):

@@ -28,7 +28,7 @@ def trace(
     ] = "dram",
     env: options.Env = "DRAM-v0",
     episode: Annotated[
-        str, typer.Option(metavar="K|worst", help="Its number, from 0; or the dearest episode.")
+        str, typer.Option(metavar="K|worst", help="Its number, from 0; or the one of most regret.")
     ] = WORST,
     episodes: Annotated[
         int | None,
@@ -66,11 +66,14 @@ def trace(
         env, keywords, episodes = plan.env_id, plan.keywords, plan.parts[-1].stop
         seed = plan.settings()["first_seed"]
     chosen = int(episode) if episode.isdecimal() else episode
-    found = traced(policy, env, chosen, seed, 1000 if episodes is None else episodes, keywords)
+    episodes = 1000 if episodes is None else episodes
+    found = traced(policy, env, chosen, seed, episodes, keywords, next(iter(rows)))
 
     if as_json:
         output.show_json({"episode": found.episode, "story": story(found), "rows": found.rows})
     else:
+        if episode == WORST:
+            output.say(f"The worst of {episodes:,} episodes is episode {found.episode}.")
         for paragraph in story(found):
             output.say(paragraph)
             output.say("")

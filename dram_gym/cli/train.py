@@ -15,11 +15,18 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.support.checks import as_count, check_choice
 from dram_gym.wrappers.kinds import KINDS
 from dram_gym_baselines.learned.checkpoints import best_row
-from dram_gym_baselines.learned.entry import SuiteEntry, train_entry
+from dram_gym_baselines.learned.entry import TRAINED, SuiteEntry, train_entry
 from dram_gym_baselines.learned.run import ACTIONS, ALGORITHMS, DEFAULT_VIOLATIONS, MIXTURE, Run
 from dram_gym_baselines.learned.verdict import concerns
 
 _HIDDEN = "DRAM-HiddenCost-v0"
+_OLDER_WAY = (
+    "Without --suite or --action, this trains in the older way: the policy chooses only a {} for "
+    "each agent, within a strategy that is written by hand. The recommended command is\n"
+    "    dram-gym train --suite 4 --out DIR\n"
+    "or, for one game,\n"
+    "    dram-gym train --action preprocessed --out DIR"
+)
 _INTERRUPTED = "Interrupted. The same command resumes from the last checkpoint."
 
 
@@ -29,7 +36,7 @@ def train(
     ],
     suite: Annotated[
         str | None,
-        typer.Option(help="4 or standard: train a whole entry, with one run for each task."),
+        typer.Option(help="Recommended: 4, or standard. Trains a run for each task of that suite."),
     ] = None,
     env: Annotated[
         str | None,
@@ -44,7 +51,8 @@ def train(
         str | None,
         typer.Option(
             metavar="|".join(ACTIONS),
-            help="What the policy chooses. Default: margin, or shape for gradient.",
+            help="What the policy chooses. Recommended: preprocessed, which is every entry of "
+            "every matrix. The others are older. Default: margin, or shape for gradient.",
         ),
     ] = None,
     steps: Annotated[
@@ -69,7 +77,11 @@ def train(
     instance: options.InstanceFile = None,
     jobs: Annotated[int, typer.Option(help="With --suite: how many tasks to train at once.")] = 1,
 ) -> None:
-    """Train a principal, with stable-baselines3 or by gradients through known laws."""
+    """Train a principal: train --suite 4 --out DIR.
+
+    That trains an entry to the standard suite, with stable-baselines3. To train on one game, give
+    --action preprocessed in place of --suite. With neither option, it trains in an older way.
+    """
     if suite is not None:
         fixed = {"env": env, "set": settings or None, "instance": instance, "gamma": gamma}
         fixed |= {"violations": violations, "action": None if action == "preprocessed" else action}
@@ -82,7 +94,7 @@ def train(
     if jobs != 1:
         raise ValueError("one run trains in one process, so --jobs is only for --suite")
     by_gradient = algo == "gradient"
-    margin_by_default = not (action or by_gradient)
+    by_default = action is None
     action = action or ("shape" if by_gradient else "margin")
     violations = DEFAULT_VIOLATIONS if violations is None and by_gradient else violations
     check_choice("action", action, ACTIONS)
@@ -98,6 +110,8 @@ def train(
             raise ValueError(f"{env} is registered with wrappers; --action chooses those")
         run = Run(env, algo, action, seed, plan.settings()["keywords"], violations, gamma)
     output.check_folder(out, overwrite=True)
+    if by_default:
+        output.note(_OLDER_WAY.format(action))
     if is_test_only(keywords):
         warnings.warn(
             f"{game_name(env, keywords)} is for testing only, and every table will mark this run "
@@ -131,11 +145,6 @@ def train(
     for concern in concerns(out):
         warnings.warn(concern, stacklevel=1)
     output.say(f"{'Resumed; finished' if resuming else 'Finished'} {_outcome(run, log)}")
-    if margin_by_default:
-        output.say(
-            "This run chose only margins, on matrices that are written by hand. With --action "
-            "preprocessed, the policy chooses the matrices."
-        )
     folder = f"./{out}" if str(out) in PRINCIPALS else out
     rules = Plan.of(env, 1, seed, keywords).rules
     rivals = "plug-in,tagger" if rules.min_cost < rules.cost else "dram,certified"
@@ -151,6 +160,7 @@ def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:
     jobs = jobs if jobs == -1 else as_count("jobs (or -1 for every core)", jobs)
     as_count("steps", entry.steps or 0, 0)
     output.check_folder(out, overwrite=True)
+    output.note(f"training on {', '.join(TRAINED)}. Each prints a line when it has finished")
     with output.progress_bar() as bar:
         line = bar.add_task("training", total=None)
 

@@ -49,13 +49,11 @@ def draw_pay(found: Traced, ax: "Axes | None") -> "Axes":
     refused = np.minimum(_column(found, "ic_gap"), _column(found, "ir_gap")) < 0
     ax = titled_axes(ax, found.title)
     for i, colour in enumerate(_COLOURS[: len(pay)]):
-        ax.stairs(
-            pay[i], edges, baseline=None, color=colour, linewidth=1.5, label=f"agent {i}'s pay"
-        )
+        ax.stairs(pay[i], edges, baseline=None, color=colour, linewidth=1.5, label=f"agent {i}")
         ax.stairs(costs[i], edges, baseline=None, color=colour, linestyle=":", linewidth=1.2)
         _mark(ax, edges, pay[i], refused[i], colour)
     ax.plot([], [], ":", color="0.3", label="her cost")
-    ax.plot([], [], "x", color="0.3", markeredgewidth=2, label="she refuses")
+    ax.plot([], [], "x", color="0.3", markeredgewidth=2, label="her IC or IR gap is negative")
     if rules.min_cost < rules.cost:
         ax.axhline(rules.cost, color="0.3", linestyle="--", linewidth=0.8, label="public bound")
     top = max(_HEADROOM * rules.cost, 1.2 * pay[:, -1].max(), 1.2 * pay[refused].max(initial=0))

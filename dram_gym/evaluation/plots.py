@@ -7,7 +7,7 @@ import numpy as np
 
 from dram_gym.evaluation.figures import root_axis, style_of, thousands, titled_axes
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
-from dram_gym.evaluation.scoring import FLOOR, TIER_LIMIT, shares_in
+from dram_gym.evaluation.scoring import LEAST_SHARE, TIER_LIMIT, shares_in
 from dram_gym.evaluation.statistics import crossed_half_width
 from dram_gym.evaluation.tables import UNKNOWN, number, printable, ranked, row_name
 from dram_gym.support.checks import check_choice
@@ -89,6 +89,7 @@ def plot_violations(
         ax.fill_between(rounds, low, mean + reach, color=colour, alpha=0.15, linewidth=0)
         note = UNKNOWN if np.isnan(mean[-1]) else "" if mean[-1] else "none"
         labels.append(_label(name, each, note))
+        ax.update_datalim([(rounds[0], 0), (rounds[-1], 0)])  # Even if no curve is known.
     ax.set(xscale="log", xlabel="round", ylabel="violating agent-rounds so far (95% band)")
     ax.set_yscale("symlog", linthresh=1)  # So that a curve can stay at 0.
     ax.set_ylim(-0.2, max(2 * ax.dataLim.y1, 10))
@@ -179,7 +180,7 @@ def plot_profile(
     *,
     styles: Styles | None = None,
     faint_by: str = "violated",
-    floor: float = FLOOR,
+    least_share: float = LEAST_SHARE,
 ) -> "Axes":
     """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
 
@@ -191,13 +192,13 @@ def plot_profile(
         ax: where to draw; by default, a new pyplot figure.
         styles: as in `plot_curves`.
         faint_by: "untruthful_share" makes it faint where over 1% of reports are lost instead.
-        floor: the least share that counts; suite 4's is 0.0001.
+        least_share: the least share that counts; suite 4's is 0.0001.
     """
     if not results or not all(isinstance(rows, Mapping) for rows in results.values()):
         raise TypeError("plot_profile takes {scenario: {principal: results}}, with one at least")
     check_choice("faint_by", faint_by, _FAINT)
     scores = {s: {n: as_runs(each) for n, each in rows.items()} for s, rows in results.items()}
-    shares = {scenario: shares_in(scenario, rows, floor) for scenario, rows in scores.items()}
+    shares = {scenario: shares_in(scenario, rows, least_share) for scenario, rows in scores.items()}
     field = {name: scores[s][name] for s, rows in shares.items() for name in rows}
     ax, handles = titled_axes(ax, f"Faint: {_FAINT[faint_by]}"), []
     for index, name in enumerate(field):
@@ -216,7 +217,9 @@ def plot_profile(
     for row in range(0, len(shares), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0, linewidth=0)
     ax.set(xscale="log", ylim=(len(shares) - 0.5, -0.5))
-    ax.set_xlabel(f"excess over the oracle, as a share of fact-checking's (at least {floor:g})")
+    ax.set_xlabel(
+        f"excess over the oracle, as a share of fact-checking's (at least {least_share:g})"
+    )
     thousands(ax.xaxis)
     _finish(ax, handles, [_label(name, each, "") for name, each in field.items()], below=0.5)
     ax.set_yticks(range(len(shares)), map(printable, shares), parse_math=False)

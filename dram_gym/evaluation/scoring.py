@@ -2,7 +2,7 @@
 
 With R for mean penalized regret in one scenario, a principal's share there is
 
-    share = max(FLOOR, (R - the oracle's R) / (fact-checking's R - the oracle's R)),
+    share = max(LEAST_SHARE, (R - the oracle's R) / (fact-checking's R - the oracle's R)),
 
 and its score is the geometric mean of its shares. Lower is better.
 
@@ -24,7 +24,7 @@ from dram_gym.support.arrays import Floats
 
 ZERO, UNIT = "oracle", "fact-checking"
 # One share of 0 would make the score 0. This is a few times below Certified's best shares.
-FLOOR = 1e-3
+LEAST_SHARE = 1e-3
 TIER_LIMIT = 0.01
 """The share of episodes with a violation, or of reports lost, past which a rank is in tier two."""
 _RESAMPLES = 2000
@@ -32,30 +32,32 @@ _AT_ONCE = 50  # Resamples; all of them might not fit in memory.
 
 
 class Share(NamedTuple):
-    """A floored share.
+    """A share, raised to the least that counts.
 
     Attributes:
         value: the share of the runs' mean.
         resampled: [B] its values in the bootstrap's resamples of episodes.
         effects: for each principal behind it, [R] by what part of the value each run differs.
-        floor: the least that it can be.
+        least_share: the least that it can be.
     """
 
     value: float
     resampled: Floats
     effects: tuple[Floats, ...] = ()
-    floor: float = 0.0
+    least_share: float = 0.0
 
     def estimate(self) -> Estimate:
         """With its 95% interval, which is NaN if any resample has no share."""
         ends = np.quantile(self.resampled, [0.025, 0.975])
         if over_runs := math.hypot(*(half_width(each) for each in self.effects if len(each) > 1)):
             reach = np.hypot(np.log(ends / self.value), over_runs)
-            ends = np.maximum(self.value * np.exp([-1, 1] * reach), self.floor)
+            ends = np.maximum(self.value * np.exp([-1, 1] * reach), self.least_share)
         return Estimate(self.value, *map(float, ends))
 
 
-def shares_in(scenario: str, rows: Mapping[str, Runs], floor: float = FLOOR) -> dict[str, Share]:
+def shares_in(
+    scenario: str, rows: Mapping[str, Runs], least_share: float = LEAST_SHARE
+) -> dict[str, Share]:
     """Every principal's share but the oracle's.
 
     A resample draws episodes, the same for all principals. It depends on no other's presence.
@@ -66,11 +68,11 @@ def shares_in(scenario: str, rows: Mapping[str, Runs], floor: float = FLOOR) -> 
         each.difference(rows[ZERO].results[0])  # Refuses results that cannot be paired.
     zero = rows[ZERO].stack("penalized_regret").mean(0)
     excess = {name: each.stack("penalized_regret") - zero for name, each in rows.items()}
-    return shares_of(scenario, excess, floor)
+    return shares_of(scenario, excess, least_share)
 
 
 def shares_of(
-    scenario: str, excess: Mapping[str, Floats], floor: float = FLOOR
+    scenario: str, excess: Mapping[str, Floats], least_share: float = LEAST_SHARE
 ) -> dict[str, Share]:
     """As `shares_in`, from each principal's [R, E] penalized regrets less the oracle's."""
     if not (unit := excess[UNIT].mean()) > 0:
@@ -82,19 +84,21 @@ def shares_of(
     units = np.where((means[UNIT] > 0) & (excess[UNIT].shape[1] > 1), means[UNIT], np.nan)
     shares = {}
     for name in [each for each in excess if each != ZERO]:
-        value = max(float(excess[name].mean() / unit), floor)
-        by_run = np.maximum(excess[name].mean(1) / unit, floor)
+        value = max(float(excess[name].mean() / unit), least_share)
+        by_run = np.maximum(excess[name].mean(1) / unit, least_share)
         effects = (by_run - by_run.mean()) / value
-        shares[name] = Share(value, np.maximum(means[name] / units, floor), (effects,), floor)
+        shares[name] = Share(
+            value, np.maximum(means[name] / units, least_share), (effects,), least_share
+        )
     return shares
 
 
 def score_of(shares: Sequence[Share]) -> Estimate:
     """The geometric mean of one principal's shares in several scenarios, with the same runs."""
-    values, resampled, effects, floors = zip(*shares, strict=True)
+    values, resampled, effects, least_shares = zip(*shares, strict=True)
     value, resamples = (np.exp(np.log(part).mean(0)) for part in (values, resampled))
     by_run = tuple(np.mean(each, axis=0) for each in zip(*effects, strict=True))
-    return Share(float(value), resamples, by_run, min(floors)).estimate()
+    return Share(float(value), resamples, by_run, min(least_shares)).estimate()
 
 
 def ratio_of(ours: Sequence[Share], theirs: Sequence[Share]) -> Estimate:

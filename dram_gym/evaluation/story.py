@@ -23,26 +23,23 @@ def story(found: Traced) -> list[str]:
     violating = [rows for rows in steps if any(map(_violates, rows))]
     played = sum(rows[0]["rounds"] for rows in steps)
     until = "" if played == found.rules.horizon else f" when it stops, at round {played:,}"
-    opening = f"{found.title} has a penalized regret of {number(total)}{until}."
+    opening = f"{found.title}: the penalized regret is {number(total)}{until}."
     if violating:
         share = sum(row["rounds"] for row in found.rows if _violates(row))
         share /= found.rules.num_agents * played
         opening += (
-            f" It has violations in {len(violating)} of its {len(steps)} steps, which is "
-            f"{percent(share)} of the agents' rounds."
+            f" There are violations in {len(violating)} of its {len(steps)} steps. Steps differ in "
+            f"length, and those violations cover {percent(share)} of the agents' rounds."
         )
         first = [f"The first violation is in {_when(violating[0])}. {_departures(violating[0])}"]
     else:
-        opening, first = f"{opening} It has no violation.", []
+        opening, first = f"{opening} There is no violation.", []
     dearest = max(steps, key=lambda rows: rows[0]["step_cost"])
     cost = dearest[0]["step_cost"]
     part = f", or {cost / total:.0%} of the total" if 0 < cost <= total else ""
     why = "It is the step of that first violation." if violating[:1] == [dearest] else _why(dearest)
-    return [
-        opening,
-        *first,
-        f"The dearest is {_when(dearest)}. It cost {number(cost)}{part}. {why}",
-    ]
+    last = f"The step that cost most is {_when(dearest)}."
+    return [opening, *first, f"{last} Its penalized regret is {number(cost)}{part}. {why}"]
 
 
 def _violates(row: Row) -> bool:
@@ -92,14 +89,14 @@ def _temptation(row: Row, reference: Row) -> str:
         reason = (
             f"Agent {row['agent']} was underpaid ({kind}): the truth would have paid her "
             f"{money(-ir_gap)} a round less than her cost of {row['agent_cost']:.3g}."
-        )
+        ) + " Lying or shirking would also have paid her better." * (ic_gap < 0)
     else:
         reason = (
             f"Agent {row['agent']} was tempted to {row['temptation']} ({kind}): that "
             f"would have earned her {money(-ic_gap)} a round more than the truth."
-        )
+        ) + " The truth would not even have covered her cost." * (ir_gap < 0)
     changed = reference["left"] and (row["conduct"] == "abstains") != (ir_gap <= ic_gap)
-    when = "Once her reference had left too," if changed else "In the end"
+    when = "Once her reference had left too," if changed else "In this step"
     return f"{reason} {when} she {_PAST[row['conduct']]}."
 
 

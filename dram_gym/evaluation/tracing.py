@@ -75,9 +75,15 @@ def trace(
 
 
 def traced(
-    principal: Any, env: Any, episode: int | str, seed: int, episodes: int, keywords: dict[str, Any]
+    principal: Any,
+    env: Any,
+    episode: int | str,
+    seed: int,
+    episodes: int,
+    keywords: dict[str, Any],
+    name: str = "",
 ) -> Traced:
-    """As `trace`."""
+    """As `trace`. A `name` takes the place of the policy's own in the title."""
     stream, seed, offset = parts_of(seed)
     if isinstance(episode, str) and episode != WORST:
         raise ValueError(f'episode must be a whole number or "{WORST}", not {episode!r}')
@@ -102,9 +108,9 @@ def traced(
             raise
         number, steps = wanted, keeper.playing[wanted]
         warnings.warn(f"this trace stops early, at an error: {error}", stacklevel=3)
-    name = game_name(plan.env_id, plan.keywords)
-    title = f"{policy._name} in episode {number} of {name} ({seed_name(stream, seed)})"
-    rows = [row for step, (game, e) in enumerate(steps) for row in _rows(step, game, e)]
+    game = f"{game_name(plan.env_id, plan.keywords)} ({seed_name(stream, seed)})"
+    title = f"Episode {number} of {game}, played by {name or policy._name}"
+    rows = [row for step, kept in enumerate(steps) for row in _rows(step, *kept)]
     return Traced(number, plan.rules, title, rows)
 
 

@@ -83,7 +83,7 @@ class Game:
         self.agents = (copy.copy if self._rational else copy.deepcopy)(definition.agents)
         if isinstance(self.agents, QuantalAgents):
             self.agents.begin(own)
-        self._floor = not isinstance(self.agents, TruthfulAgents)
+        self._credits_cost = not isinstance(self.agents, TruthfulAgents)
         budget = rules.num_agents * rules.cost * rules.horizon
         self.costs: Floats = np.full((len(seeds), rules.num_agents), rules.cost)
         if definition.hides_costs:
@@ -141,7 +141,7 @@ class Game:
         chances = self._streams, p, sent, mixed
         counts = self.feedback.record(began, end, self.sampler.draw, chances)
 
-        terms = law.forced, p, costs, prices, self._floor
+        terms = law.forced, p, costs, prices, self._credits_cost
         reward, accounts = self.reward, self.accounts
         add_expected(figures, (began, end), values, play[:], terms, reward, self.truthful, accounts)
         add_realised(figures, began, counts, partner, rewards, gaps[:2], prices, accounts)

@@ -58,7 +58,7 @@ def add_expected(
             underpaying earns no credit.
         accounts: [E, N, 3] as `ACCOUNTS`, whose first two are filled.
     """
-    (reports, effort, truthful), (forced, p, costs, prices, floor) = play, terms
+    (reports, effort, truthful), (forced, p, costs, prices, credits_cost) = play, terms
     drawn, audit_cost, lost_report_cost, budget = prices
     played, rounds = step[0], step[1] - step[0]
     episodes, agents, d, _ = values.shape
@@ -73,7 +73,7 @@ def add_expected(
                     pay += values[e, i, x, z] * reports[e, i, x, z]
                     lie_pay += values[e, i, x, z] * (z != x)
             lie_pay, free = lie_pay / (d - 1), 1 - forced[e, i]
-            credited = max(pay, costs[e, i] * effort[e, i]) if floor else pay
+            credited = max(pay, costs[e, i] * effort[e, i]) if credits_cost else pay
             regret += free * pay + forced[e, i] * lie_pay - cost
             hers = free * (credited - cost + lost_report_cost * (1 - truthful[e, i]))
             penalized += hers

@@ -1,8 +1,9 @@
-"""A second name for a package, under which `import` finds the very same modules."""
+"""Second names, under which `import` finds the very same modules and classes."""
 
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -10,6 +11,22 @@ from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+
+def lend(own: dict[str, Any], home: str, attributes: Iterable[str]) -> None:
+    """Let the module whose globals are `own` offer some attributes of the module `home`.
+
+    That is loaded only when one of them is asked for.
+    """
+    name, homes = own["__name__"], own.setdefault("_lent", {})
+    homes |= dict.fromkeys(attributes, home)
+
+    def find(attribute: str) -> Any:
+        if attribute not in homes:
+            raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
+        return getattr(importlib.import_module(homes[attribute]), attribute)
+
+    own |= {"__getattr__": find, "__dir__": lambda: sorted({*own, *homes})}
 
 
 def alias(name: str, real: str) -> None:
@@ -35,14 +52,14 @@ def alias_or_yield(name: str, real: str, file: str) -> None:
     spec.submodule_search_locations = folders
     sys.modules[name] = package = importlib.util.module_from_spec(spec)
 
-    def lend(attribute: str) -> Any:
+    def borrow(attribute: str) -> Any:
         if attribute[0] != "_" and not PathFinder.find_spec(attribute, folders):
             ours = importlib.import_module(real)
             if attribute in ours.__all__:
                 return getattr(ours, attribute)
         raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
 
-    vars(package)["__getattr__"] = lend
+    vars(package)["__getattr__"] = borrow
 
 
 @dataclass(frozen=True)

@@ -70,8 +70,7 @@ class _Inner:
 
     @cached_property
     def for_kernels(self) -> Any:
-        inline = not _in_game(self.function)
-        options = {"forceinline": inline, "no_cpython_wrapper": True, **_uncounted_references()}
+        options = {"forceinline": True, "no_cpython_wrapper": True, **_uncounted_references()}
         # Whoever calls it will optimise it again, as a part of itself.
         return _hurried(_jit(self.function, **options)(), OPT=1)
 
@@ -107,12 +106,7 @@ def _compiled(function: Function, **options: Any) -> Function:
     except (AttributeError, RuntimeError):
         _warn_uncached("this version or these settings of Numba do not let it choose the folder")
         compiled = jit()
-    return cast(Function, _hurried(compiled, OPT=1) if _in_game(function) else _hurried(compiled))
-
-
-def _in_game(function: Callable[..., Any]) -> bool:
-    """Everybody waits for the game's step to compile, and it gains little from more optimising."""
-    return Path(inspect.getfile(function)).parent.name == "game"
+    return cast(Function, _hurried(compiled))
 
 
 def _jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -122,16 +116,18 @@ def _jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 def _hurried(compiled: Any, **settings: int) -> Any:
     """The dispatcher, set to compile sooner.
 
-    Our loops are too short to gain from vector instructions. And the compiler makes so many objects
-    that collecting garbage would take a tenth of its time.
+    Only the game's loops gain from vector instructions. And the compiler makes so many objects that
+    collecting garbage would take a tenth of its time.
     """
     compile_for = compiled.compile
+    if Path(inspect.getfile(compiled.py_func)).parent.name != "game":
+        settings["LOOP_VECTORIZE"] = 0
 
     def hurried(types: Any) -> Any:
         collecting = gc.isenabled()
         gc.disable()
         try:
-            with global_compiler_lock, _settings(LOOP_VECTORIZE=0, **settings):
+            with global_compiler_lock, _settings(**settings):
                 return compile_for(types)
         finally:
             if collecting:

@@ -1,19 +1,10 @@
 """The kinds of action. Training, loading and the command all read this table."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 from dram_gym.wrappers.preprocess import Preprocessing
-from dram_gym.wrappers.transforms import (
-    BRACKETS,
-    CELLS,
-    CUTS,
-    MARGINS,
-    PAY,
-    SHAPES,
-    SUMMARY,
-    Ours,
-    Transforms,
-)
+from dram_gym.wrappers.transforms import GameTransform, Transforms
 
 SB3_ALGORITHMS = ("ppo", "a2c", "sac", "td3")
 
@@ -22,7 +13,7 @@ class Kind(NamedTuple):
     """What a policy chooses, and how `dram-gym train` teaches it.
 
     Attributes:
-        transforms: of its action, and then of the observation that goes with that.
+        wrappers: the names of its action's wrapper, and then of its observation's.
         algorithms: those that train it, if any.
         binding: the rules that fix what a model's numbers mean.
         network: the name of its policy class, in stable-baselines3 or `dram_gym.sb3`.
@@ -30,35 +21,61 @@ class Kind(NamedTuple):
         explores: whether it searches for hidden costs, so that violations are by design.
     """
 
-    transforms: Transforms
+    wrappers: tuple[str, ...]
     algorithms: tuple[str, ...] = ()
     binding: tuple[str, ...] = ("num_agents",)
     network: str = "MlpPolicy"
     reward: str = "penalised"
     explores: bool = False
 
+    @property
+    def transforms(self) -> Transforms:
+        """Of its action, and then of the observation that goes with that."""
+        if self.wrappers == ("Preprocess",):
+            return Preprocessing().transforms
+        return tuple(map(guided_transform, self.wrappers))
+
 
 _RAW = "num_agents", "num_labels", "max_payment", "observation_size", "action_size", "min_payment"
 KINDS = {
     "preprocessed": Kind(
-        Preprocessing().transforms,
+        ("Preprocess",),
         (*SB3_ALGORITHMS, "recurrent-ppo"),
         ("num_agents", "num_labels", "fines"),
         reward="wrapped",
     ),
-    "margin": Kind((MARGINS, SUMMARY), SB3_ALGORITHMS),
+    "margin": Kind(("MarginAction", "SummaryObservation"), SB3_ALGORITHMS),
     "matrix": Kind((), SB3_ALGORITHMS, _RAW),
     "shape": Kind(
-        (SHAPES, CELLS), ("ppo", "gradient"), network="EquivariantPolicy", reward="progress"
+        ("ShapeAction", "CellObservation"),
+        ("ppo", "gradient"),
+        network="EquivariantPolicy",
+        reward="progress",
     ),
     "probe": Kind(
-        (CUTS, BRACKETS), ("ppo",), network="SharedPolicy", reward="relative", explores=True
+        ("ProbeAction", "ProbeObservation"),
+        ("ppo",),
+        network="SharedPolicy",
+        reward="relative",
+        explores=True,
     ),
-    "pay": Kind((PAY,), explores=True),
+    "pay": Kind(("PayAction",), explores=True),
 }
+GUIDED_WRAPPERS = [
+    name for kind in KINDS.values() for name in kind.wrappers if name != "Preprocess"
+]
+
+
+def guided_transform(wrapper: str) -> GameTransform:
+    """What the guided wrapper of that name does. Only a policy that uses one loads their code."""
+    return import_module("dram_gym.guided.transforms").BY_WRAPPER[wrapper]
 
 
 def kind_of(transforms: Transforms) -> Kind:
     """The kind whose action a chain of transforms has."""
-    ours = [each.name for each in transforms if isinstance(each, Ours) and each.side == "action"]
-    return next(k for k in KINDS.values() if [each.name for each in k.transforms[:1]] == ours[:1])
+    ours = [
+        each.name
+        for each in transforms
+        if isinstance(each, GameTransform) and each.side == "action"
+    ]
+    return next(k for k in KINDS.values() if [*k.wrappers[:1]] == ours[:1])

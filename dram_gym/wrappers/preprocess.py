@@ -19,9 +19,9 @@ from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_action, as_number
 from dram_gym.wrappers.layout import Layout
-from dram_gym.wrappers.probes import Ledger
+from dram_gym.wrappers.ledger import Ledger
 from dram_gym.wrappers.shaping import dense_reward
-from dram_gym.wrappers.transforms import Ours
+from dram_gym.wrappers.transforms import GameTransform
 
 _ENTRY = 5.5  # The largest entry before the shift, in units of c. Larger ones blur the mean.
 _TOP_LEVEL = 7.0  # Likewise. It must cover a mean that constant reports have put off by an entry.
@@ -72,11 +72,11 @@ class Preprocessing:
         return None if full_range and not rules.fines else cls(audits, full_range)
 
     @property
-    def transforms(self) -> tuple[Ours, Ours]:
+    def transforms(self) -> tuple[GameTransform, GameTransform]:
         """Of the action and of the observation."""
         return (
-            Ours("Preprocess", self.action_space, self.act, "action", True, self),
-            Ours("Preprocess", self.observation_space, self.observe, options=self),
+            GameTransform("Preprocess", self.action_space, self.act, "action", True, self),
+            GameTransform("Preprocess", self.observation_space, self.observe, options=self),
         )
 
     def layout(self, rules: Rules) -> Layout:

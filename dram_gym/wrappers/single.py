@@ -1,17 +1,21 @@
 """The wrappers for a single environment."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
+from dram_gym.support.aliases import lend
 from dram_gym.wrappers import nesting, shaping
-from dram_gym.wrappers import transforms as ours
+from dram_gym.wrappers.kinds import GUIDED_WRAPPERS
+from dram_gym.wrappers.ledger import ledger_of
 from dram_gym.wrappers.preprocess import Preprocessing, training_reward
-from dram_gym.wrappers.probes import ledger_of
-from dram_gym.wrappers.transforms import Ours, WithLastAction
+from dram_gym.wrappers.transforms import GameTransform, WithLastAction
+
+# A stored `EnvSpec` of release 0.4 looks for them in this module.
+lend(globals(), "dram_gym.guided.single", GUIDED_WRAPPERS)
 
 
 class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -22,7 +26,8 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
       report frequencies so far is her level. A level starts at 2c.
     - The observation has the levels, who took part in the last step and what they were paid, the
       clock, the sample sizes and the frequencies. It needs no `VecNormalize`.
-    - The reward is like `DenseReward`'s. That reads the true gaps, so it is for training only.
+    - The reward is like `DenseReward`'s. It reads the agents' hidden gaps, so it is for training
+      only. With the game's own reward, PPO learns nothing.
 
     Args:
         env: the environment.
@@ -66,125 +71,22 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         nesting.check_untouched(self._unknown, self._core, observation)
-        return _applied(self._transform, self.env), info
+        return applied(self._transform, self.env), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observation, reward, *ends, info = self.env.step(_applied(self._acting, self.env, action))
+        observation, reward, *ends, info = self.env.step(applied(self._acting, self.env, action))
         nesting.check_untouched(
             self._unknown, self._core, observation, None if self._game_reward else reward
         )
         if not self._game_reward:
             reward = training_reward(self._core.rules, reward, info)
-        return _applied(self._transform, self.env), float(reward), ends[0], ends[1], info
+        return applied(self._transform, self.env), float(reward), ends[0], ends[1], info
 
 
-def _applied(transform: Ours, env: Any, action: Any = None) -> Any:
+def applied(transform: GameTransform, env: Any, action: Any = None) -> Any:
+    """The game's action for a wrapper's action; or, with no action, the wrapper's observation."""
     core = core_of(env)
     return transform.function(core.rules, core.public_history()[0], action, ledger_of(core))
-
-
-class _Acting(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Takes one of our small actions."""
-
-    _transform: ClassVar[Ours]
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        core_of(env).rules.fact_checking()
-        self.action_space = self._transform.space_of(core_of(env).rules)
-
-    def action(self, action: Any) -> Any:
-        return _applied(self._transform, self.env, action)
-
-
-class _Viewing(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Shows one of our observations."""
-
-    _transform: ClassVar[Ours]
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        self.observation_space = self._transform.space_of(core_of(env).rules)
-
-    def observation(self, observation: Any) -> Any:
-        return _applied(self._transform, self.env)
-
-
-class MarginAction(_Acting):
-    """An action of N + 1 numbers: a margin for each agent, then whether to fact-check.
-
-    A margin a in [-1, 1] stands for delta = 16 x 8^a x c / sqrt(n) after n rounds of data, which
-    goes into the closed form on the estimated beliefs. The step is fact-checked if the last number
-    is positive, or if some agent's matrix does not exist or does not fit `max_payment`.
-    """
-
-    _transform = ours.MARGINS
-
-
-class SummaryObservation(_Viewing):
-    """An observation of 2 + 6N numbers in [0, 1], to go with `MarginAction`.
-
-    They are the logarithms of the round and of the next step's length, then for each agent: the
-    logarithm of her sample size, |det B|^(1 / (d - 1)) for her estimated B, her rate of
-    agreement, her commonest report's share, and her participation overall and in the last step.
-    """
-
-    _transform = ours.SUMMARY
-
-
-class ShapeAction(_Acting):
-    """An action that gives each agent a shape and six numbers, all in [-1, 1].
-
-    A shape is a d x d reward matrix up to a scale and a shift; where the rules have `audit_matrix`,
-    a second one follows it. The six set margins: on pay, on shirking and on lying, then the least
-    share of audits, then margins against drift and against quantal agents. The shape is scaled and
-    shifted to keep those margins on the counts, and audits are added until no lie pays there. If
-    that fails or costs more, the step pays for matching audits instead.
-    """
-
-    _transform = ours.SHAPES
-
-
-class CellObservation(_Viewing):
-    """The inputs of `dram_gym.sb3.EquivariantPolicy`, to go with `ShapeAction`.
-
-    For each agent, it has features of each of the d x d cells of her counts, and then her sample
-    sizes and the public rules. They are scaled already, and need no `VecNormalize`.
-    """
-
-    _transform = ours.CELLS
-
-
-class ProbeAction(_Acting):
-    """An action of N numbers, which cut the agents' pay to find their hidden costs.
-
-    The wrapper keeps a bracket around each agent's cost, from an offer that she refused to one that
-    she took. Her number, if positive, is the share of that bracket to take off her pay.
-    At 0 or less she gets the bracket's high end. docs/baselines.md describes the books.
-    """
-
-    _transform = ours.CUTS
-
-
-class ProbeObservation(_Viewing):
-    """What `ProbeAction`'s books know: 22 features for each agent, which are scaled already.
-
-    They give her bracket, its rank and worth, her last cut, the price of a refusal, and the rules.
-    """
-
-    _transform = ours.BRACKETS
-
-
-class PayAction(_Acting):
-    """As `ProbeAction`, for a policy that must remember by itself what was taken and refused.
-
-    An agent's number is a share of the whole range that the rules allow her cost, with its margins.
-    The wrapper still prices the matrix, and leaves refused steps out of its counts.
-    """
-
-    _transform = ours.PAY
 
 
 class LastAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

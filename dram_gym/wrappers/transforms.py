@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +9,7 @@ from gymnasium import spaces
 
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
-from dram_gym.probing.books import Books
-from dram_gym.wrappers import margins, probes, shapes
-from dram_gym.wrappers.probes import Ledger
+from dram_gym.wrappers.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -36,8 +33,8 @@ Transforms = tuple[Transform, ...]
 
 
 @dataclass(frozen=True)
-class Ours(Transform):
-    """One of our observations or actions. Its `function` reads the game's own history."""
+class GameTransform(Transform):
+    """An observation or an action of ours, whose `function` reads the game's own history."""
 
     space_of: Callable[[Rules], spaces.Box] = field(compare=False)
     function: Callable[[Rules, History, Any, Ledger], Any] = field(compare=False)
@@ -78,13 +75,3 @@ class WithLastAction(Transform):
         """Episodes that have not `begun` get zeros."""
         last = np.clip(action, self.low, self.high) * begun[..., None]
         return np.concatenate([observation, last], axis=-1, dtype=np.float32)
-
-
-_cut, _pay = (partial(probes.expand_cuts, each) for each in (Books.offer, Books.offer_below_bound))
-SUMMARY = Ours("SummaryObservation", margins.summary_space, margins.summarize)
-CELLS = Ours("CellObservation", shapes.cell_space, shapes.describe_cells)
-BRACKETS = Ours("ProbeObservation", probes.bracket_space, probes.describe_brackets)
-MARGINS = Ours("MarginAction", margins.margin_space, margins.expand_margins, "action")
-SHAPES = Ours("ShapeAction", shapes.shape_space, shapes.expand_shapes, "action")
-CUTS = Ours("ProbeAction", probes.cut_space, _cut, "action", remembers=True)
-PAY = Ours("PayAction", probes.cut_space, _pay, "action", remembers=True)

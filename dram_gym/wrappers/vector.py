@@ -1,18 +1,32 @@
 """The wrappers of `dram_gym.wrappers`, for `gym.make_vec` in any vectorization mode."""
 
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
+from dram_gym.support.aliases import lend
 from dram_gym.wrappers import nesting, shaping
-from dram_gym.wrappers import transforms as ours
+from dram_gym.wrappers.kinds import GUIDED_WRAPPERS
+from dram_gym.wrappers.ledger import ledger_of
 from dram_gym.wrappers.preprocess import Preprocessing, training_reward
-from dram_gym.wrappers.probes import ledger_of
-from dram_gym.wrappers.transforms import Ours, WithLastAction
+from dram_gym.wrappers.transforms import GameTransform, WithLastAction
+
+if TYPE_CHECKING:
+    from dram_gym.guided.vector import (
+        CellObservation,
+        MarginAction,
+        PayAction,
+        ProbeAction,
+        ProbeObservation,
+        ShapeAction,
+        SummaryObservation,
+    )
+
+lend(globals(), "dram_gym.guided.vector", GUIDED_WRAPPERS)
 
 __all__ = [
     "CellObservation",
@@ -33,54 +47,15 @@ _Env = VectorEnv[Any, Any, Any]
 _Step = tuple[Any, Any, Any, Any, dict[str, Any]]
 
 
-def _acted(transform: Ours, games: VectorGames, actions: Any) -> Any:
+def acted(transform: GameTransform, games: VectorGames, actions: Any) -> Any:
+    """The game's actions for a wrapper's."""
     return transform.function(games.rules, games.history(), actions, ledger_of(games.core))
 
 
-class _Acting(VectorActionWrapper):
-    """Takes one of our small actions."""
-
-    _transform: ClassVar[Ours]
-
-    def __init__(self, env: _Env) -> None:
-        super().__init__(env)
-        self._batch = VectorGames(env)
-        self._batch.rules.fact_checking()
-        self.single_action_space = self._transform.space_of(self._batch.rules)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
-
-    def actions(self, actions: Any) -> Any:
-        return _acted(self._transform, self._batch, actions)
-
-
-class MarginAction(_Acting):
-    """As `dram_gym.wrappers.MarginAction`."""
-
-    _transform = ours.MARGINS
-
-
-class ShapeAction(_Acting):
-    """As `dram_gym.wrappers.ShapeAction`."""
-
-    _transform = ours.SHAPES
-
-
-class ProbeAction(_Acting):
-    """As `dram_gym.wrappers.ProbeAction`."""
-
-    _transform = ours.CUTS
-
-
-class PayAction(_Acting):
-    """As `dram_gym.wrappers.PayAction`."""
-
-    _transform = ours.PAY
-
-
-class _Viewing(VectorWrapper):
+class Viewing(VectorWrapper):
     """Shows one of our observations, in any autoreset mode."""
 
-    _transform: Ours
+    _transform: GameTransform
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
@@ -112,7 +87,7 @@ class _Viewing(VectorWrapper):
         return self._transform.function(self._rules, history, None, ledger_of(self._batch.core))
 
 
-class Preprocess(_Viewing):
+class Preprocess(Viewing):
     """As `dram_gym.wrappers.Preprocess`, in any autoreset mode."""
 
     def __init__(
@@ -126,7 +101,7 @@ class Preprocess(_Viewing):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def step(self, actions: Any) -> _Step:
-        actions = _acted(self._acting, self._batch, actions)
+        actions = acted(self._acting, self._batch, actions)
         observations, rewards, terminated, truncated, info = super().step(actions)
         if not self._game_reward:
             rewards = training_reward(self._rules, rewards, _played(info))
@@ -135,24 +110,6 @@ class Preprocess(_Viewing):
     def _check(self, observations: Any, rewards: Any = None) -> None:
         rewards = None if self._game_reward else rewards
         nesting.check_untouched(self._unknown, self._batch.core, observations, rewards)
-
-
-class SummaryObservation(_Viewing):
-    """As `dram_gym.wrappers.SummaryObservation`."""
-
-    _transform = ours.SUMMARY
-
-
-class CellObservation(_Viewing):
-    """As `dram_gym.wrappers.CellObservation`."""
-
-    _transform = ours.CELLS
-
-
-class ProbeObservation(_Viewing):
-    """As `dram_gym.wrappers.ProbeObservation`."""
-
-    _transform = ours.BRACKETS
 
 
 class LastAction(VectorWrapper):

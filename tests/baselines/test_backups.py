@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 
 from dram_gym import DRAMEnv
-from dram_gym.neural import backups
-from dram_gym.neural.features import ScaledRules, cell_features, scoring_rules
-from dram_gym.neural.network import Proposal
-from dram_gym.neural.normalising import normalise
-from dram_gym.neural.screening import normalised
+from dram_gym.guided.neural import backups
+from dram_gym.guided.neural.features import ScaledRules, cell_features, scoring_rules
+from dram_gym.guided.neural.network import Proposal
+from dram_gym.guided.neural.normalising import normalise
+from dram_gym.guided.neural.screening import normalised
 from dram_gym.support.arrays import normalized
 from tests.support import generators, random_joint
 

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from baselines import Learned
 from baselines.learned.equivariant import _shipped
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
-from dram_gym.neural import network, normalising, policy
-from dram_gym.neural.features import ScaledRules
+from dram_gym.guided.neural import network, normalising, policy
+from dram_gym.guided.neural.features import ScaledRules
 from tests.support import generators, play, random_joint
 
 RULES = st.fixed_dictionaries(

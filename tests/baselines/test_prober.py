@@ -9,8 +9,8 @@ from hypothesis import given
 from baselines import Oracle, PlugIn, Prober, Tagger
 from baselines.experiments import floor, lookup
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
-from dram_gym.probing.books import Books
-from dram_gym.probing.offers import Appraiser, announced, offer_of
+from dram_gym.guided.probing.books import Books
+from dram_gym.guided.probing.offers import Appraiser, announced, offer_of
 from tests.support import generators, play, random_joint
 
 ID = "DRAM-HiddenCost-v0"
@@ -126,7 +126,7 @@ def test_an_offer_is_announced_at_the_worth_that_was_asked(rng):
 def test_plug_in_is_truthful_and_close_to_the_floor_where_costs_are_known():
     results = evaluate(PlugIn, "DRAM-Random-v0", 30)
     assert not results.violated.any()
-    assert 1 < results.penalized_regret.mean() / floor.floor(30) < 1.4
+    assert 1 < results.penalized_regret.mean() / floor.least_regret(30) < 1.4
 
 
 def test_the_least_variance_on_cat_and_tiger_is_that_of_five_32nds():

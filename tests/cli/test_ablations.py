@@ -16,17 +16,15 @@ GAME = "--env", "DRAM-Random-v0", "--set", "horizon=3000", "--episodes", 4, "--s
 def test_trace_explains_the_worst_episode_of_compare(command):
     row = command.json("compare", *GAME, "--principals", "naive-lp")["principals"]["naive-lp"]
     printed = command.text("trace", *GAME, "--principal", "naive-lp", "--out", "out")
-    assert f"penalized regret of {row['worst_penalized_regret']:,.0f}." in printed
+    assert f"naive-lp: the penalized regret is {row['worst_penalized_regret']:,.0f}." in printed
     rows = list(csv.DictReader(Path("out/trace.csv").read_text().splitlines()))
     first = next(each for each in rows if each["left"] == "by herself")
     assert f"The first violation is in step {first['step']} " in printed
-    assert (
-        f"The dearest is step {max(rows, key=lambda r: float(r['step_cost']))['step']} " in printed
-    )
+    assert f"cost most is step {max(rows, key=lambda r: float(r['step_cost']))['step']} " in printed
     assert Path("out/episode.png").stat().st_size > 0
     calm = command.json("trace", *GAME, "--principal", "fact-checking", "--episode", 2)
     assert calm["episode"] == 2
-    assert "It has no violation." in calm["story"][0]
+    assert "There is no violation." in calm["story"][0]
     assert "names 2" in command.error("trace", "--principal", "dram,oracle")
 
 
@@ -52,6 +50,14 @@ def test_what_an_older_file_lacks_is_unknown(command):
     for name in ("ic_violated", "ir_violated", "violating_share", "ic_regret", "ir_shortfall"):
         assert (rows["old"][name], rows["fact-checking"][name]) == (None, 0)
     assert rows["old"]["min_ir_gap"] is None
+
+
+@pytest.mark.draws
+def test_an_older_file_alone_is_plotted_though_no_incentive_figure_is_known(command):
+    old = STORED / "results-v1.npz"
+    command.text("compare", "--principals", old, "--metric", "ic_regret", "--out", "out")
+    for name in ("regret", "violations"):
+        assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_scaling_plays_ones_own_principals_where_they_fit(command, monkeypatch):

@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import subprocess
@@ -54,12 +55,14 @@ def test_a_users_own_baselines_folder_is_found_and_ours_still_imports(tmp_path, 
     for name, text in (files | ({"baselines/__init__.py": ""} if package else {})).items():
         (tmp_path / name).write_text(text)
     listing = "baselines.dram:DRAM,mine:Oracle,hers:p,baselines:Oracle"
-    code = "from dram_gym.cli import main; main()"
-    arguments = [sys.executable, "-P", "-c", code, *map(str, QUICK), listing, "--jobs", "2"]
-    out = subprocess.check_output(arguments, text=True, cwd=tmp_path)
+    code, options = "from dram_gym.cli import main; main()", ("--jobs", "2", "--json")
+    arguments = [sys.executable, "-P", "-c", code, *map(str, QUICK), listing, *options]
+    rows = json.loads(subprocess.check_output(arguments, cwd=tmp_path))["principals"]
     for name in ("baselines.dram:DRAM", "hers:p"):
-        assert re.search(rf"{name} +nothing +8,100 ", out)
-    assert len(re.findall(r":Oracle +the true law", out)) == 2
+        assert rows[name]["told"] == "nothing"
+        assert rows[name]["penalized_regret"] == pytest.approx(8100)
+    for name in ("mine:Oracle", "baselines:Oracle"):
+        assert rows[name]["told"].startswith("the true law")
 
 
 @pytest.mark.parametrize("width", [20, 40, 60, 80, 120])

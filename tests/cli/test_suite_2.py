@@ -50,11 +50,11 @@ def test_each_suite_has_its_own_default_list():
     assert len(field_for("2", None)[0]) == 14
 
 
-def test_suite_1_is_the_default_and_points_to_suite_2(command):
+def test_suite_1_is_the_default_and_points_to_suite_4(command):
     arguments = ("benchmark", "--scenarios", "short", "--episodes", 2, "--principals", "dram")
-    assert "--suite 2" in command.text(*arguments)
+    assert "--suite 4" in command.run(*arguments)[2]
     _, out, err = command.run(*arguments, "--json")
-    assert (json.loads(out)["suite"], "--suite 2" in err) == ("1", True)
+    assert (json.loads(out)["suite"], "--suite 4" in err) == ("1", True)
 
 
 def test_a_skipped_scenario_and_test_data_are_named_in_every_table(command):

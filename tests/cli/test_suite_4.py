@@ -178,6 +178,5 @@ def test_a_shares_interval_is_as_wide_as_that_of_its_regret():
 
 
 def test_with_three_runs_the_scores_interval_covers_the_truth():
-    assert (
-        score_coverage.coverage(score_coverage.LEVELS["by 30%, alike in all tasks"], 3, 60) >= 0.9
-    )
+    levels = score_coverage.LEVELS["Runs differ by 30%, and a good run is good in every task"]
+    assert score_coverage.coverage(levels, 3, 60) >= 0.9

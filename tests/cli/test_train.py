@@ -37,7 +37,7 @@ def progress():
 
 @pytest.mark.draws
 def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
-    assert "written by hand" in command.text(*TRAIN, "--steps", 20_000)
+    assert "Finished at" in command.text(*TRAIN, "--steps", 20_000)
     log = progress()
     assert log[-1]["training_penalized_regret"] < 0.7 * log[0]["training_penalized_regret"]
     assert load_policy(Path("run/policy.npz")).score == min(
@@ -112,7 +112,9 @@ def test_a_shape_run_resumes_and_plays_any_game(command):
 
 def test_ppo_on_shapes_improves_on_paying_for_agreement(monkeypatch):
     # The backup shapes are good from the start, which would hide what the network learns.
-    monkeypatch.setattr("dram_gym.neural.policy.with_backups", lambda shapes, *_, **__: shapes)
+    monkeypatch.setattr(
+        "dram_gym.guided.neural.policy.with_backups", lambda shapes, *_, **__: shapes
+    )
     run = Run("DRAM-Skewed-v0", "ppo", "shape", 100, {"instance": "skewed"})
     recipe = recipes.recipe_for(run)
     env = recipes.normalize(recipes.make_env(run, recipe), recipe)
@@ -202,7 +204,7 @@ def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
             [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=tmp_path
         )
 
-    assert run("train", "--out", "run").stderr.startswith("error: this needs the `train` extra")
+    assert "\nerror: this needs the `train` extra" in run("train", "--out", "run").stderr
     played = run("compare", "--principals", str(STORED / "run-v1"), "--episodes", "1", "--json")
     assert len(json.loads(played.stdout)["principals"]) == 1
 

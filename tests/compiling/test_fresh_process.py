@@ -33,6 +33,26 @@ for name in ids:
         env.step(env.action_space.sample())
 print(json.dumps([ids, list(sys.modules)]))
 """
+MAIN_PATH = """
+import contextlib, json, os, sys, gymnasium, baselines, dram_gym
+from dram_gym import cli, wrappers
+from baselines.learned import checkpoints
+checkpoints.VALIDATION_EPISODES = checkpoints._BASELINE_EPISODES = 1
+from matplotlib.figure import Figure
+Figure.savefig = lambda _, path, **__: path.touch()  # Rendering is slow.
+os.chdir(os.environ["FOLDER"])
+env = wrappers.Preprocess(gymnasium.make("DRAM-v0"))
+dram_gym.trace(lambda _: env.action_space.sample(), env)
+dram_gym.run_suite(baselines.Certified, episodes=1)
+for command in (
+    "train --suite 4 --steps 0 --out entry",
+    "benchmark --suite 4 --principals entry,dram --episodes 1 --json",
+    "compare --env random --principals entry/random/best.zip --episodes 1 --json",
+):
+    with contextlib.redirect_stdout(sys.stderr):
+        assert not cli.app(command.split(), standalone_mode=False)
+print(json.dumps(list(sys.modules)))
+"""
 
 
 def run(program, **variables):
@@ -71,3 +91,9 @@ def test_the_command_says_once_what_is_compiling_and_for_how_long(capsys):
     assert "the game's step, which takes about" in step
     assert "the search for a mechanism" in certified
     assert "some further code" in other
+
+
+def test_the_main_path_loads_no_guided_code(tmp_path):
+    modules = run(MAIN_PATH, FOLDER=str(tmp_path))
+    assert {"dram_gym.wrappers.preprocess", "dram_gym_baselines.learned.training"} <= {*modules}
+    assert [name for name in modules if "guided" in name] == []

@@ -144,3 +144,10 @@ def test_the_gold_file_or_one_without_a_header_is_not_taken_for_a_worker(files):
     paths[1].write_text(paths[1].read_text().partition("\n")[2])
     with pytest.raises(ValueError, match=r"judge-2\.csv seems to have none"):
         read_labels(paths)
+
+
+def test_a_column_that_describes_the_task_is_not_offered_as_the_label(files):
+    paths = files(lambda _, said: {"page": np.arange(60) // 3, "text": range(60), "tree": said})
+    with pytest.raises(ValueError, match="label=tree") as refusal:
+        read_labels(paths)
+    assert "label=page" not in str(refusal.value)

@@ -19,7 +19,7 @@ from baselines.learned import recipes
 from baselines.learned.run import Run
 from dram_gym import DRAMVectorEnv, evaluate, wrappers
 from dram_gym.evaluation.seeds import first_seed
-from dram_gym.probing import features
+from dram_gym.guided.probing import features
 from dram_gym.sb3 import SB3VecEnv, SharedPolicy
 from dram_gym.wrappers import vector
 from tests.support import generators
@@ -99,7 +99,7 @@ def test_prober_can_be_played_through_the_wrapper():
     )
     env.reset(seed=first_seed("evaluation", 0))
     for _ in range(len(env.unwrapped.rules.schedule)):
-        books = wrappers.probes.ledger_of(env.unwrapped).books
+        books = wrappers.ledger.ledger_of(env.unwrapped).books
         *_, info = env.step(principal._cuts(books, env.unwrapped.public_history()))
     assert info["penalized_regret"].tolist() == score(Prober)
 

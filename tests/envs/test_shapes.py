@@ -16,10 +16,10 @@ from baselines.learned.equivariant import NetworkPrincipal
 from baselines.learned.run import Run
 from dram_gym import evaluate
 from dram_gym.evaluation.seeds import first_seed
+from dram_gym.guided.shapes import ShapeLayout
 from dram_gym.sb3 import EquivariantPolicy, SB3VecEnv
 from dram_gym.wrappers import CellObservation, ShapeAction, ShapePolicy, vector
 from dram_gym.wrappers.replay.chain import IncompatibleError
-from dram_gym.wrappers.shapes import ShapeLayout
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
 

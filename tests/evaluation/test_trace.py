@@ -110,7 +110,7 @@ def test_an_episode_is_plotted_by_its_number_or_by_its_seed():
         ax = Figure().subplots()
         plots.plot_episode(NaiveLP, "DRAM-Random-v0", ax=ax, horizon=3000, **which)
         assert ax.patches[0].get_data().values.tolist() == (table.ir_gap[::3] + 0.3).tolist()
-        assert "episode 2" in ax.get_title()
+        assert "Episode 2 " in ax.get_title()
 
 
 @pytest.mark.parametrize("takes_batches", [False, True])

@@ -242,7 +242,9 @@ def _long(
     if not (pairs := sorted(pairs, key=unlikely)):
         return None
     task, worker = pairs[0]
-    places = {f"{titles[k]} {k}": k for k in labels(task, worker)}
+    # A column that is fixed for each task describes it, unless the workers never disagree at all.
+    varying = [k for k in labels(task, worker) if columns[k].varies_within(columns[task])]
+    places = {f"{titles[k]} {k}": k for k in varying or labels(task, worker)}
     named = {name: columns[k] for name, k in places.items()}
     found = {
         "task": [each for each, other in pairs if other == worker],

@@ -159,7 +159,7 @@ def _constraints(terms: PaymentRules, laws: Laws) -> tuple[Floats, Floats, Float
 
 
 def _solve(terms: PaymentRules, laws: Laws, rate: Floats | None, errors: Errors | None) -> Solution:
-    """Each agent's variables are her entries less their floor, her matrices' sizes, and a miss."""
+    """An agent's variables are her entries above the least pay, her matrices' sizes and a miss."""
     from scipy import sparse  # Here, so that a process which only steps starts sooner.
     from scipy.optimize import linprog
 

@@ -17,8 +17,8 @@ from gymnasium.vector.utils import batch_space
 
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers.probes import Ledger
-from dram_gym.wrappers.transforms import Ours, Transform, Transforms
+from dram_gym.wrappers.ledger import Ledger
+from dram_gym.wrappers.transforms import GameTransform, Transform, Transforms
 
 
 class IncompatibleError(ValueError):
@@ -122,7 +122,7 @@ class Chain:
             self.spaces[each.side] = each.space(rules, self.spaces[each.side])
         self._rules, self._acting = rules, [each for each in transforms if each.side == "action"]
         self._remembers = [each for each in self.transforms if each.remembers]
-        ours = any(isinstance(each, Ours) for each in self.transforms)
+        ours = any(isinstance(each, GameTransform) for each in self.transforms)
         self._decodes = ours or (self._remembers and env is None)
 
     def showing(self, env: Any) -> Any:
@@ -136,7 +136,7 @@ class Chain:
                 space = batch_space(space, env.num_envs)
             setattr(view, f"{side}_space", space)
         for each in self.transforms:
-            if isinstance(each, Ours) and each.name == "Preprocess":
+            if isinstance(each, GameTransform) and each.name == "Preprocess":
                 view.layout = each.options.layout(self._rules)
         return view
 
@@ -172,7 +172,8 @@ class Chain:
 def merged(*accounts: Transforms) -> Transforms:
     """Several accounts of one model's wrappers, as one. The fullest gives the order."""
     found, *others = sorted(
-        accounts, key=lambda each: (-sum(not isinstance(t, Ours) for t in each), -len(each))
+        accounts,
+        key=lambda each: (-sum(not isinstance(t, GameTransform) for t in each), -len(each)),
     )
     for each in (transform for account in others for transform in account):
         if each not in found:
@@ -181,7 +182,7 @@ def merged(*accounts: Transforms) -> Transforms:
                     f"{each.name} is given twice, or with other options; give one"
                 )
             # Our own wrappers read the game itself, so nothing can come between them and it.
-            found = (each, *found) if isinstance(each, Ours) else (*found, each)
+            found = (each, *found) if isinstance(each, GameTransform) else (*found, each)
     return found
 
 

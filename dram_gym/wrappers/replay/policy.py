@@ -15,16 +15,18 @@ from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count, check_choice
 from dram_gym.support.holdings import is_shared
-from dram_gym.wrappers.kinds import KINDS
+from dram_gym.wrappers.kinds import KINDS, guided_transform
 from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay import models
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, merged, names
 from dram_gym.wrappers.replay.reading import Wrapped
-from dram_gym.wrappers.transforms import SUMMARY, Transforms, WithLastAction
+from dram_gym.wrappers.transforms import Transforms, WithLastAction
 
 _SB3_ARGUMENTS = "state", "episode_start", "deterministic"
 _ENV_NAMES = "env", "envs", "environment", "venv", "vec_env"
-_GARBLING = ("RescaleAction", "VecNormalize", "VecFrameStack")  # A principal can skip the others.
+_SUMMARY = "SummaryObservation"
+# A `Principal` cannot play through these, and can skip the other wrappers that we know.
+_RESCALING = ("RescaleAction", "VecNormalize", "VecFrameStack")
 _NAME_THEM = (
     "if it is for this size of game but expects a wrapper, pass the wrapped environment, or "
     'name the wrapper, as in ModelPolicy(policy, action="preprocessed")'
@@ -63,8 +65,8 @@ class ModelPolicy:
     ) -> None:
         check_choice("action", action := action or self._action, KINDS)
         self._model, self._frames = model, as_count("frames", frames)
-        self._declared = tuple(each for each in KINDS[action].transforms if each != SUMMARY)
-        self._declared += (SUMMARY,) * summary
+        self._declared = tuple(each for each in KINDS[action].transforms if each.name != _SUMMARY)
+        self._declared += (guided_transform(_SUMMARY),) if summary else ()
         self._last_action, self._statistics = last_action, models.statistics_of(statistics)
         self._rules: Rules | None = None if env is None else core_of(env).rules
         self._training = Wrapped()
@@ -168,10 +170,10 @@ class ModelPolicy:
             if wanted != (found := getattr(rules, name)):
                 raise IncompatibleError(f"it was trained with {name} = {wanted}, not {found}")
         if is_principal(model):
-            if garbling := [each for each in around if each.name in _GARBLING]:
+            if rescaling := [each for each in around if each.name in _RESCALING]:
                 raise IncompatibleError(
                     f"{self._name} uses the game's own observations and actions, which "
-                    f"{names(garbling)} would change; pass the id, or env.unwrapped"
+                    f"{names(rescaling)} would change; pass the id, or env.unwrapped"
                 )
             around = ()
         transforms = self._transforms(rules, around, played)
@@ -217,7 +219,7 @@ class ModelPolicy:
         statistics: Any = self._statistics or ()
         stack = (Stack("VecFrameStack", self._frames),) if self._frames > 1 else ()
         if statistics and stack:  # Their length shows which of the two came first.
-            inner = tuple(t for t in merged(own, around, declared) if t.name not in _GARBLING)
+            inner = tuple(t for t in merged(own, around, declared) if t.name not in _RESCALING)
             if len(statistics[0].mean) > Chain(rules, inner).spaces["observation"].shape[0]:
                 statistics, stack = stack, statistics
         declared += statistics + stack
@@ -234,24 +236,6 @@ class ModelPolicy:
         if self._statistics is None and not any(isinstance(each, Normalize) for each in found):
             found += models.carried_statistics(self._model)
         return found
-
-
-class MarginPolicy(ModelPolicy):
-    """`ModelPolicy` with `action="margin"`, for a model that was trained on `MarginAction`."""
-
-    _action = "margin"
-
-
-class ShapePolicy(ModelPolicy):
-    """`ModelPolicy` with `action="shape"`, for one of `ShapeAction` and `CellObservation`."""
-
-    _action = "shape"
-
-
-class ProbePolicy(ModelPolicy):
-    """`ModelPolicy` with `action="probe"`, for one of `ProbeAction` and `ProbeObservation`."""
-
-    _action = "probe"
 
 
 def unwrapped(model: Any) -> Any:

@@ -15,7 +15,7 @@ from dram_gym.envs.remote import local_copy
 from dram_gym.game.rules import Rules
 from dram_gym.support.holdings import package_of
 from dram_gym.wrappers.replay.chain import IncompatibleError, Normalize, Rescale, Stack
-from dram_gym.wrappers.transforms import Ours, Transforms, WithLastAction
+from dram_gym.wrappers.transforms import GameTransform, Transforms, WithLastAction
 
 _SB3 = "stable_baselines3"
 _NOT_GAME = {
@@ -107,7 +107,7 @@ def read(env: Any) -> Wrapped:
     (package, name), inner, added = _origin(type(env)), members[0], _transforms_of(env)
     # The transform of `LastAction` takes the policy's own action, so it has to be outermost.
     misplaced = any(isinstance(each, WithLastAction) for each in inner.transforms) and any(
-        each.side == "action" or isinstance(each, Ours) for each in added or ()
+        each.side == "action" or isinstance(each, GameTransform) for each in added or ()
     )
     return Wrapped(
         rules=tuple(rules for each in members for rules in each.rules),

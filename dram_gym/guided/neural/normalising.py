@@ -13,11 +13,11 @@ Nothing here is proved: `design.search` is the same idea with finite-sample boun
 from typing import Any, NamedTuple
 
 from dram_gym.design.shapes import column_offset
-from dram_gym.neural import formulas
-from dram_gym.neural.evidence import DRIFT_AFTER_ABSENCE, Evidence, Gains, Margins, weigh
-from dram_gym.neural.features import ScaledRules
-from dram_gym.neural.formulas import LEAST_GAIN, NETWORK_SLACK, TINY, root
-from dram_gym.neural.network import Proposal
+from dram_gym.guided.neural import formulas
+from dram_gym.guided.neural.evidence import DRIFT_AFTER_ABSENCE, Evidence, Gains, Margins, weigh
+from dram_gym.guided.neural.features import ScaledRules
+from dram_gym.guided.neural.formulas import LEAST_GAIN, NETWORK_SLACK, TINY, root
+from dram_gym.guided.neural.network import Proposal
 
 Pair = tuple[Any, Any]
 

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from dram_gym.game.history import History, as_batch
 from dram_gym.game.rules import Rules
-from dram_gym.neural import policy
-from dram_gym.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES
-from dram_gym.neural.network import LOGITS, Proposal
+from dram_gym.guided.neural import policy
+from dram_gym.guided.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES
+from dram_gym.guided.neural.network import LOGITS, Proposal
 from dram_gym.support.checks import as_action
 
 TOLERANCE = 0.01

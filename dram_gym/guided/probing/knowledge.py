@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dram_gym.probing.offers import Appraiser
+from dram_gym.guided.probing.offers import Appraiser
 from dram_gym.support.arrays import Bools, Floats
 
 # These were chosen on validation episodes of the simulated families.

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dram_gym.game.history import History
-from dram_gym.probing.books import Books
+from dram_gym.guided.probing.books import Books
 
 FEATURES, LARGEST = 22, 5.0
 PRESENT = 0

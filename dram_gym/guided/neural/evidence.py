@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dram_gym.neural.features import ScaledRules
-from dram_gym.neural.formulas import NETWORK_SLACK, lie_floor, mean_floor, rare_in_row, root
-from dram_gym.neural.network import LOGITS
+from dram_gym.guided.neural.features import ScaledRules
+from dram_gym.guided.neural.formulas import NETWORK_SLACK, lie_floor, mean_floor, rare_in_row, root
+from dram_gym.guided.neural.network import LOGITS
 
 # Each range is its middle and half its width. They are set by hand, and stored policies
 # depend on them.

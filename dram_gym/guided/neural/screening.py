@@ -11,11 +11,11 @@ import numpy as np
 
 from dram_gym.design.floors import extremes
 from dram_gym.design.shapes import shift_columns
-from dram_gym.neural import formulas, normalising
-from dram_gym.neural.evidence import Evidence, Gains, Margins
-from dram_gym.neural.features import ScaledRules
-from dram_gym.neural.formulas import LEAST_GAIN, NETWORK_SLACK, TINY, blend, mean_floor, root
-from dram_gym.neural.network import Proposal
+from dram_gym.guided.neural import formulas, normalising
+from dram_gym.guided.neural.evidence import Evidence, Gains, Margins
+from dram_gym.guided.neural.features import ScaledRules
+from dram_gym.guided.neural.formulas import LEAST_GAIN, NETWORK_SLACK, TINY, blend, mean_floor, root
+from dram_gym.guided.neural.network import Proposal
 from dram_gym.support.arrays import Floats
 from dram_gym.support.compiling import inner_kernel, kernel
 

@@ -17,10 +17,16 @@ import numpy as np
 from dram_gym.game.history import History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.probing import bases
-from dram_gym.probing.knowledge import Bracket, Knowledge, safe_errors
-from dram_gym.probing.offers import PEERS, Appraiser, announced, offer_of
-from dram_gym.probing.replies import Replies, Verdict, falls_silent, labels_given, usual_labels
+from dram_gym.guided.probing import bases
+from dram_gym.guided.probing.knowledge import Bracket, Knowledge, safe_errors
+from dram_gym.guided.probing.offers import PEERS, Appraiser, announced, offer_of
+from dram_gym.guided.probing.replies import (
+    Replies,
+    Verdict,
+    falls_silent,
+    labels_given,
+    usual_labels,
+)
 from dram_gym.support.arrays import Bools, Floats, Ints
 
 # A base that audits is fitted again when the data has grown by this factor, or after a failure.
@@ -115,6 +121,10 @@ class Books:
     def independent(self) -> Bools:
         """[E] whether no pay depends on a peer, so that one refusal does not spread."""
         return np.count_nonzero(self.now.base[:, :, PEERS], axis=(1, 2, 3)) == 0
+
+    def copy(self) -> "Books":
+        """Books of the same episodes, which can be written in without changing these."""
+        return Books(self.rules, len(self.arrays[0]), [*map(np.array, self.arrays)])
 
     def observe(self, history: History) -> None:
         """Enter a step's reports, and update `bracket`. Doing so twice changes nothing."""

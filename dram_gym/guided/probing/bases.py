@@ -11,9 +11,9 @@ import numpy as np
 from dram_gym.game.history import History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.neural import policy
-from dram_gym.neural.constants import constant_proposal
-from dram_gym.probing.offers import AUDITS, PEERS, Appraiser, offer_of
+from dram_gym.guided.neural import policy
+from dram_gym.guided.neural.constants import constant_proposal
+from dram_gym.guided.probing.offers import AUDITS, PEERS, Appraiser, offer_of
 from dram_gym.support.arrays import Floats
 
 _OPENING_STAKES = 2.0  # Times the public pay for fact-checking, since a peer errs too.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dram_gym.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES, PER_TABLE
+from dram_gym.guided.neural.features import BASES, CELL_FEATURES, CONTEXT_FEATURES, PER_TABLE
 from dram_gym.support.arrays import Floats
 
 WIDTH, DEPTH = 32, 3

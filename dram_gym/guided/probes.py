@@ -4,7 +4,6 @@ Trained runs depend on these maps, so a change to any needs a new run format ver
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,45 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from dram_gym.game.history import History, as_batch
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.probing import features
-from dram_gym.probing.books import Books
+from dram_gym.guided.probing import features
+from dram_gym.guided.probing.books import Books
 from dram_gym.support.arrays import Floats
 from dram_gym.support.checks import as_action
-
-
-@dataclass
-class Ledger:
-    """What one environment's wrappers remember.
-
-    Attributes:
-        books: None until the first history is seen.
-        probing: whether `ProbeAction` writes in them.
-        kept: any other arrays, which are zero at an episode's start.
-        state: a recurrent policy's own.
-    """
-
-    books: Books | None = None
-    probing: bool = False
-    kept: dict[Any, Any] = field(default_factory=dict)
-    state: Any = None
-
-    def continued(self, begun: Any) -> "Ledger":
-        """A copy to write in, for episodes that have `begun` and for new ones."""
-        books = self.books
-        if books is not None:
-            books = Books(books.rules, len(books.arrays[0]), [*map(np.array, books.arrays)])
-        return replace(self, books=books, kept={k: v * begun for k, v in self.kept.items()})
-
-    def observed(self, rules: Rules, history: History) -> Books:
-        """The books, brought up to this batch of histories."""
-        self.books = self.books or Books(rules, len(history.round))
-        self.books.observe(history)
-        return self.books
-
-
-def ledger_of(core: Any) -> Ledger:
-    """That of an unwrapped environment. It is kept there, so that a copy has its own."""
-    return vars(core).setdefault("_dram_gym_ledger", Ledger())
+from dram_gym.wrappers.ledger import Ledger
 
 
 def cut_space(rules: Rules) -> spaces.Box:
@@ -70,7 +35,7 @@ def expand_cuts(
     """The game's action for some cuts, which one of the books' two methods will `offer`."""
     batch = np.shape(history.round)
     cuts = as_action("an action that cuts pay", action, (*batch, rules.num_agents))
-    books = ledger.observed(rules, as_batch(history))
+    books = _observed(ledger, rules, as_batch(history))
     ledger.probing = offer is Books.offer
     mechanism = offer(books, cuts.clip(0, 1).reshape(-1, rules.num_agents))
     return rules.encode(mechanism).reshape(*batch, -1)
@@ -90,6 +55,13 @@ def describe_brackets(
     if np.any(history.round) and not ledger.probing:
         raise ValueError("ProbeObservation shows ProbeAction's books; wrap the game in both")
     batch = as_batch(history)
-    return features.describe(ledger.observed(rules, batch), batch).reshape(
+    return features.describe(_observed(ledger, rules, batch), batch).reshape(
         *np.shape(history.round), -1
     )
+
+
+def _observed(ledger: Ledger, rules: Rules, history: History) -> Books:
+    """The ledger's books, brought up to this batch of histories."""
+    ledger.books = ledger.books or Books(rules, len(history.round))
+    ledger.books.observe(history)
+    return ledger.books

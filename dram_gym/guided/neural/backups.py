@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from dram_gym.design.shapes import fill_score
-from dram_gym.neural import screening
-from dram_gym.neural.evidence import Margins
-from dram_gym.neural.features import SCORE_SMOOTHING, ScaledRules
-from dram_gym.neural.network import Proposal
-from dram_gym.neural.normalising import margins_of
+from dram_gym.guided.neural import screening
+from dram_gym.guided.neural.evidence import Margins
+from dram_gym.guided.neural.features import SCORE_SMOOTHING, ScaledRules
+from dram_gym.guided.neural.network import Proposal
+from dram_gym.guided.neural.normalising import margins_of
 from dram_gym.support.arrays import Bools, Floats
 from dram_gym.support.compiling import inner_kernel, kernel
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dram_gym.game.history import History
-from dram_gym.neural.evidence import Margins, errors_logit
-from dram_gym.neural.features import scoring_rules, smoothed_beliefs
-from dram_gym.neural.network import Proposal
+from dram_gym.guided.neural.evidence import Margins, errors_logit
+from dram_gym.guided.neural.features import scoring_rules, smoothed_beliefs
+from dram_gym.guided.neural.network import Proposal
 from dram_gym.support.arrays import Floats
 
 _SPHERICAL_BY_RARITY = 2  # Its place among the `scoring_rules`.

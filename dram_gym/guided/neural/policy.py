@@ -6,12 +6,12 @@ from dram_gym.design.absences import missing_again, reports_missing
 from dram_gym.game.history import History
 from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
-from dram_gym.neural.backups import with_backups
-from dram_gym.neural.evidence import audit_logit
-from dram_gym.neural.features import ScaledRules, cell_features, context_features
-from dram_gym.neural.network import AUDIT_LOGIT, Proposal, Weights, propose
-from dram_gym.neural.normalising import Design, fallback
-from dram_gym.neural.screening import normalised
+from dram_gym.guided.neural.backups import with_backups
+from dram_gym.guided.neural.evidence import audit_logit
+from dram_gym.guided.neural.features import ScaledRules, cell_features, context_features
+from dram_gym.guided.neural.network import AUDIT_LOGIT, Proposal, Weights, propose
+from dram_gym.guided.neural.normalising import Design, fallback
+from dram_gym.guided.neural.screening import normalised
 from dram_gym.support.arrays import Floats, Ints
 
 _ATTEMPTS = 3  # At choosing shapes for an audit rate that suits every agent.

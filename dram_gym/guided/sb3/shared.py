@@ -7,8 +7,8 @@ import torch
 from stable_baselines3.common.distributions import Distribution
 from torch import Tensor, nn
 
-from dram_gym.probing.features import FEATURES, PRESENT
-from dram_gym.sb3.fixed_network import FixedNetworkPolicy, pooled
+from dram_gym.guided.probing.features import FEATURES, PRESENT
+from dram_gym.guided.sb3.fixed_network import FixedNetworkPolicy, pooled
 
 _WIDTH, _NOISE_WIDTH = 64, 32
 _LOG_STD, _LOG_STD_RANGE = -1.5, (-4, 0)

@@ -3,7 +3,7 @@
 Each agent is a bandit whose arms are the truth and the d ways to shirk. The agents collude in a
 step if all of them shirk with the same label.
 
-    python examples/learning_agents.py [EPISODES]
+    python examples/further/learning_agents.py [EPISODES]
 """
 
 import sys

@@ -6,7 +6,7 @@ import dram_gym
 from baselines import DRAM, Certified
 from dram_gym import crowds
 
-labels = crowds.read_labels(Path(__file__).with_name("simulated_labels.csv"))
+labels = crowds.read_labels(Path(__file__).parents[1] / "simulated_labels.csv")
 instance = crowds.calibrate(labels).instance
 print("Modelled:", *instance.agents)
 for principal in (DRAM, Certified):

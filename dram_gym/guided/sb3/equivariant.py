@@ -1,4 +1,4 @@
-"""The equivariant network of `dram_gym.neural` as a stable-baselines3 policy."""
+"""The equivariant network of `dram_gym.guided.neural` as a stable-baselines3 policy."""
 
 import warnings
 from typing import Any
@@ -8,10 +8,10 @@ import torch
 from stable_baselines3.common.distributions import Distribution
 from torch import Tensor, nn
 
-from dram_gym.neural.features import CELL_FEATURES, CONTEXT_FEATURES
-from dram_gym.neural.network import LOGITS, initial_weights, propose
-from dram_gym.sb3.fixed_network import FixedNetworkPolicy, pooled
-from dram_gym.wrappers.shapes import ShapeLayout
+from dram_gym.guided.neural.features import CELL_FEATURES, CONTEXT_FEATURES
+from dram_gym.guided.neural.network import LOGITS, initial_weights, propose
+from dram_gym.guided.sb3.fixed_network import FixedNetworkPolicy, pooled
+from dram_gym.guided.shapes import ShapeLayout
 
 _SHAPE_LOG_STD, _LOGIT_LOG_STD = -2.2, -1.4
 _CELL_WIDTH, _WIDTH = 24, 64

@@ -1,0 +1,31 @@
+"""What our wrappers remember between the steps of an episode."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+
+@dataclass
+class Ledger:
+    """The memory of one environment's wrappers.
+
+    Attributes:
+        kept: arrays, which are zero at an episode's start.
+        state: a recurrent policy's own.
+        books: those of the wrappers that probe, if there are any.
+        probing: whether `ProbeAction` writes in those books.
+    """
+
+    kept: dict[Any, Any] = field(default_factory=dict)
+    state: Any = None
+    books: Any = None
+    probing: bool = False
+
+    def continued(self, begun: Any) -> "Ledger":
+        """A copy to write in, for episodes that have `begun` and for new ones."""
+        kept = {name: each * begun for name, each in self.kept.items()}
+        return replace(self, kept=kept, books=self.books and self.books.copy())
+
+
+def ledger_of(core: Any) -> Ledger:
+    """That of an unwrapped environment. It is kept there, so that a copy has its own."""
+    return vars(core).setdefault("_dram_gym_ledger", Ledger())
