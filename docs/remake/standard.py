@@ -30,10 +30,10 @@ _HEADLINE = {
     "certified": ("Certified", "everything"),
     "ppo-shared": (
         "[PPO with further aids](docs/learner.md)",
-        "the wrapper, the rewards and the network's design",
+        "our wrapper, more rewards and an architecture",
     ),
-    "ppo": ("Tuned PPO", "only a wrapper"),
-    "sac": ("Tuned SAC", "only a wrapper"),
+    "ppo": ("Tuned PPO", "our wrapper and its training reward"),
+    "sac": ("Tuned SAC", "our wrapper and its training reward"),
     "dram": ("DRAM", "everything"),
     "dram-plus": ("DRAM+", "everything"),
     "naive-lp": ("Naive LP", "everything"),

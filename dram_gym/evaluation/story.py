@@ -71,13 +71,26 @@ def _why(rows: list[Row]) -> str:
 def _departures(rows: list[Row]) -> str:
     """Those who were tempted, and then those who left for other reasons."""
     tempted = [_temptation(row, rows[row["reference"]]) for row in rows if _violates(row)]
-    others = [_following(row) for row in rows if row["left"] and not _violates(row)]
+    others = [_following(row) for row in _in_order_of_leaving(rows)]
     sentences = []
     for group, kind in ((tempted, "were tempted"), (others, "left without being tempted")):
         sentences += group[:_MOST_NAMED]
         if len(group) > _MOST_NAMED:
             sentences.append(f"In all, {len(group)} agents {kind}.")
     return " ".join(sentences)
+
+
+def _in_order_of_leaving(rows: list[Row]) -> list[Row]:
+    """Those who left without being tempted, each after the reference whom she followed."""
+    waiting = {row["agent"]: row for row in rows if row["left"] and not _violates(row)}
+    ordered: list[Row] = []
+    for agent in list(waiting):
+        chain = []
+        while agent in waiting:
+            chain.append(waiting.pop(agent))
+            agent = chain[-1]["reference"]
+        ordered += reversed(chain)
+    return ordered
 
 
 def _temptation(row: Row, reference: Row) -> str:

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from baselines import FactChecking, NaiveLP
 from dram_gym import Mechanism, Principal, evaluate, plots, trace
+from dram_gym.evaluation.story import story
+from dram_gym.evaluation.tracing import traced
 from dram_gym.game.conduct import best_deviation
 from dram_gym.wrappers import Preprocess
 from tests.support import generators, one_step, pure_strategies, quietly
@@ -95,6 +97,13 @@ def test_the_agent_whose_rows_are_swapped_is_named_with_her_lie():
         f"tempted to {lie}"
         in one_step(SWAPPED, render_mode="ansi")[0].render().split("agent 1 ")[1]
     )
+
+
+def test_followers_are_named_in_the_order_in_which_they_left():
+    unpaid = Mechanism([np.zeros((3, 3)), 3 * np.eye(3), 3 * np.eye(3)])
+    told = story(traced(lambda _: unpaid, "DRAM-v0", 0, 0, 1, {"horizon": 32}))[1]
+    # Agent 2 is compared with agent 0, and agent 1 with agent 2.
+    assert told.index("Agent 0") < told.index("Agent 2") < told.index("Agent 1")
 
 
 def test_colluders_leave_together():
