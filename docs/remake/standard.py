@@ -30,7 +30,7 @@ _HEADLINE = {
     "certified": ("Certified", "everything"),
     "ppo-shared": (
         "[PPO with further aids](docs/learner.md)",
-        "our wrapper, more rewards and an architecture",
+        "the aids that its page lists",
     ),
     "ppo": ("Tuned PPO", "our wrapper and its training reward"),
     "sac": ("Tuned SAC", "our wrapper and its training reward"),
