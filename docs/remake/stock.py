@@ -33,7 +33,7 @@ class _Game(NamedTuple):
         return dram_gym.evaluate(principal, self.env)
 
 
-_DEFAULTS = "PPO with SB3's defaults"
+_DEFAULTS = "PPO with SB3's defaults, but a discount of 0"
 _GAMES = {
     "known cost": _Game(
         "DRAM-Random-v0",
