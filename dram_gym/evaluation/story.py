@@ -100,8 +100,8 @@ def _temptation(row: Row, reference: Row) -> str:
         kind = "an IC violation" if ic_gap < 0 else "an IR violation"
     if ir_gap <= ic_gap:
         reason = (
-            f"Agent {row['agent']} was underpaid ({kind}): the truth would have paid her "
-            f"{money(-ir_gap)} a round less than her cost of {row['agent_cost']:.3g}."
+            f"Agent {row['agent']} was underpaid ({kind}): her pay for the truth was below her "
+            f"cost of {row['agent_cost']:.3g}, by {money(-ir_gap)} a round."
         ) + " Lying or shirking would also have paid her better." * (ic_gap < 0)
     else:
         reason = (
