@@ -102,7 +102,7 @@ def _temptation(row: Row, reference: Row) -> str:
         reason = (
             f"Agent {row['agent']} was underpaid ({kind}): her pay for the truth was below her "
             f"cost of {row['agent_cost']:.3g}, by {money(-ir_gap)} a round."
-        ) + " Lying or shirking would also have paid her better." * (ic_gap < 0)
+        ) + " Lying or shirking also beat the truth." * (ic_gap < 0)
     else:
         reason = (
             f"Agent {row['agent']} was tempted to {row['temptation']} ({kind}): that "
