@@ -21,7 +21,7 @@ from dram_gym.support.compiling import when_compiling
 __all__ = ["main"]
 
 _COMPILED = {
-    "dram_gym.game.": "the game's step, which takes about 8 seconds",
+    "dram_gym.game.": "the game's step, which takes about 5 seconds",
     "dram_gym.design.": "the search for a mechanism, which takes about 10 seconds",
     "dram_gym.guided.neural.": "the choice among shapes, which takes about 6 seconds",
     "dram_gym.": "some further code, which takes a few seconds",

@@ -79,10 +79,10 @@ def _search(
         if not (regret < least).any():
             continue
         if terms.audit_matrix:
-            _add_best_of_two(found, floors, p, terms, least, regret, trial)
+            add_best_of_two(found, floors, p, terms, least, regret, trial)
         else:
             known = seen, spare, widths @ [1 - p[0], p[0]], agreeing
-            _add_best_of_one(sets, known, p[0], terms, least, regret, trial, _room(d))
+            add_best_of_one(sets, known, p[0], terms, least, regret, trial, _room(d))
         better = regret < least
         least[better], audit_rate[better], chosen[better] = regret[better], p[better], trial[better]
     return chosen, audit_rate, least
@@ -99,7 +99,7 @@ def _room(d: int) -> Room:
 
 
 @lean_kernel
-def _add_best_of_one(
+def add_best_of_one(
     sets: Sets,
     known: tuple[Floats, Floats, Floats, Floats],
     p: float,
@@ -230,7 +230,7 @@ def _fill_shapes_by_signal(
 
 
 @lean_kernel
-def _add_best_of_two(
+def add_best_of_two(
     found: Floats,
     floors: Floats,
     rates: Floats,
@@ -239,7 +239,7 @@ def _add_best_of_two(
     regret: Floats,
     out: Floats,
 ) -> None:
-    """As `_add_best_of_one`. Audits give all the incentive that they can, and peers the rest."""
+    """As `add_best_of_one`. Audits give all the incentive that they can, and peers the rest."""
     agents, count = out.shape[1], found.shape[2]
     for m in range(len(found)):
         e, best = m // agents, np.inf

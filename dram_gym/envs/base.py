@@ -1,6 +1,7 @@
 """What the single and the vector environment have in common."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.typing import NDArray
 
 from dram_gym.envs import remote, rendering
+from dram_gym.envs.rehearsal import share_the_compiling
 from dram_gym.envs.score_warnings import warn_if_underpaid
 from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
@@ -71,6 +73,11 @@ class BaseEnv:
             spaces.Box(0, 1, (self.rules.observation_size,), np.float32),
             spaces.Box(-1, 1, (self.rules.action_size,), np.float32),
         )
+
+    def _begin(self, seeds: Sequence[np.random.Generator]) -> Game:
+        share_the_compiling()
+        self._game = Game(self._definition, seeds, self._game)
+        return self._game
 
     def _started(self, method: str) -> Game:
         if self._game is None:

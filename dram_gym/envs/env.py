@@ -67,8 +67,8 @@ class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
         """Draw an instance and start an episode. The info has `step`'s keys, all at 0."""
         refuse_options(options)
         super().reset(seed=seed)
-        self._game = Game(self._definition, [self.np_random], self._game)
-        return self._game.observe()[0], _info(self._game)
+        game = self._begin([self.np_random])
+        return game.observe()[0], _info(game)
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Announce a mechanism and play the step's rounds."""

@@ -71,8 +71,8 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         refuse_options(options)
         self._seed(seed)
         self._steps = 0
-        self._game = Game(self._definition, self._seeds, self._game)
-        return self._game.observe(), _info(self._game)
+        game = self._begin(self._seeds)
+        return game.observe(), _info(game)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Announce a mechanism in each episode and play the step's rounds."""

@@ -5,9 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from dram_gym.envs.vector import DRAMVectorEnv
+from dram_gym.envs.rehearsal import rehearse_step, share_the_compiling
 from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.plan import Plan
@@ -58,7 +56,8 @@ def run_entries(
                 tasks.append(joblib.delayed(_play)(playing.play_batch, index, policy, plan, part))
 
     if tasks and jobs != 1 and scheduler is None:
-        _compile_step()
+        share_the_compiling()
+        rehearse_step()  # Once, for all the workers.
     with _backend(jobs, scheduler):
         for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
             done[index][part.start] = results
@@ -84,14 +83,6 @@ def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
         _stored(folder, part) is not None for _, plan, folder in entries for part in plan.parts
     ]
     return sum(stored), len(stored)
-
-
-def _compile_step() -> None:
-    """Fill the cache once for all workers. A user's own agents or family must not see this step."""
-    env = DRAMVectorEnv(1)
-    observation, _ = env.reset(seed=0)
-    env.rules.decode(observation)
-    env.step(np.zeros((1, env.rules.action_size), np.float32))
 
 
 def _play(play: Any, index: int, policy: ModelPolicy, plan: Plan, part: range) -> tuple[Any, ...]:

@@ -138,12 +138,12 @@ class Game:
         if play is not self.honest:
             law.fill_values(sent := law.with_lies(play.reports), rewards, p, values)
 
-        chances = self._streams, p, sent, mixed
-        counts = self.feedback.record(began, end, self.sampler.draw, chances)
-
         terms = law.forced, p, costs, prices, self._credits_cost
         reward, accounts = self.reward, self.accounts
         add_expected(figures, (began, end), values, play[:], terms, reward, self.truthful, accounts)
+
+        chances = self._streams, p, sent, mixed
+        counts = self.feedback.record(began, end, self.sampler.draw, chances)
         add_realised(figures, began, counts, partner, rewards, gaps[:2], prices, accounts)
 
         if rules.grudge:

@@ -66,7 +66,7 @@ class Sampler:
         streams, p, sent, mixed = chances
         if self._table is not None:
             pure = self._episodes if mixed is None else self._episodes[~mixed]
-            _from_table(streams, pure, rounds, p, *self._table, sent, self.partners, counts)
+            from_table(streams, pure, rounds, p, *self._table, sent, self.partners, counts)
             if mixed is not None and mixed.any():
                 self._draw_any(self._episodes[mixed], rounds, counts, chances)
         elif self._members:
@@ -98,7 +98,7 @@ class Sampler:
             for channel in channels[e]:
                 table = np.tensordot(table, channel, axes=(1, 0))
             reported = *_tabulate(table[None], labels), as_drawn, self.partners[one]
-            _from_table(streams[one], self._episodes[:1], rounds, p[one], *reported, counts[one])
+            from_table(streams[one], self._episodes[:1], rounds, p[one], *reported, counts[one])
 
 
 def check_table_size(population: Population, mixed: bool, every_pair: bool) -> None:
@@ -132,7 +132,7 @@ def _audit_labels(population: Population, mixed: bool) -> Ints:
 
 
 def _tabulate(table: Floats, labels: Ints) -> tuple[Floats, Floats, Ints, Ints, Ints, Ints]:
-    """The arguments of `_from_table`, for an [E or 1, states, m, ..., m] law of m symbols."""
+    """The arguments of `from_table`, for an [E or 1, states, m, ..., m] law of m symbols."""
     cells, agents = table.reshape(len(table), len(labels), -1), labels.shape[1]
     profiles = np.indices(table.shape[2:], np.uint8).reshape(agents, -1)
     laws = cells.reshape(len(table), -1).cumsum(-1), cells.sum(1).cumsum(-1)
@@ -147,7 +147,7 @@ def _clear(counts: Floats) -> None:
 
 
 @lean_kernel
-def _from_table(
+def from_table(
     streams: Ints,
     chosen: Ints,
     rounds: int,

@@ -1,20 +1,10 @@
-"""Numba, with a cache that is never stale and does not need to write to the installation.
+"""The kinds of kernel: functions of plain loops that Numba compiles when they are first called.
 
-Numba's own cache misses an edit to a callee in another file. So each folder's kernels are cached
-under a digest of that folder's sources and of those of `game` and `design`, the only places whose
-functions and constants a kernel may use.
-
-That takes three things which Numba does not promise: the option `_nrt`, the setting `CACHE_DIR` and
-a dispatcher's `_cache`. Without the first, kernels are slower. Without the others, none is cached.
+Lean kernels use the option `_nrt`, which Numba does not promise. Without it they are slower.
 """
 
 import gc
-import hashlib
 import inspect
-import os
-import sys
-import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property, partial, update_wrapper
@@ -22,13 +12,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite.binding import get_host_cpu_name
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable, typeof_impl
 
+from dram_gym.support import ahead
+from dram_gym.support.caching import cached, numba_settings
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PACKAGE = Path(__file__).parents[1]
+_COMPILING, _WAITING = "numba:compile", "dram-gym:wait"
 
 
 def kernel(function: Function) -> Function:
@@ -98,15 +90,10 @@ def _uncounted_references() -> dict[str, bool]:
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    if getattr(numba.config, "DISABLE_JIT", False):
+    if getattr(numba.config, "DISABLE_JIT", False) or ahead.leaves_out(function):
         return function
-    jit, folder = _jit(function, **options), _cache_for(Path(inspect.getfile(function)).parent)
-    try:
-        compiled = jit() if folder is None else _cached(jit, folder)
-    except (AttributeError, RuntimeError):
-        _warn_uncached("this version or these settings of Numba do not let it choose the folder")
-        compiled = jit()
-    return cast(Function, _hurried(compiled))
+    compiled = cached(_jit(function, **options), Path(inspect.getfile(function)))
+    return cast(Function, _patient(_hurried(compiled, OPT=2)))  # Level 3 makes it no faster.
 
 
 def _jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -127,7 +114,7 @@ def _hurried(compiled: Any, **settings: int) -> Any:
         collecting = gc.isenabled()
         gc.disable()
         try:
-            with global_compiler_lock, _settings(**settings):
+            with global_compiler_lock, numba_settings(**settings):
                 return compile_for(types)
         finally:
             if collecting:
@@ -138,55 +125,18 @@ def _hurried(compiled: Any, **settings: int) -> Any:
     return compiled
 
 
-@contextmanager
-def _settings(**settings: Any) -> Iterator[None]:
-    """Change those of these settings that Numba has, and then put the user's back."""
-    users = {name: vars(numba.config)[name] for name in settings if hasattr(numba.config, name)}
-    vars(numba.config).update({name: type(users[name])(settings[name]) for name in users})
-    try:
-        yield
-    finally:
-        vars(numba.config).update(users)
+def _patient(compiled: Any) -> Any:
+    """The dispatcher, set to wait for a second process that is already compiling it."""
+    compile_for = compiled.compile
 
+    def patient(types: Any) -> Any:
+        if helper := ahead.helper_for(compiled):
+            with event.trigger_event(_WAITING, data={"dispatcher": compiled}):
+                ahead.wait_for(helper)
+        return compile_for(types)
 
-def _cached(jit: Callable[..., Any], folder: Path) -> Any:
-    with _settings(CACHE_DIR=str(folder)):
-        compiled = jit(cache=True)
-    if not Path(compiled.stats.cache_path).is_relative_to(folder):
-        raise RuntimeError("a cache anywhere else could be stale")
-    store = compiled._cache
-    store.load_overload = partial(_load_checked, store.load_overload, store.flush)
-    store.save_overload = partial(_save_if_possible, store.save_overload)
+    compiled.compile = patient
     return compiled
-
-
-def _load_checked(
-    load: Callable[..., Any], forget: Callable[[], None], types: Any, *rest: Any
-) -> Any:
-    """A kernel from the cache, or None to have it compiled again."""
-    try:
-        found = load(types, *rest)
-        # Processes that cache different signatures at the same moment can take the same file name.
-        return found if found and tuple(found.signature.args) == tuple(types) else None
-    except Exception:  # Unpickling a damaged file can raise anything.
-        with suppress(OSError):
-            forget()
-        return None
-
-
-def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
-    try:
-        save(*arguments)
-    except Exception:  # A full disk, or a damaged index that cannot be replaced.
-        _warn_uncached("set NUMBA_CACHE_DIR to a folder that can be written")
-
-
-@cache
-def _warn_uncached(way_out: str) -> None:
-    warnings.warn(
-        f"dram-gym cannot cache its compiled code, so every process compiles it again; {way_out}",
-        stacklevel=2,
-    )
 
 
 @contextmanager
@@ -204,33 +154,6 @@ def when_compiling(notify: Callable[[str], None]) -> Iterator[None]:
         def on_end(self, _: Any) -> None:
             self.depth -= 1
 
-    with event.install_listener("numba:compile", Listener()):
+    listener = Listener()
+    with event.install_listener(_COMPILING, listener), event.install_listener(_WAITING, listener):
         yield
-
-
-@cache
-def _cache_for(folder: Path) -> Path | None:
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {get_host_cpu_name()}".encode())
-    folders = folder, _PACKAGE / "game", *[_PACKAGE / "design"] * (folder.name != "game")
-    for source in sorted({Path(__file__), *(path for at in folders for path in at.glob("*.py"))}):
-        digest.update(source.read_bytes())
-    root = _cache_root()
-    return root and root / digest.hexdigest()[:20]
-
-
-@cache
-def _cache_root() -> Path | None:
-    """The first place that can be written. Never a shared temporary folder: caches are pickles."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    home = home if os.path.isabs(home) else ""  # A user with no home keeps the tilde.
-    for parent in filter(None, (chosen, home, _PACKAGE / "__pycache__")):
-        root = Path(str(parent), "dram-gym").absolute()
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root).close()
-        except OSError:
-            continue
-        return root
-    _warn_uncached("set NUMBA_CACHE_DIR to a folder that can be written")
-    return None

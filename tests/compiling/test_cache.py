@@ -1,10 +1,6 @@
 """The cache of compiled code, on a package of two tiny kernels so that the game is not compiled."""
 
-import contextlib
 import gc
-import importlib
-import io
-import shutil
 import subprocess
 import sys
 
@@ -12,42 +8,9 @@ import numba
 import pytest
 from numba.core import caching
 
-from dram_gym.support import compiling
+from tests.compiling.tiny import CALLEE, PROGRAM, imported
 
-HEADER = "from tiny.support.compiling import kernel\n"
-CALLEE = HEADER + "@kernel\ndef pay(): return {}\n"
-CALLER = HEADER + "from tiny.game.callee import pay\n@kernel\ndef bill(): return 2 * pay()\n"
-PROGRAM = """
-from tiny.game.caller import bill
-from tiny.support.compiling import when_compiling
-with when_compiling(lambda _: print("compiling")):
-    print(bill())
-"""
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-
-
-@pytest.fixture
-def root(tmp_path, monkeypatch):
-    for folder in ("game", "support"):
-        (tmp_path / "tiny" / folder).mkdir(parents=True)
-    shutil.copy(compiling.__file__, tmp_path / "tiny/support")
-    (tmp_path / "tiny/game/callee.py").write_text(CALLEE.format(1))
-    (tmp_path / "tiny/game/caller.py").write_text(CALLER)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.syspath_prepend(tmp_path)
-    return tmp_path
-
-
-def imported():
-    """What the program prints, with the package imported afresh. Only the disk remembers."""
-    importlib.invalidate_caches()
-    with contextlib.redirect_stdout(printed := io.StringIO()):
-        exec(PROGRAM, {})
-    for name in [name for name in sys.modules if name.partition(".")[0] == "tiny"]:
-        del sys.modules[name]
-    return printed.getvalue().split()
 
 
 def start(root, before=""):

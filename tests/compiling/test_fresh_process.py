@@ -7,9 +7,16 @@ import sys
 
 import numpy as np
 
+import baselines
+import dram_gym
 from dram_gym import cli
 from dram_gym.design import search
+from dram_gym.design.certify import rehearse_search
+from dram_gym.design.floors import observation_floors
+from dram_gym.envs.rehearsal import rehearse_step
 from dram_gym.game import history
+from dram_gym.game.regret import add_realised
+from dram_gym.game.sampling import from_table
 
 EPISODE = """
 import json, gymnasium, dram_gym
@@ -83,7 +90,7 @@ def test_the_users_own_compiled_code_keeps_blas():
 
 def test_the_command_says_once_what_is_compiling_and_for_how_long(capsys):
     said = set()
-    for kernel in (history.write_observation, search._add_best_of_one, search._add_best_of_two):
+    for kernel in (history.write_observation, search.add_best_of_one, search.add_best_of_two):
         cli._say_compiling(said, kernel.__module__)
     cli._say_compiling(said, "a_users_module")
     cli._say_compiling(said, "dram_gym.crowds.responses")
@@ -97,3 +104,10 @@ def test_the_main_path_loads_no_guided_code(tmp_path):
     modules = run(MAIN_PATH, FOLDER=str(tmp_path))
     assert {"dram_gym.wrappers.preprocess", "dram_gym_baselines.learned.training"} <= {*modules}
     assert [name for name in modules if "guided" in name] == []
+
+
+def test_the_helpers_compile_for_the_types_that_the_game_and_certified_use():
+    rehearse_step(), rehearse_search()
+    dram_gym.evaluate(baselines.Certified, "DRAM-v0", 2, horizon=1000)
+    for kernel in (from_table, add_realised, observation_floors, search.add_best_of_one):
+        assert len(kernel.signatures) == 1, kernel
