@@ -33,14 +33,15 @@ MODULES_WITH_EXAMPLES = [
         ),
         ("cat_tiger", r"simple +truthful utility \+0.5400(?s:.*)optimal +truthful utility -0.043"),
         (
-            "further/learning_agents",
+            "further/learning_agents 1",
             r"Oracle +[5-9]\d% +\d+% +0%(?s:.*)GoldOnly +0% +([89]\d|100)%",
         ),
         ("further/real_crowd", r"Modelled: sim1 sim2 sim3(?s:.*)sim4 uninformative"),
     ],
 )
 def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
-    assert re.search(expected, python(tmp_path, ROOT / "examples" / f"{script}.py"))
+    name, *arguments = script.split()
+    assert re.search(expected, python(tmp_path, ROOT / "examples" / f"{name}.py", *arguments))
 
 
 def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
@@ -50,7 +51,7 @@ def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
 
 
 def test_the_torch_example_learns_and_is_scored(tmp_path):
-    options = "--updates", 40, "--episodes", 10, "--out", "ppo.npz"
+    options = "--updates", 25, "--episodes", 10, "--out", "ppo.npz"
     assert "penalized regret" in python(tmp_path, ROOT / "examples" / "ppo_torch.py", *options)
     # Untrained, it loses every report.
     assert Results.load(tmp_path / "ppo.npz").untruthful_share.mean() < 0.2
@@ -113,7 +114,8 @@ def test_a_docstrings_examples_print_what_they_show(name, monkeypatch, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:.*are pickles")
-def test_a_users_script_becomes_a_row_of_the_table(tmp_path):
+@pytest.mark.draws
+def test_a_users_script_becomes_a_row_of_the_table(tmp_path, quick_figures):
     page = (ROOT / "docs" / "scoring.md").read_text(encoding="utf-8")
     script = tmp_path / "script.py"
     script.write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))

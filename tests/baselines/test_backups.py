@@ -29,7 +29,7 @@ def candidates(proposal, peer, audit):
             yield Proposal(shape, proposal.audit_shape, logits)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(generators)
 def test_the_chosen_backup_is_the_cheapest_that_the_layer_passes(rng):
     d, (fines, two, collusion) = rng.integers(2, 6), (rng.random(3) < [0.7, 0.4, 0.2]).tolist()

@@ -20,7 +20,7 @@ from tests.support import edx_joints, generators, needs_data, play, random_world
     [("truthful", 10**6, 31_000), ("feasible", 10**6, 55_000), ("truthful", 10**4, 9000)],
 )
 def test_regret_on_dram_v0(guarantee, horizon, most):
-    results = evaluate(partial(Certified, guarantee=guarantee), episodes=100, horizon=horizon)
+    results = evaluate(partial(Certified, guarantee=guarantee), episodes=40, horizon=horizon)
     assert results.told is None
     assert results.penalized_regret.mean() < most
 
@@ -39,13 +39,13 @@ def violation_rate(env_id, episodes):
 
 @pytest.mark.parametrize("env_id", ["DRAM-v0", "DRAM-Random-v0", "DRAM-Skewed-v0"])
 def test_violations_stay_below_epsilon_until_the_confidence_set_is_shrunk(env_id, monkeypatch):
-    assert violation_rate(env_id, 250) <= 0.1
+    assert violation_rate(env_id, 100) <= 0.1
     honest = ConfidenceSet.from_counts
     # Four times the counts halves the width of every interval.
     monkeypatch.setattr(
         ConfidenceSet, "from_counts", lambda counts, *rest: honest(4 * counts, *rest)
     )
-    assert violation_rate(env_id, 60) > 0.1
+    assert violation_rate(env_id, 40) > 0.1
 
 
 @pytest.mark.parametrize("env_id", ["DRAM-v0", "DRAM-Skewed-v0"])

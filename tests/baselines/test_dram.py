@@ -121,18 +121,17 @@ def test_dram_keeps_fact_checking_rather_than_clip_or_use_a_negative_margin():
         symmetric(0.5, 0.9),
     ],
 )
-def test_a_singular_belief_or_an_unseen_label_crashes_nobody(instance):
+def test_a_singular_belief_or_an_unseen_label_crashes_nobody(instance, quick_fixed):
     hasty = {"threshold": 0.5, "rho": 0.3, "gamma": 0.6}
     extra = [
         partial(kind, solver=solver, **hasty)
         for kind in (DRAM, DRAMPlus)
         for solver in ("lp", "closed-form")
     ]
+    game = {"horizon": 20_000, "schedule": [30, 100, 300, 1000, 3000, 6000, 12_000, 20_000]}
     for principal in [*PRINCIPALS.values(), *extra]:
         with np.errstate(all="raise", under="ignore"):
-            results = evaluate(
-                principal, episodes=2, instance=instance, fact_check_scale=2, horizon=20_000
-            )
+            results = evaluate(principal, episodes=2, instance=instance, fact_check_scale=2, **game)
         assert np.isfinite(results.regret).all()
 
 

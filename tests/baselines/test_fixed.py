@@ -70,7 +70,7 @@ def test_it_is_fitted_on_training_seeds_without_a_reveal_and_never_changes():
     assert {seed >> 32 for seed in seeds if seed not in (0, 7)} == {first_seed("training", 0) >> 32}
 
 
-def test_fitting_again_gives_the_same_mechanism():
+def test_fitting_again_gives_the_same_mechanism(quick_fixed):
     game = definition_of(DRAMEnv(instance="random", adversary={"share": 0.02, "drawn": True}))
     first, second = (game.rules.encode(fixed.fit(game)) for _ in range(2))
     assert np.array_equal(first, second)

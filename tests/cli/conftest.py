@@ -32,9 +32,7 @@ class Command:
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch, request):
-    if not request.node.get_closest_marker("draws"):  # Figures are built, but rendering is slow.
-        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+def command(capsys, tmp_path, monkeypatch, quick_figures):
     monkeypatch.setattr("baselines.learned.verdict._EPISODES", 4)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)

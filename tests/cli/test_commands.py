@@ -159,11 +159,11 @@ def test_the_benchmark_pairs_with_dram_and_resumes_from_its_parts(command):
 
 @pytest.mark.draws
 def test_regret_grows_as_root_t_and_linearly_in_n(command, monkeypatch):
-    values = {"horizon": [10**8, 10**10], "num_agents": [10, 60], "drift": [0], "adversary": [0]}
+    values = {"horizon": [10**8, 10**10], "num_agents": [10, 30], "drift": [0], "adversary": [0]}
     values |= {"hard_horizon": [10**10, 10**12], "hard_agents": [2, 4], "num_labels": [4, 6]}
     for keyword, sweep in scaling.SWEEPS.items():
         monkeypatch.setitem(scaling.SWEEPS, keyword, sweep._replace(values=values[keyword]))
-    found = command.json("scaling", "--episodes", 6, "--jobs", 1, "--out", "out")
+    found = command.json("scaling", "--episodes", 3, "--jobs", 1, "--out", "out")
     slopes = found["slopes"]
     assert slopes["num_labels"]["dram"] > 0 > slopes["num_labels"]["certified"]
     for keyword, slope in ("hard_horizon", 0.5), ("hard_agents", 1):

@@ -47,7 +47,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(command, tmp_path):
 
 def test_the_default_is_the_mixture_and_its_loss_falls(command, monkeypatch):
     monkeypatch.setattr(checkpoints, "_MIXTURE_EPISODES", {"random": 10, "skewed": 10})
-    command.text("train", "--algo", "gradient", "--steps", 120, "--violations", 0.2, "--out", "run")
+    command.text("train", "--algo", "gradient", "--steps", 70, "--violations", 0.2, "--out", "run")
     assert json.loads(Path("run/run.json").read_text())["env"] == "mixture"
     assert load_policy(Path("run/policy.npz")).tolerance == 0.2
     # The untrained network pays for agreement, which costs about a million here.

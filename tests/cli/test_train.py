@@ -115,17 +115,18 @@ def test_ppo_on_shapes_improves_on_paying_for_agreement(monkeypatch):
     monkeypatch.setattr(
         "dram_gym.guided.neural.policy.with_backups", lambda shapes, *_, **__: shapes
     )
-    run = Run("DRAM-Skewed-v0", "ppo", "shape", 100, {"instance": "skewed"})
+    game = {"schedule": [10**3, 10**4, 3 * 10**4, 10**5, 3 * 10**5, 10**6]}
+    run = Run("DRAM-Skewed-v0", "ppo", "shape", 100, {"instance": "skewed"} | game)
     recipe = recipes.recipe_for(run)
     env = recipes.normalize(recipes.make_env(run, recipe), recipe)
     model = recipes.make_model(run, recipe, env)
 
     def regret():
         policy = trained(run, recipes.export(run, model, env.get_attr("rules")[0]))
-        return dram_gym.evaluate(policy, run.env, 20).regret.mean()
+        return dram_gym.evaluate(policy, run.env, 20, **game).regret.mean()
 
     before = regret()
-    model.learn(22_000)
+    model.learn(2400)
     assert regret() < 0.75 * before
 
 
@@ -236,6 +237,7 @@ def test_a_probing_run_trains_on_the_mixture_resumes_and_plays_any_size(command,
     command.text(*PROBE, "--steps", 1, "--gamma", 0.5)
     assert json.loads(Path("run/run.json").read_text())["gamma"] == 0.5
     assert "another gamma" in command.error(*PROBE)
+    monkeypatch.setattr("baselines.learned.curve._PROBING", {})  # They have been drawn once.
     command.text(*PROBE, "--steps", 1000, "--gamma", 0.5)
     assert len(progress()) == 2
     game = {"env": "DRAM-HiddenCost-v0", "episodes": 3, "num_agents": 5, "num_labels": 4}

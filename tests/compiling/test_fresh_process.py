@@ -41,6 +41,7 @@ for name in ids:
 print(json.dumps([ids, list(sys.modules)]))
 """
 MAIN_PATH = """
+import gc; gc.disable()  # It would slow the loading of torch.
 import contextlib, json, os, sys, gymnasium, baselines, dram_gym
 from dram_gym import cli, wrappers
 from baselines.learned import checkpoints

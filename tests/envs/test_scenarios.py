@@ -14,7 +14,7 @@ ENDS = [30, 300, 3000, 14_000, 25_000, 30_000]  # Few steps, but past every warm
 
 
 @pytest.mark.parametrize("env_id", SCENARIOS)
-def test_every_baseline_plays_every_id_vectorised(env_id):
+def test_every_baseline_plays_every_id_vectorised(env_id, quick_fixed):
     for name, principal in PRINCIPALS.items():
         results = evaluate(principal, env_id, episodes=2, horizon=ENDS[-1], schedule=ENDS)
         assert (results.penalized_regret >= 0).all(), name

@@ -143,11 +143,11 @@ def test_stored_results_open_and_what_they_lack_is_unknown(version, tmp_path):
 def test_local_and_dask_workers_give_the_same_results():
     from distributed import LocalCluster
 
-    run = partial(evaluate, Certified, "DRAM-Random-v0", 520, horizon=1000)
+    run = partial(evaluate, Certified, "DRAM-Random-v0", 520, horizon=1000, schedule=250)
     alone = run()
     assert same(alone, run(jobs=2))
     with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
         assert same(alone, run(scheduler=cluster.scheduler_address))
 

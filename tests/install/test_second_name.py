@@ -92,4 +92,4 @@ def test_the_second_name_imports_in_worker_processes(run):
 def test_the_command_survives_with_two_jobs(run):
     command = Path(sys.executable).with_name("dram-gym")
     arguments = ["compare", "--principals", "fact-checking", "--episodes", "2", "--jobs", "2"]
-    assert "fact-checking" in run(command, *arguments)
+    assert "fact-checking" in run(command, *arguments, "--json")
