@@ -52,11 +52,13 @@ nav:
   - The paper: paper.md
   - Further:
       - A learner to start from: learner.md
+      - Training in detail: training-details.md
       - Scoring in detail: scoring.md
       - Guided wrappers: guided.md
       - Variants of the game: variants.md
       - Other baselines: baselines.md
       - Suites 1 to 3: older-suites.md
+      - The paper in detail: claims.md
       - Proofs: proofs.md
       - Label files and payments: crowds.md
       - Commands: reference.md

@@ -22,14 +22,15 @@ def story(found: Traced) -> list[str]:
     total = sum(rows[0]["step_cost"] for rows in steps)
     violating = [rows for rows in steps if any(map(_violates, rows))]
     played = sum(rows[0]["rounds"] for rows in steps)
-    until = "" if played == found.rules.horizon else f" when it stops, at round {played:,}"
-    opening = f"{found.title}: the penalized regret is {number(total)}{until}."
+    opening = f"{found.title}. Its penalized regret is {number(total)}."
+    if played < found.rules.horizon:
+        opening += f" It stopped early, at round {played:,}."
     if violating:
         share = sum(row["rounds"] for row in found.rows if _violates(row))
         share /= found.rules.num_agents * played
         opening += (
-            f" There are violations in {len(violating)} of its {len(steps)} steps. Steps differ in "
-            f"length, and those violations cover {percent(share)} of the agents' rounds."
+            f" There are violations in {len(violating)} of its {len(steps)} steps. The average "
+            f"agent had a violation in {percent(share)} of the rounds."
         )
         first = [f"The first violation is in {_when(violating[0])}. {_departures(violating[0])}"]
     else:
@@ -95,19 +96,16 @@ def _in_order_of_leaving(rows: list[Row]) -> list[Row]:
 
 def _temptation(row: Row, reference: Row) -> str:
     ic_gap, ir_gap = row["ic_gap"], row["ir_gap"]
-    kind = "a violation of both IC and IR"
-    if max(ic_gap, ir_gap) >= 0:
-        kind = "an IC violation" if ic_gap < 0 else "an IR violation"
     if ir_gap <= ic_gap:
         reason = (
-            f"Agent {row['agent']} was underpaid ({kind}): her pay for the truth was below her "
-            f"cost of {row['agent_cost']:.3g}, by {money(-ir_gap)} a round."
-        ) + " Lying or shirking also beat the truth." * (ic_gap < 0)
+            f"Agent {row['agent']} was underpaid. Her pay for the truth was {money(-ir_gap)} a "
+            f"round less than her cost of {row['agent_cost']:.3g}, which is an IR violation."
+        ) + " Lying or shirking beat the truth too, which is an IC violation." * (ic_gap < 0)
     else:
         reason = (
-            f"Agent {row['agent']} was tempted to {row['temptation']} ({kind}): that "
-            f"would have earned her {money(-ic_gap)} a round more than the truth."
-        ) + " The truth would not even have covered her cost." * (ir_gap < 0)
+            f"Agent {row['agent']} was tempted to {row['temptation']}. That would have earned her "
+            f"{money(-ic_gap)} a round more than the truth, which is an IC violation."
+        ) + " The truth did not cover her cost either, which is an IR violation." * (ir_gap < 0)
     changed = reference["left"] and (row["conduct"] == "abstains") != (ir_gap <= ic_gap)
     when = "Once her reference had left too," if changed else "In this step"
     return f"{reason} {when} she {_PAST[row['conduct']]}."

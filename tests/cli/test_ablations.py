@@ -16,7 +16,7 @@ GAME = "--env", "DRAM-Random-v0", "--set", "horizon=3000", "--episodes", 4, "--s
 def test_trace_explains_the_worst_episode_of_compare(command):
     row = command.json("compare", *GAME, "--principals", "naive-lp")["principals"]["naive-lp"]
     printed = command.text("trace", *GAME, "--principal", "naive-lp", "--out", "out")
-    assert f"naive-lp: the penalized regret is {row['worst_penalized_regret']:,.0f}." in printed
+    assert f"naive-lp. Its penalized regret is {row['worst_penalized_regret']:,.0f}." in printed
     rows = list(csv.DictReader(Path("out/trace.csv").read_text().splitlines()))
     first = next(each for each in rows if each["left"] == "by herself")
     assert f"The first violation is in step {first['step']} " in printed

@@ -146,7 +146,7 @@ def test_dram_needs_only_the_joint_law_of_types():
 
 
 def test_the_table_of_claims_is_full_and_names_what_exists():
-    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "claims.md").read_text(encoding="utf-8")
     lines = page.partition("## Its claims")[2].partition("\n## ")[0].splitlines()
     rows = [line.strip("|").split("|") for line in lines if line.startswith("|")][2:]
     tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
