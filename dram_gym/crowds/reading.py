@@ -130,6 +130,7 @@ class _Reading:
                     return labels
             except UnclearError as doubt:
                 if self.wishes.on_trial or request.order or self.offers(doubt, grid):
+                    notes.append("added the last column, which names each row's file")
                     raise
             if request.order:
                 raise UnclearError(f"{grid.source} names no worker, and the files share no tasks")

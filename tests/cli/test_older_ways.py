@@ -51,3 +51,7 @@ def test_a_way_that_was_asked_for_gets_no_note(stopped, arguments):
 def test_the_help_leads_with_the_standard_suite(command, name):
     assert f"{name} --suite 4" in command.text(name, "--help").split("\n\n")[1]
     assert f"{name} --suite 4" in command.text("--help")
+
+
+def test_an_entry_says_what_it_will_train_before_it_starts(stopped):
+    assert "training on random, mixed, common-cost, hidden-costs." in stopped("train", "--suite", 4)

@@ -151,3 +151,10 @@ def test_a_column_that_describes_the_task_is_not_offered_as_the_label(files):
     with pytest.raises(ValueError, match="label=tree") as refusal:
         read_labels(paths)
     assert "label=page" not in str(refusal.value)
+
+
+def test_a_refusal_says_that_the_column_of_files_is_ours(files):
+    paths = files(lambda _, labels: {"x": [f"t{k}" for k in range(60)], "y": labels})
+    with pytest.raises(ValueError, match="the worker could be 'worker'") as refusal:
+        read_labels(paths)
+    assert "added the last column" in refusal.value.__notes__[0]
