@@ -7,7 +7,7 @@ from dram_gym.evaluation.tables import money, number, percent
 from dram_gym.evaluation.tracing import Traced
 
 Row = dict[str, Any]
-_MOST_NAMED = 4  # Agents; a large crowd's others are counted.
+_MOST_NAMED = 4  # Agents, or stretches of steps. The others are only counted.
 _PAST = {
     "truthful": "stayed truthful",
     "lies": "lied",
@@ -26,11 +26,13 @@ def story(found: Traced) -> list[str]:
     if played < found.rules.horizon:
         opening += f" It stopped early, at round {played:,}."
     if violating:
-        share = sum(row["rounds"] for row in found.rows if _violates(row))
-        share /= found.rules.num_agents * played
+        whole = found.rules.num_agents * played
+        tempted = sum(row["rounds"] for row in found.rows if _violates(row)) / whole
+        lost = sum(row["rounds"] * (1 - row["truthful"]) for row in found.rows) / whole
         opening += (
-            f" There are violations in {len(violating)} of its {len(steps)} steps. The average "
-            f"agent had a violation in {percent(share)} of the rounds."
+            f" There are violations in {len(violating)} of its {len(steps)} steps "
+            f"({_stretches([rows[0]['step'] for rows in violating])}). The average agent had a "
+            f"violation in {percent(tempted)} of the rounds, and left the truth in {percent(lost)}."
         )
         first = [f"The first violation is in {_when(violating[0])}. {_departures(violating[0])}"]
     else:
@@ -45,6 +47,16 @@ def story(found: Traced) -> list[str]:
 
 def _violates(row: Row) -> bool:
     return min(row["ic_gap"], row["ir_gap"]) < 0
+
+
+def _stretches(steps: list[int]) -> str:
+    """Rising numbers, as in "steps 3, 7 to 9, 12". Of a long list, only the two ends are given."""
+    groups = itertools.groupby(enumerate(steps), lambda pair: pair[1] - pair[0])
+    stretches = [[step for _, step in group] for _, group in groups]
+    texts = [f"{each[0]} to {each[-1]}" if len(each) > 1 else f"{each[0]}" for each in stretches]
+    if len(texts) > 2 * _MOST_NAMED:
+        texts[_MOST_NAMED:-_MOST_NAMED] = ["..."]
+    return ("steps " if len(steps) > 1 else "step ") + ", ".join(texts)
 
 
 def _when(rows: list[Row]) -> str:

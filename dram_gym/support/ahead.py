@@ -79,9 +79,9 @@ def _stop(helper: subprocess.Popen[bytes]) -> None:
 
 
 def _has_a_core_to_spare() -> bool:
-    """A worker leaves the cores to its fellows, and a frozen program has no Python to start."""
+    """A worker leaves the cores to its fellows, and only Python itself can be a helper."""
     is_worker = _SHARE in os.environ or multiprocessing.parent_process() is not None
-    has_python = bool(sys.executable) and not getattr(sys, "frozen", False)
+    has_python = os.path.basename(sys.executable or "").lower().startswith("python")
     compiles = not getattr(numba.config, "DISABLE_JIT", False)
     cores: int = getattr(numba.config, "NUMBA_NUM_THREADS", 1)
     return compiles and has_python and not is_worker and cores > 1

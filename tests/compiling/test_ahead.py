@@ -1,6 +1,7 @@
 """The helper that compiles in a second process."""
 
 import multiprocessing
+import shutil
 import sys
 
 import numba
@@ -58,11 +59,11 @@ def test_what_a_helper_fails_to_compile_is_compiled_here(run, rehearsal, patienc
     [
         (numba.config, "NUMBA_NUM_THREADS", 1),
         (multiprocessing, "parent_process", object),
-        (sys, "frozen", True),
-        (sys, "executable", "no-such-python"),
+        (sys, "executable", shutil.which("true")),
+        (sys, "executable", "python-that-is-missing"),
     ],
-    ids=["one core", "a worker", "a frozen program", "no Python"],
+    ids=["one core", "a worker", "an embedding program", "no Python"],
 )
 def test_where_no_helper_should_start_the_process_compiles_alone(run, change, monkeypatch):
-    monkeypatch.setattr(*change, raising=False)
+    monkeypatch.setattr(*change)
     assert run("rehearse") == ["alone", "notice", "7", "compiled"]

@@ -152,3 +152,25 @@ def test_a_refusal_names_its_episode_and_step_and_is_traced_up_to_there(takes_ba
 def test_a_bad_episode_is_refused(episode):
     with pytest.raises((ValueError, TypeError), match="episode must be"):
         trace(FactChecking, episode=episode)
+
+
+@pytest.mark.parametrize(
+    ("bad", "listed"),
+    [
+        ([1, 3, 4, 5], "1, 3 to 5"),
+        (range(0, 20, 2), "0, 2, 4, 6, ..., 12, 14, 16, 18"),
+    ],
+)
+def test_the_story_lists_the_steps_with_a_violation_and_counts_those_who_followed(bad, listed):
+    fair = np.array([3 * np.eye(3)] * 3) - 0.9
+    stingy = fair.copy()
+    stingy[1] -= 1  # Agent 1 stays away, and the other two follow her.
+
+    class Lapsing(Principal):
+        def design(self, history):
+            return Mechanism(stingy if history.round // 100 in bad else fair)
+
+    opening = story(traced(Lapsing, "DRAM-v0", 0, 0, 1, {"horizon": 2000, "schedule": 100}))[0]
+    assert f"violations in {len(bad)} of its 20 steps (steps {listed})." in opening
+    shares = [float(each) for each in re.findall(r"([\d.]+)%", opening)]
+    assert shares == pytest.approx([100 * len(bad) / 60, 100 * len(bad) / 20], abs=0.06)
