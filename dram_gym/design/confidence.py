@@ -42,8 +42,19 @@ def proportion_floor(hits: Floats, misses: Floats, epsilon: Floats | float) -> F
     hits, misses = hits * (1 - COUNT_PRECISION), misses * (1 + COUNT_PRECISION)
     hits, misses, levels = np.broadcast_arrays(hits, misses, epsilon)
     floors, some = np.zeros(hits.shape), hits > 0
-    floors[some] = special.betaincinv(np.maximum(hits[some], 0.5), misses[some] + 1, levels[some])
+    floors[some] = _beta_quantiles(np.maximum(hits[some], 0.5), misses[some] + 1, levels[some])
     return floors
+
+
+def _beta_quantiles(a: Floats, b: Floats, levels: Floats) -> Floats:
+    """Each is slow to find, and small counts recur in a batch, so a repeated one is found once."""
+    order = np.lexsort((a, b))
+    asked = np.stack([a[order], b[order], levels[order]])
+    new = np.ones(len(order), dtype=bool)
+    new[1:] = (asked[:, 1:] != asked[:, :-1]).any(0)
+    quantiles = np.empty(len(order))
+    quantiles[order] = special.betaincinv(*asked[:, new])[new.cumsum() - 1]
+    return quantiles
 
 
 def divergence_limit(cells: int, epsilon: Floats) -> Floats:

@@ -47,6 +47,14 @@ def test_the_proportion_bound_fails_at_most_epsilon_at_every_rate(rounds):
     assert 0.045 < (stats.binom.pmf(hits, rounds, rates) * wrong).sum(1).max() <= 0.05
 
 
+def test_counts_that_recur_in_a_batch_each_get_the_bound_at_their_own_level():
+    rng = np.random.default_rng(0)
+    (hits, misses), levels = rng.integers(1, 4, (2, 20, 5)), rng.choice([0.1, 0.01], (20, 1))
+    expected = stats.beta.ppf(levels, hits, misses + 1)
+    assert proportion_floor(hits, misses, levels) == pytest.approx(expected, rel=1e-4)
+    assert not proportion_floor(0 * hits, misses, levels).any()
+
+
 @given(generators, st.integers(1, 25), st.sampled_from([0.5, 0.05]))
 def test_the_divergence_limit_holds_by_enumeration(rng, rounds, epsilon):
     law = rng.dirichlet(np.ones(4))
