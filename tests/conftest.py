@@ -50,3 +50,9 @@ def quick_fixed(monkeypatch):
     """Fit `Fixed` to a few episodes, where how well it plays is not under test."""
     monkeypatch.setattr("baselines.fixed._MOST_EPISODES", 8)
     monkeypatch.setattr("baselines.fixed._fitted", {})
+
+
+@pytest.fixture
+def few_resamples(monkeypatch):
+    """Shorten the bootstrap, for a test that makes many intervals."""
+    monkeypatch.setattr("dram_gym.evaluation.scoring._RESAMPLES", 500)

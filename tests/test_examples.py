@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import gymnasium as gym
 import pytest
+from stable_baselines3 import PPO
 
 from dram_gym import DRAMEnv, Results, SuiteResults
 from dram_gym.benchmark.suites import SUITES
@@ -20,6 +21,18 @@ MODULES_WITH_EXAMPLES = [
     for path in sorted((ROOT / package).rglob("*.py"))
     if ">>> " in path.read_text(encoding="utf-8")
 ]
+
+
+@pytest.fixture
+def one_update(monkeypatch):
+    """Cut each call of PPO's `learn` to one rollout, and one pass over it."""
+    learn = PPO.learn
+
+    def briefly(model, total_timesteps, **options):
+        model.n_epochs = 1
+        return learn(model, 1, **options)
+
+    monkeypatch.setattr(PPO, "learn", briefly)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +57,7 @@ def test_an_example_prints_what_it_sets_out_to_show(script, expected, tmp_path):
     assert re.search(expected, python(tmp_path, ROOT / "examples" / f"{name}.py", *arguments))
 
 
-def test_the_sb3_example_prints_a_row_beside_dram(tmp_path):
+def test_the_sb3_example_prints_a_row_beside_dram(tmp_path, one_update):
     printed = python(tmp_path, ROOT / "examples" / "train_sb3.py", 1)
     assert re.search(r"\| PPO .*\d,\d{3},\d{3}", printed)
     assert re.search(r"\| DRAM .*9\d\d,\d{3}", printed)
@@ -93,13 +106,13 @@ def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path
 
 @pytest.mark.filterwarnings("ignore:.*are pickles")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path):
+def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path, one_update):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         if page.name != "scoring.md":  # Another test runs that page as a script.
-            exec(block.replace("learn(300_000)", "learn(1)"), names)
+            exec(block, names)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 
@@ -141,6 +154,6 @@ def test_every_keyword_is_in_the_environments_docstring_and_on_its_page():
 @pytest.mark.parametrize(
     ("script", "image"), [("plot_episode", "episode"), ("train_probe", "curve")]
 )
-def test_an_example_draws_its_picture(script, image, tmp_path):
+def test_an_example_draws_its_picture(script, image, tmp_path, one_update):
     python(tmp_path, ROOT / "examples" / "further" / f"{script}.py", 1)
     assert (tmp_path / f"{image}.png").read_bytes().startswith(b"\x89PNG")

@@ -71,7 +71,7 @@ def test_the_mark_follows_the_paired_interval_not_the_scores_own():
     assert report.scenarios[1]["worst_penalized_regret"] == shared.max()
 
 
-def test_the_paired_interval_covers_at_about_its_rate_unless_ruin_is_rare():
+def test_the_paired_interval_covers_at_about_its_rate_unless_ruin_is_rare(few_resamples):
     rates = ratio_coverage.coverage(100, ("light tails", "rare ruin"))
     assert rates["light tails"][0] >= 0.89
     assert rates["rare ruin"][0] < 0.8

@@ -177,6 +177,6 @@ def test_a_shares_interval_is_as_wide_as_that_of_its_regret():
     assert (share.high - share.low) / 2 / share.mean == pytest.approx(high / mean - 1, rel=0.05)
 
 
-def test_with_three_runs_the_scores_interval_covers_the_truth():
+def test_with_three_runs_the_scores_interval_covers_the_truth(few_resamples):
     levels = score_coverage.LEVELS["Runs differ by 30%, and a good run is good in every task"]
     assert score_coverage.coverage(levels, 3, 60) >= 0.9

@@ -242,7 +242,8 @@ def test_a_probing_run_trains_on_the_mixture_resumes_and_plays_any_size(command,
     assert len(progress()) == 2
     game = {"env": "DRAM-HiddenCost-v0", "episodes": 3, "num_agents": 5, "num_labels": 4}
     kept, model = (
-        dram_gym.evaluate(each, **game) for each in (load_run("run"), load_saved("run/best.zip"))
+        dram_gym.evaluate(each, **game, horizon=50_000)
+        for each in (load_run("run"), load_saved("run/best.zip"))
     )
     assert kept.told == "trained on simulated games"
     assert np.array_equal(kept.penalized_regret, model.penalized_regret)

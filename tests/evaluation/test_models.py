@@ -204,6 +204,7 @@ def test_the_wrappers_inside_sb3s_own_vector_environments_are_read(kind, tmp_pat
         wrapper_class=MarginAction,
         env_kwargs=GAME | {"render_mode": None},
         vec_env_cls=kind,
+        vec_env_kwargs={"start_method": "fork"} if kind is SubprocVecEnv else None,
     )
     model = trained(env, A2C)
     model.save(tmp_path / "model.zip")

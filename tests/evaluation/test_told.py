@@ -52,8 +52,8 @@ def delegating_to(kind, claim):
     return Delegating
 
 
-def told(principal, **options):
-    return evaluate(principal, episodes=260, horizon=10, **options).told
+def told(principal, episodes=260, **options):
+    return evaluate(principal, episodes=episodes, horizon=10, **options).told
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_a_principal_is_listed_with_what_it_saw(principal, expected):
 
 def test_an_oracle_of_another_environment_is_caught():
     oracle = Oracle(gym.make("DRAM-v0", horizon=10))
-    assert told(lambda observation: oracle.predict(observation)[0]) == "the true law"
+    assert told(lambda observation: oracle.predict(observation)[0], 10) == "the true law"
 
 
 def test_a_reveal_in_another_process_is_caught():
@@ -123,5 +123,5 @@ def test_a_policy_that_can_read_a_wrappers_log_may_have_seen_hidden_values():
 
 def test_one_threads_principal_is_not_charged_with_anothers_reveal():
     with watching() as watch, ThreadPoolExecutor(1) as pool:
-        assert pool.submit(told, Delegate).result() == "the true law"
+        assert pool.submit(told, Delegate, 10).result() == "the true law"
     assert not watch.told

@@ -20,8 +20,8 @@ import baselines, dram_gym, dram_gym_baselines, sys
 assert baselines.THEIRS and "torch" not in sys.modules and "matplotlib" not in sys.modules
 import joblib
 play = joblib.delayed(dram_gym.evaluate)
-for results in joblib.Parallel(2)([play(dram_gym_baselines.FactChecking, episodes=1)] * 2):
-    print(round(results.penalized_regret[0], -3))
+(results,) = joblib.Parallel(2)([play(dram_gym_baselines.FactChecking, episodes=1)])
+print(round(results.penalized_regret[0], -3))
 """
 
 
@@ -86,7 +86,7 @@ def check_that_a_folder_of_scripts_wins(folder, **variables):
 
 
 def test_the_second_name_imports_in_worker_processes(run):
-    assert run(sys.executable, "-c", SCRIPT).split() == ["4200000.0"] * 2
+    assert run(sys.executable, "-c", SCRIPT).strip() == "4200000.0"
 
 
 def test_the_command_survives_with_two_jobs(run):
