@@ -47,7 +47,6 @@ def test_a_privileged_principal_follows_each_new_instance(kind):
         env = SB3VecEnv(gym.make_vec("DRAM-Random-v0", 2, horizon=100))
     else:
         keywords = {"vec_env_cls": vec_env.SubprocVecEnv, "env_kwargs": {"horizon": 100}}
-        keywords["vec_env_kwargs"] = {"start_method": "fork"}  # A new interpreter would load torch.
         env = make_vec_env("dram_gym:DRAM-Random-v0", 2, **keywords)
     returns, _ = evaluate_policy(Oracle(env), env, 6, return_episode_rewards=True, warn=False)
     env.close()
