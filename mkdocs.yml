@@ -7,7 +7,7 @@ exclude_docs: |
   hooks.py
   remake/
   __pycache__/
-watch: [README.md, dram_gym, baselines, examples]
+watch: [README.md, CHANGELOG.md, dram_gym, baselines, examples]
 
 validation:
   omitted_files: warn
@@ -54,16 +54,16 @@ nav:
       - A learner to start from: learner.md
       - Training in detail: training-details.md
       - Scoring in detail: scoring.md
-      - Guided wrappers: guided.md
       - Variants of the game: variants.md
       - Other baselines: baselines.md
-      - Suites 1 to 3: older-suites.md
+      - Suites 2 and 3: older-suites.md
       - The paper in detail: claims.md
       - Proofs: proofs.md
       - Label files and payments: crowds.md
       - Commands: reference.md
       - Speed: speed.md
-      - Compatibility and upgrading: compatibility.md
+      - Compatibility: compatibility.md
+      - Changelog: changelog.md
       - Contributing: contributing.md
   - API reference:
       - api/core.md

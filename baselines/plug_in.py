@@ -1,10 +1,10 @@
 """The control for `Learned`, and the principal that never explores."""
 
 from dram_gym import History, Mechanism
-from dram_gym.guided.neural import policy
-from dram_gym.guided.neural.constants import constant_proposal
 
 from .common.forgetting import Forgetting
+from .neural import policy
+from .neural.constants import constant_proposal
 
 
 class PlugIn(Forgetting):

@@ -1,14 +1,14 @@
-"""An explorer that is written by hand: a lopsided binary search on each agent's pay."""
+"""A search that is written by hand: a lopsided binary search on each agent's pay."""
 
 from typing import Any
 
 import numpy as np
 
 from dram_gym import History
-from dram_gym.guided.probing.books import Books
 from dram_gym.support.arrays import Floats
 
 from .common.bookkeeping import Bookkeeping
+from .probing.books import Books
 
 # Chosen on validation episodes of the simulated families.
 _DEEPEST, _DEEPEST_WITH_GRUDGES = 0.5, 0.25

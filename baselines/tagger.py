@@ -6,14 +6,14 @@ import numpy as np
 
 from dram_gym import History, Mechanism, Rules
 from dram_gym.game.history import COUNT_PRECISION
-from dram_gym.guided.probing.books import Books
-from dram_gym.guided.probing.offers import announced, offer_of
-from dram_gym.guided.probing.replies import falls_silent
 from dram_gym.support import special
 from dram_gym.support.arrays import Bools, Floats, Ints, normalized
 from dram_gym.support.checks import as_flag
 
 from .prober import GRUDGES_WORTH_RISKING, Prober
+from .probing.books import Books
+from .probing.offers import announced, offer_of
+from .probing.replies import falls_silent
 
 _LABELS = 3
 _ABSENCE = 3  # The tag of an agent who has no tag row, and so stays away when she refuses.

@@ -3,6 +3,8 @@
 A wheel installs this one file, and no folder, so another project's `baselines/` overwrites nothing.
 """
 
-from dram_gym.support.aliases import alias_or_yield
+from pathlib import Path
 
-alias_or_yield("baselines", "dram_gym_baselines", __file__)
+from dram_gym_baselines.second_name import answer_import
+
+answer_import(Path(__file__).resolve().parent)

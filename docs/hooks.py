@@ -1,6 +1,7 @@
 """MkDocs hooks that let the same Markdown work in the repository and on the site.
 
-The README becomes the front page, and each linked file outside docs/ becomes a page that shows it.
+The README becomes the front page, and the changelog a page too. Any other linked file that is
+outside the site becomes a page that shows it.
 """
 
 import os
@@ -13,17 +14,18 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
+FROM_ROOT = {ROOT / "README.md": "index.md", ROOT / "CHANGELOG.md": "changelog.md"}
 LOCAL_LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+(?=[)#])")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Add the front page and the listings, and point every link at its page."""
+    """Add the root's pages and the listings, and point every link at its page."""
     outside: set[Path] = set()
     for page in files.documentation_pages():
         source = DOCS / page.src_uri
         page.content_string = _relinked(source, source.parent, outside)
-    front = _relinked(ROOT / "README.md", DOCS, outside)
-    files.append(File.generated(config, "index.md", content=front))
+    for source, name in FROM_ROOT.items():
+        files.append(File.generated(config, name, content=_relinked(source, DOCS, outside)))
     unlisted = InclusionLevel.NOT_IN_NAV
     for path in sorted(outside):
         name = _page_of(path).relative_to(DOCS).as_posix()
@@ -32,15 +34,15 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 
 def _relinked(source: Path, folder: Path, outside: set[Path]) -> str:
-    """The text of `source` for a page in `folder`. Its targets outside docs/ join `outside`."""
+    """The text of `source` for a page in `folder`. Targets off the site join `outside`."""
 
     def relink(link: re.Match[str]) -> str:
         target = (source.parent / link[0]).resolve()
         if not target.exists():
             raise PluginError(f"{source.name} links to {link[0]}, which does not exist")
-        if target == ROOT / "README.md":
-            target = DOCS / "index.md"
-        elif not target.is_relative_to(DOCS):
+        if target in FROM_ROOT:
+            target = DOCS / FROM_ROOT[target]
+        elif not target.is_relative_to(DOCS) or target.is_relative_to(DOCS / "remake"):
             outside.add(target)
             target = _page_of(target)
         return Path(os.path.relpath(target, folder)).as_posix()

@@ -22,7 +22,6 @@ from dram_gym.game.revealing import Revealed
 from dram_gym.game.rules import Rules
 from dram_gym.principal import Principal
 from dram_gym.recurrent import RecurrentPrincipal
-from dram_gym.support.aliases import alias as _alias
 
 __all__ = [
     "Adversary",
@@ -56,10 +55,3 @@ __all__ = [
 __version__ = metadata.version("dram-gym")
 
 register_scenarios()
-
-# Where these were until release 0.4. A saved model names the module of its policy's class.
-for _old in (
-    *("neural", "probing", "wrappers.margins", "wrappers.probes", "wrappers.shapes"),
-    *("sb3.equivariant", "sb3.fixed_network", "sb3.shared"),
-):
-    _alias(f"dram_gym.{_old}", f"dram_gym.guided.{_old.removeprefix('wrappers.')}")

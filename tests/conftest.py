@@ -48,8 +48,8 @@ def quick_figures(monkeypatch, request):
 @pytest.fixture
 def quick_fixed(monkeypatch):
     """Fit `Fixed` to a few episodes, where how well it plays is not under test."""
-    monkeypatch.setattr("baselines.fixed._MOST_EPISODES", 8)
-    monkeypatch.setattr("baselines.fixed._fitted", {})
+    monkeypatch.setattr("dram_gym_baselines.fixed._MOST_EPISODES", 8)
+    monkeypatch.setattr("dram_gym_baselines.fixed._fitted", {})
 
 
 @pytest.fixture

@@ -14,15 +14,12 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-import baselines
 from dram_gym import DRAMEnv, Instance, Mechanism
-from dram_gym.cli import catalogue
 from dram_gym.evaluation.seeds import first_seed
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 STORED = ROOT / "tests" / "stored"
-PRINCIPALS = {name: getattr(baselines, kind) for name, kind in catalogue.PRINCIPALS.items()}
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real label data is absent")
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 quietly = pytest.mark.filterwarnings(

@@ -15,10 +15,11 @@ from dram_gym.envs.settings import Settings
 from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGES = {"dram_gym": ROOT / "dram_gym", "dram_gym_baselines": ROOT / "baselines"}
 MODULES_WITH_EXAMPLES = [
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-    for package in ("dram_gym", "baselines")
-    for path in sorted((ROOT / package).rglob("*.py"))
+    ".".join([package, *path.relative_to(folder).with_suffix("").parts]).removesuffix(".__init__")
+    for package, folder in PACKAGES.items()
+    for path in sorted(folder.rglob("*.py"))
     if ">>> " in path.read_text(encoding="utf-8")
 ]
 
@@ -99,11 +100,6 @@ def test_the_shared_example_enters_the_suite(tmp_path, monkeypatch):
     assert float(answer.score) > 0.5
 
 
-def test_the_equivariant_example_plays_a_larger_game_than_it_trained_on(tmp_path):
-    printed = python(tmp_path, ROOT / "examples" / "further" / "train_equivariant.py", 1, 2)
-    assert re.search(r"3 agents: .*penalized regret.*\n6 agents: .*penalized regret", printed)
-
-
 @pytest.mark.filterwarnings("ignore:.*are pickles")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_resolve(page, monkeypatch, tmp_path, one_update):
@@ -151,9 +147,6 @@ def test_every_keyword_is_in_the_environments_docstring_and_on_its_page():
         assert f"`{keyword}`" in page
 
 
-@pytest.mark.parametrize(
-    ("script", "image"), [("plot_episode", "episode"), ("train_probe", "curve")]
-)
-def test_an_example_draws_its_picture(script, image, tmp_path, one_update):
-    python(tmp_path, ROOT / "examples" / "further" / f"{script}.py", 1)
-    assert (tmp_path / f"{image}.png").read_bytes().startswith(b"\x89PNG")
+def test_the_plotting_example_draws_its_picture(tmp_path):
+    python(tmp_path, ROOT / "examples" / "further" / "plot_episode.py", 1)
+    assert (tmp_path / "episode.png").read_bytes().startswith(b"\x89PNG")

@@ -6,7 +6,7 @@ import pytest
 
 import docs.remake.__main__  # noqa: F401 - It lists the sections.
 from docs.remake import pages, standard
-from docs.remake.sections import SECTIONS, both, compare
+from docs.remake.sections import SECTIONS, both, compare, leaderboard
 from docs.remake.shell import Finished, Shell
 from tests.support import python
 
@@ -53,6 +53,14 @@ def test_what_other_pages_repeat_of_the_leaderboard_agrees_with_it():
     published = pages.published()
     for name, text in standard.repeated(published["standard.leaderboard"]).items():
         assert published[f"standard.{name}"].strip() == text.strip()
+
+
+def test_a_compact_leaderboard_names_each_principals_worst_scenario(shell):
+    options = "--scenarios random,collusion --episodes 2 --principals dram --out small"
+    found = shell.json(f"dram-gym benchmark --suite 2 {options}")
+    text = leaderboard(found, "violation_rate", "most violations", 1)
+    assert re.search(r"\| dram \|.*\| 100.0% in `collusion` \|", text)
+    assert "| fact-checking | nothing | 1 | none |" in text
 
 
 def test_every_mark_is_filled_by_a_section():

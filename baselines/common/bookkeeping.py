@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from dram_gym import History, Mechanism, RecurrentPrincipal
-from dram_gym.guided.probing.books import Books
 from dram_gym.support.arrays import Floats
+
+from ..probing.books import Books
 
 
 class Bookkeeping(RecurrentPrincipal):

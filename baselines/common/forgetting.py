@@ -6,9 +6,9 @@ import numpy as np
 
 from dram_gym import History, Principal
 from dram_gym.design.absences import absence_level
-from dram_gym.guided.neural.memory import Memory
 from dram_gym.support.arrays import Floats
 
+from ..neural.memory import Memory
 from .epochs import LOOK_GROWTH
 
 

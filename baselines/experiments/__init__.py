@@ -1,1 +1,1 @@
-"""The studies behind the figures in the docs. Internal: run them from the command line."""
+"""The studies that `dram-gym reproduce`, `scaling` and `speed` run. Internal."""

@@ -18,7 +18,6 @@ import psutil
 import dram_gym
 from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
-from dram_gym.guided.neural.network import LOGITS
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import vector
 
@@ -27,11 +26,6 @@ from . import paper
 
 _KINDS = ("truthful", "audited", "random")
 _BATCH = 128
-_WRAPPERS: dict[str, tuple[Any, ...]] = {
-    "Preprocess": ("DRAM-Random-v0", vector.Preprocess),
-    "the shape wrappers": ("DRAM-Random-v0", vector.ShapeAction, vector.CellObservation),
-    "the probe wrappers": ("DRAM-HiddenCost-v0", vector.ProbeAction, vector.ProbeObservation),
-}
 _FIRST_STEP = "env = gymnasium.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
 
 
@@ -54,7 +48,7 @@ def measure(with_training: bool) -> Iterator[Ratio]:
     yield from map(_single_step, _KINDS)
     yield from map(_vector_step, _KINDS)
     yield from map(_drawn_reset, ("DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-LowerBound-v0"))
-    yield from map(_wrapped_step, _WRAPPERS)
+    yield _wrapped_step()
     yield _long_step()
     yield _paper_experiment()
     yield _scoring()
@@ -127,25 +121,17 @@ def _vector_step(kind: str) -> Ratio:
     return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s")
 
 
-def _wrapped_step(name: str) -> Ratio:
-    """With actions like a learner's: about agreement, or about no cut, with its noise."""
-    env_id, *chain = _WRAPPERS[name]
-    bare: Any = gym.make_vec(env_id, num_envs=_BATCH)
-    env: Any = gym.make_vec(env_id, num_envs=_BATCH)
-    for wrapper in chain:
-        env = wrapper(env)
+def _wrapped_step() -> Ratio:
+    """With actions like a learner's: about agreement, with its noise."""
+    bare: Any = gym.make_vec("DRAM-Random-v0", num_envs=_BATCH)
+    env: Any = vector.Preprocess(gym.make_vec("DRAM-Random-v0", num_envs=_BATCH))
     actions = np.random.default_rng(0).normal(0, 0.2, (7, *env.action_space.shape))
-    if extra := {vector.ShapeAction: LOGITS, vector.Preprocess: 1}.get(chain[0]):
-        actions += np.tile([*np.eye(3).ravel(), *[0] * extra], 3)
+    actions += np.tile([*np.eye(3).ravel(), 0], 3)
     yardstick = _stepper(bare, _actions(bare.unwrapped.rules, "truthful", (_BATCH,)))
     steps = len(bare.unwrapped.rules.schedule)
     seconds = _race((_stepper(env, list(actions.astype(np.float32))), steps), (yardstick, steps))
-    return Ratio(
-        f"{_BATCH} steps of {env_id} through {name} / bare",
-        seconds[0],
-        seconds[1],
-        "s",
-    )
+    name = f"{_BATCH} steps of DRAM-Random-v0 through Preprocess / bare"
+    return Ratio(name, seconds[0], seconds[1], "s")
 
 
 def _drawn_reset(env_id: str) -> Ratio:
@@ -246,7 +232,7 @@ def _starts() -> Iterator[Ratio]:
 
 
 def _training() -> Ratio:
-    from ..learned.timing import ppo_turns
+    from .ppo_timing import ppo_turns
 
     with ppo_turns() as (ours, idle):
         seconds, yardstick = _race((ours, 1), (idle, 1), repeats=4)

@@ -18,7 +18,7 @@ from dram_gym.support import storage
 from . import run as files
 from .curve import plot_learning
 from .policy import Policy, load_policy, trained
-from .run import MIXTURE, PROBING_MIXTURE, Run
+from .run import MIXTURE, Run
 
 VALIDATION_EPISODES = 500
 _MIXTURE_EPISODES = {
@@ -113,19 +113,13 @@ class Checkpoints:
         )
         levels = level if rules.fact_check_scale <= rules.max_payment else None
         hidden = rules.min_cost < rules.cost
-        plot_learning(log, title, levels, hidden, run.kind.explores, self._folder / files.CURVE)
+        plot_learning(log, title, levels, hidden, self._folder / files.CURVE)
         return log
 
     def _validation(self, share: float) -> list[Plan]:
         games = [(self._run.env, VALIDATION_EPISODES, self._run.keywords)]
         if self._run.env == MIXTURE:
-            probing = self._run.kind.explores
-            suite = SUITES["3" if probing else "2"]
-            sizes = (
-                {name: 3 * n for name, n in PROBING_MIXTURE.items()}
-                if probing
-                else _MIXTURE_EPISODES
-            )
+            suite, sizes = SUITES["2"], _MIXTURE_EPISODES
             games = [(suite[name].env, n, dict(suite[name].keywords)) for name, n in sizes.items()]
         return [
             Plan.of(env, round(share * n), 0, keywords, "validation") for env, n, keywords in games
@@ -140,7 +134,12 @@ def _typical(regrets: Sequence[Any]) -> float:
 
 def _claim(folder: Path, run: Run) -> None:
     if (folder / files.SETTINGS).exists():
-        found, wanted = Run.load(folder).settings(), run.settings()
+        if (stored := Run.load(folder)).retired:
+            raise FileExistsError(
+                f"{folder} holds a run of --action {stored.action}, which can still be scored but "
+                "no longer trained; choose another folder"
+            )
+        found, wanted = stored.settings(), run.settings()
         if differing := [name for name in wanted if found[name] != wanted[name]]:
             raise FileExistsError(
                 f"{folder} holds a run with another {' and '.join(differing)}; repeat its settings "

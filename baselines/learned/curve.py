@@ -10,7 +10,6 @@ import dram_gym_baselines as baselines
 from dram_gym.evaluation.figures import figure_at, set_title, style_of, thousands
 
 _BASELINES = {"fact-checking": "FactChecking", "dram": "DRAM", "certified": "Certified"}
-_PROBING = {"plug-in": "PlugIn", "prober": "Prober"}
 _KINDS: dict[str, dict[str, Any]] = {
     "validation": {"color": "#b2182b", "marker": "o", "markerfacecolor": "white"},
     "training": {"color": "0.55", "marker": ".", "linewidth": 1},
@@ -22,12 +21,11 @@ def plot_learning(
     title: str,
     level: Callable[[Any], float] | None,
     hidden_costs: bool,
-    probes: bool,
     path: Path,
 ) -> None:
     """Regret and violations at each checkpoint.
 
-    `level` gives a baseline's regret, if any. A run that `probes` is drawn beside Prober.
+    `level` gives a baseline's regret, if any.
     """
     steps = [row["steps"] for row in log]
     with figure_at(path, (7.5, 5.2)) as figure:
@@ -43,7 +41,7 @@ def plot_learning(
                 lines.append((kind, steps, regrets, look))
                 for violations in below:
                     violations.plot(steps, 100 * rates, **look)
-        for name, kind in (_PROBING if probes else _BASELINES).items() if level else ():
+        for name, kind in _BASELINES.items() if level else ():
             assert level is not None
             height = np.full(2, level(getattr(baselines, kind)))
             lines.append((name, [0, steps[-1]], height, style_of(name)))

@@ -9,11 +9,11 @@ import numpy as np
 import dram_gym.sb3  # noqa: F401 - first, for its message when the extra is missing.
 from dram_gym import DRAMVectorEnv
 from dram_gym.evaluation.seeds import first_seed
-from dram_gym.guided.neural.features import ScaledRules
-from dram_gym.guided.neural.network import initial_weights
 from dram_gym.support import storage
 from dram_gym.support.checks import as_count
 
+from ..neural.features import ScaledRules
+from ..neural.network import initial_weights
 from . import run as files
 from .checkpoints import Checkpoints, Log, Report
 from .laws import LawPool, draw_laws

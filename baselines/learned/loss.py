@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from dram_gym.guided.neural.evidence import gains
-from dram_gym.guided.neural.features import ScaledRules, cell_features, context_features
-from dram_gym.guided.neural.network import AUDIT_LOGIT, LOGITS, Weights, propose
-from dram_gym.guided.neural.normalising import Design, fallback, normalise
 from dram_gym.support.arrays import Floats, normalized
 
+from ..neural.evidence import gains
+from ..neural.features import ScaledRules, cell_features, context_features
+from ..neural.network import AUDIT_LOGIT, LOGITS, Weights, propose
+from ..neural.normalising import Design, fallback, normalise
 from .laws import LawPool
 
 _STEP_SHARE = 0.2  # A step of the default schedule is this share of the rounds before it.

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from dram_gym.support import special, storage
 from dram_gym.support.arrays import Floats
 from dram_gym.wrappers import ModelPolicy
-from dram_gym.wrappers.kinds import KINDS
 from dram_gym.wrappers.replay.models import RUN_NORMALIZATION
+from dram_gym.wrappers.replay.policy import ACTIONS
 
+from ..common.bookkeeping import Bookkeeping
+from ..retired.probes import cuts_by
+from ..retired.wrappers import KINDS
+from .equivariant import EQUIVARIANT, Equivariant, NetworkPrincipal
 from .run import POLICY, POLICY_FORMAT, POLICY_VERSION, Run
 
 _ACTIVATIONS: dict[str, Any] = {
@@ -21,7 +25,6 @@ _ACTIVATIONS: dict[str, Any] = {
     "ReLU": lambda x: np.maximum(x, 0),
     "Tanh": np.tanh,
 }
-_EQUIVARIANT = "equivariant"
 _LSTM = "lstm_input", "lstm_memory", "lstm_bias"
 _CLIP = RUN_NORMALIZATION["clip_obs"]
 
@@ -89,43 +92,6 @@ class Network:
         storage.write_archive(path, header, arrays, overwrite=True)
 
 
-@dataclass(frozen=True, eq=False)
-class Equivariant:
-    """A trained network that gives shapes, for `equivariant.NetworkPrincipal` to play.
-
-    Attributes:
-        weights: by name.
-        tolerance: the share of violating episodes that it is told to aim below.
-        score: its penalized regret on the validation episodes, once known.
-        violation_rate: its share of violating episodes there.
-    """
-
-    weights: dict[str, Floats]
-    tolerance: float
-    score: float | None = None
-    violation_rate: float | None = None
-
-    def save(self, path: Path) -> None:
-        """Write an archive that holds no pickles."""
-        header = {"format": POLICY_FORMAT, "version": POLICY_VERSION, "kind": _EQUIVARIANT}
-        figures = {name: value for name, value in vars(self).items() if name != "weights"}
-        storage.write_archive(path, header | figures, self.weights, overwrite=True)
-
-    @classmethod
-    def of(cls, data: dict[str, Any]) -> Self:
-        """From the fields and arrays of an archive."""
-        from dram_gym.guided.neural.network import initial_weights
-
-        blank = initial_weights(np.random.default_rng(0))
-        for name, each in blank.items():
-            if data[name].shape != each.shape:
-                raise ValueError(
-                    f"its weights {name!r} have shape {data[name].shape}, not {each.shape}"
-                )
-        weights = {name: data[name] for name in blank}
-        return cls(weights, data["tolerance"], data["score"], data["violation_rate"])
-
-
 Policy = Network | Equivariant
 
 
@@ -133,7 +99,7 @@ def load_policy(path: Path) -> Policy:
     """Read what either kind's `save` wrote. Version 1 is always dense, and only 3 has an LSTM."""
     data = storage.read_archive(path, POLICY_FORMAT)
     with storage.parsing(str(path), data, POLICY_FORMAT, POLICY_VERSION):
-        if data.get("kind") == _EQUIVARIANT:
+        if data.get("kind") == EQUIVARIANT:
             return Equivariant.of(data)
         layers = [
             (data[f"weights{index}"], data[f"bias{index}"], activation)
@@ -146,18 +112,13 @@ def load_policy(path: Path) -> Policy:
 
 def trained(run: Run, network: Policy, source: str = "the policy") -> ModelPolicy:
     """A run's network, with its transforms and what it was told."""
-    # The first two kinds are guided, so their code loads only if it is needed.
     if isinstance(network, Equivariant):
-        from .equivariant import NetworkPrincipal
-
         policy = ModelPolicy(partial(NetworkPrincipal, network=network))
-    elif KINDS[run.action].explores:
-        from ..explorer import Bookkeeping, cuts_by
-
+    elif run.action == "probe":
         policy = ModelPolicy(partial(Bookkeeping, cuts=partial(cuts_by, network)))
     else:
         policy = ModelPolicy(network)
-        policy._declared, policy._needs = KINDS[run.action].transforms, needs_of(network)
+        policy._declared, policy._needs = (ACTIONS | KINDS)[run.action], needs_of(network)
     policy._name, policy._source, policy._told = "Trained", source, run.told
     return policy
 

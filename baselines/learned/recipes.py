@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 
-import dram_gym.sb3  # First, for its message.
 from dram_gym import DRAMVectorEnv, Rules
-from dram_gym.benchmark.suites import SUITES
-from dram_gym.envs.scenarios import keywords_of
-from dram_gym.sb3 import SB3VecEnv
-from dram_gym.wrappers import vector as wrappers
+from dram_gym.sb3 import SB3VecEnv  # Before torch, for its message.
 from dram_gym.wrappers.replay.models import RUN_NORMALIZATION
+from dram_gym.wrappers.replay.policy import ACTIONS
+from dram_gym.wrappers.transforms import binding_of
+from dram_gym.wrappers.vector import DenseReward, LagrangianPenalty, Preprocess
 
-from .mixture import SideBySide
-from .policy import Equivariant, Network, Policy
-from .rewards import REWARDS, FinalInfoOnly, NearMiss
-from .run import MIXTURE, PROBING_MIXTURE, Run
+from .policy import Network
+from .rewards import FinalInfoOnly, NearMiss
+from .run import Run
 
 # isort: split
 import stable_baselines3 as sb3
@@ -30,7 +28,6 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 _USUAL_VIOLATIONS = 0.05  # A smaller tolerance raises a recipe's penalty in proportion.
 _RARE_VIOLATIONS = 0.2
-_MOST_CELLS = 500
 _LONGEST_ROLLOUT = 256  # Steps. An update on whole episodes of a fine schedule would fill memory.
 
 
@@ -71,12 +68,8 @@ def recipe_for(run: Run) -> Recipe:
         given |= table.get(run.action, {}).get(section, {})
     if given.get("n_steps") == "episode":
         given["n_steps"] = min(len(DRAMVectorEnv(**run.keywords).rules.schedule), _LONGEST_ROLLOUT)
-    if run.env == MIXTURE:
-        given["num_envs"] = sum(PROBING_MIXTURE.values())
     if "batch_episodes" in given:
         given["batch_size"] = given.pop("batch_episodes") * given["n_steps"]
-    if "updates" in given:
-        given["steps"] = given.pop("updates") * given["n_steps"] * given["num_envs"]
     if run.gamma is not None:
         given["gamma"] = run.gamma
     asked = given.pop("penalty_if_asked", given["penalty"])
@@ -100,28 +93,11 @@ def _table() -> dict[str, Any]:
 
 
 def make_env(run: Run, recipe: Recipe) -> VecEnv:
-    """The game, or each game of a mixture, wrapped for training."""
-
-    def wrapped(episodes: int, keywords: dict[str, Any]) -> SB3VecEnv:
-        env: Any = DRAMVectorEnv(episodes, **keywords)
-        cells = env.rules.num_agents * env.rules.num_labels**2
-        if run.action == "shape" and cells > _MOST_CELLS:
-            raise ValueError(
-                f"PPO on shapes trains on at most {_MOST_CELLS} cells (agents x labels^2), to fit "
-                f"in memory, and this game has {cells}; train on a smaller game, since the run "
-                "plays any size, or use --algo gradient"
-            )
-        for name in run.kind.wrappers:
-            env = getattr(wrappers, name)(env)
-        env = REWARDS[run.kind.reward](env, recipe.penalty)
-        return SB3VecEnv(
-            FinalInfoOnly(NearMiss(env, recipe.near_miss) if recipe.near_miss else env)
-        )
-
-    if run.env != MIXTURE:
-        return wrapped(recipe.num_envs, run.keywords)
-    games = [(episodes, SUITES["3"][name]) for name, episodes in PROBING_MIXTURE.items()]
-    return SideBySide([wrapped(n, keywords_of(game.env, game.keywords)) for n, game in games])
+    """The game, wrapped for training."""
+    game = DRAMVectorEnv(recipe.num_envs, **run.keywords)
+    env: Any = Preprocess(game) if run.action == "preprocessed" else DenseReward(game)
+    env = LagrangianPenalty(env, recipe.penalty) if recipe.penalty else env
+    return SB3VecEnv(FinalInfoOnly(NearMiss(env, recipe.near_miss) if recipe.near_miss else env))
 
 
 def normalize(env: VecEnv, recipe: Recipe) -> VecNormalize:
@@ -161,22 +137,14 @@ def make_model(run: Run, recipe: Recipe, env: VecEnv) -> Any:
         if name in network:
             network[name] = getattr(module, network[name])
     rate = LinearSchedule(recipe.learning_rate, recipe.learning_rate / 20, 1.0)
-    policy = getattr(dram_gym.sb3, run.kind.network, run.kind.network)
-    policy = "MlpLstmPolicy" if run.algo == "recurrent-ppo" else policy
+    policy = "MlpLstmPolicy" if run.algo == "recurrent-ppo" else "MlpPolicy"
     return algorithm(run)(policy, env, rate, seed=run.seed, device="cpu", **arguments)
 
 
-def export(run: Run, model: Any, rules: Rules | None = None) -> Policy:
+def export(run: Run, model: Any, rules: Rules) -> Network:
     """The model's deterministic policy, with any observation statistics."""
-    if run.action == "shape":
-        from dram_gym.guided.shapes import TOLERANCE
-
-        actor = model.policy.actor.items()
-        return Equivariant({name: each.numpy(force=True).copy() for name, each in actor}, TOLERANCE)
     modules: list[Any]
-    if run.action == "probe":
-        modules = [*model.policy.actor, torch.nn.Identity()]
-    elif run.algo == "sac":
+    if run.algo == "sac":
         modules = [*model.actor.latent_pi, model.actor.mu, torch.nn.Tanh()]
     elif run.algo == "td3":
         modules = list(model.actor.mu)
@@ -194,11 +162,7 @@ def export(run: Run, model: Any, rules: Rules | None = None) -> Policy:
         )
         for linear, activation in zip(modules[::2], modules[1::2], strict=True)
     ]
-    if run.action == "probe":  # It takes one agent's features, in any game.
-        features = modules[0].in_features
-        return Network(np.zeros(features), np.ones(features), layers, {})
-    assert rules is not None
-    needs = {name: getattr(rules, name) for name in run.kind.binding}
+    needs = {name: getattr(rules, name) for name in binding_of(ACTIONS[run.action])}
     env, lstm = model.get_vec_normalize_env(), getattr(model.policy, "lstm_actor", None)
     mean, scale = np.zeros(model.observation_space.shape), np.ones(model.observation_space.shape)
     if env is not None and env.norm_obs:

@@ -7,23 +7,16 @@ from typing import Any, Self
 from dram_gym.evaluation import records
 from dram_gym.evaluation.naming import training_game_name
 from dram_gym.support import checks, storage
-from dram_gym.wrappers.kinds import KINDS, Kind
 
-ACTIONS = tuple(name for name, kind in KINDS.items() if kind.algorithms)
-ALGORITHMS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.algorithms))
+_SB3 = "ppo", "a2c", "sac", "td3"
+ACTIONS = {"preprocessed": (*_SB3, "recurrent-ppo"), "matrix": _SB3}
+"""For each kind of action, the algorithms that train it."""
+GRADIENT, GRADIENT_ACTION = "gradient", "shape"
+ALGORITHMS = (*ACTIONS["preprocessed"], GRADIENT)
+_RETIRED = "margin", "shape", "probe"
 USED_LAWS = "trained through the known laws of"
 MIXTURE = "mixture"
-"""In place of an id: many simulated games. `gradient` and "probe" each have their own."""
-PROBING_MIXTURE = {
-    "random": 128,
-    "mixed": 48,
-    "crowd": 48,
-    "grudge": 48,
-    "no-fines": 16,
-    "quantal": 32,
-    "delay": 48,
-}
-"""The episodes in a batch of each simulated scenario of suite 3. The judges are left out."""
+"""In place of an id: many simulated games."""
 DEFAULT_VIOLATIONS = 0.01
 
 SETTINGS, POLICY, BEST_MODEL = "run.json", "policy.npz", "best.zip"
@@ -41,7 +34,7 @@ class Run:
         env: the environment's id.
         keywords: its keywords, as plain data.
         algo: one of `ALGORITHMS`.
-        action: the kind of action; one of `ACTIONS`.
+        action: the kind of action; one of `ACTIONS`, unless the run is by gradient or is retired.
         seed: selects the training episodes and the initial policy.
         violations: the tolerated share of violating episodes, if one was set.
         gamma: the discount, if one was set.
@@ -59,31 +52,25 @@ class Run:
 
     def __post_init__(self) -> None:
         checks.check_choice("algorithm", self.algo, ALGORITHMS)
-        checks.check_choice("action", self.action, ACTIONS)
+        checks.check_choice("action", self.action, [*ACTIONS, *_RETIRED])
         if self.violations is not None:
             checks.as_number("violations", self.violations, 0.001, 0.5)
         if self.gamma is not None:
             checks.as_number("gamma", self.gamma, 0, 1)
-            if self.algo == "gradient":
+            if self.algo == GRADIENT:
                 raise ValueError("--algo gradient plays no episodes, so it takes no --gamma")
-        if self.algo not in (known := self.kind.algorithms):
-            fitting = [name for name, kind in KINDS.items() if self.algo in kind.algorithms]
-            raise ValueError(
-                f"--action {self.action} is trained by --algo {' or '.join(known)}; {self.algo} "
-                f"trains --action {' or '.join(fitting)} only"
-            )
-        if self.kind.explores and self.violations is not None:
-            raise ValueError("a refused probe is a violation by design, so drop --violations")
+        if self.algo not in (known := ACTIONS.get(self.action, ALGORITHMS)):
+            raise ValueError(f"--action {self.action} is trained by --algo {' or '.join(known)}")
 
     @property
-    def kind(self) -> Kind:
-        """Its kind of action."""
-        return KINDS[self.action]
+    def retired(self) -> bool:
+        """Whether it was trained through wrappers that are gone, so that it can only be played."""
+        return self.action in _RETIRED and self.algo != GRADIENT
 
     @property
     def last_file(self) -> str:
         """The file that it resumes from."""
-        return "last.npz" if self.algo == "gradient" else "last.zip"
+        return "last.npz" if self.algo == GRADIENT else "last.zip"
 
     @property
     def told(self) -> str:
@@ -92,7 +79,7 @@ class Run:
             return "nothing: untrained"
         mixed = self.env == MIXTURE
         game = "simulated games" if mixed else training_game_name(self.env, self.keywords)
-        return f"{USED_LAWS if self.algo == 'gradient' else 'trained on'} {game}"
+        return f"{USED_LAWS if self.algo == GRADIENT else 'trained on'} {game}"
 
     def settings(self) -> dict[str, Any]:
         """What a run must share with this one to resume it."""

@@ -8,16 +8,19 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dram_gym import Rules
-from dram_gym.support.checks import as_number
+from dram_gym.support.checks import as_number, check_choice
 from dram_gym.wrappers import ModelPolicy
-from dram_gym.wrappers.kinds import KINDS
 from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError
 from dram_gym.wrappers.replay.models import cause_of_length
-from dram_gym.wrappers.transforms import Transforms, WithLastAction
+from dram_gym.wrappers.replay.policy import ACTIONS
+from dram_gym.wrappers.transforms import Transforms
 
-from .policy import load_policy, needs_of, trained
+from ..retired.wrappers import KINDS, LastAction
+from .policy import Network, load_policy, needs_of, trained
 from .run import MIXTURE, POLICY, SETTINGS, Run
 
 # Each algorithm is known by attributes that it saves, whatever its policy's class. The first that
@@ -50,12 +53,13 @@ def load_saved(
             RecurrentPPO, TQC, CrossQ or ARS.
         statistics: the file from `VecNormalize.save`, also a pickle, if it was trained under one.
         frames: the `n_stack` of its `VecFrameStack`, if it had one.
-        action: "preprocessed", "margin", "shape", "probe", "pay" or "matrix"; by default,
-            whichever fits.
+        action: "preprocessed" or "matrix"; or for a model of release 0.5 or earlier, "margin",
+            "shape", "probe" or "pay". By default, whichever fits.
         max_payment: that of the game it was trained on, to have any other refused.
     """
     path = Path(path)
-    algorithm = _algorithm_of(path)
+    check_choice("action", action or "matrix", ACTIONS | KINDS)
+    algorithm, retired = _classes_of(path)
     try:
         library = import_module("sb3_contrib" if algorithm in _CONTRIB else "stable_baselines3")
     except ModuleNotFoundError:
@@ -68,10 +72,15 @@ def load_saved(
         f"{path} and any statistics are pickles, which can run code; load only files you trust",
         stacklevel=2,
     )
-    # Scoring needs no replay buffer, and a seed would reset the process's random generators.
-    unused = {"buffer_size": 1, "seed": None}
-    model = getattr(library, algorithm).load(path, device="cpu", custom_objects=unused)
-    saved = ModelPolicy(model, action=action, statistics=statistics, frames=frames)
+    if retired:
+        from ..retired.networks import Actor  # Loads torch.
+
+        model: Any = Actor(path)
+    else:
+        # Scoring needs no replay buffer, and a seed would reset the process's random generators.
+        unused = {"buffer_size": 1, "seed": None}
+        model = getattr(library, algorithm).load(path, device="cpu", custom_objects=unused)
+    saved = ModelPolicy(model, statistics=statistics, frames=frames)
     saved._name, saved._source = "Saved", str(path)
     folder = path.parent
     if hasattr(model, "running_statistics") and all(
@@ -79,9 +88,7 @@ def load_saved(
     ):
         run = Run.load(folder)
         if run.env == MIXTURE:  # Its spaces are padded to the largest of several games.
-            from .recipes import export
-
-            return trained(run, export(run, model), str(path))
+            return trained(run, Network(np.zeros(1), np.ones(1), model.layers(), {}), str(path))
         saved._told, action = run.told, action or run.action
         saved._needs = needs_of(load_policy(folder / POLICY))
         if run.action == "preprocessed":  # A run has the default options.
@@ -107,8 +114,7 @@ def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Tran
         shown = Chain(rules, options.transforms).spaces["observation"].shape[0]
         if frames * shown == model.observation_space.shape[-1]:
             return options.transforms
-    chains = {name: kind.transforms for name, kind in KINDS.items()}
-    chains["preprocessed"] = options.transforms
+    chains = ACTIONS | KINDS | {"preprocessed": options.transforms}
     kinds = {
         name: chain
         for name, chain in chains.items()
@@ -116,8 +122,8 @@ def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Tran
         and Chain(rules, chain).spaces["action"].shape == model.action_space.shape
     }
     if not kinds:  # The check of spaces will say why.
-        return KINDS[action or "matrix"].transforms
-    last = WithLastAction.of(model.action_space)
+        return chains[action or "matrix"]
+    last = LastAction("LastAction", model.action_space.shape[-1])
     views = [*(chain[1:] for chain in (kinds | chains).values()), ()]
     views += [(*view, last) for view in views]
     lengths = [frames * Chain(rules, view).spaces["observation"].shape[0] for view in views]
@@ -135,8 +141,8 @@ def _inferred(model: Any, action: str | None, frames: int, rules: Rules) -> Tran
     return next(iter(kinds.values()))[:1] + view
 
 
-def _algorithm_of(path: Path) -> str:
-    """Read from the names in the archive, without unpickling anything."""
+def _classes_of(path: Path) -> tuple[str, bool]:
+    """The algorithm, and whether its policy's class was one of ours. It unpickles nothing."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no saved model {path}")
     try:
@@ -149,7 +155,7 @@ def _algorithm_of(path: Path) -> str:
         ) from None
     for name, attributes in _ALGORITHMS.items():
         if attributes <= saved:
-            return name
+            return name, data["policy_class"].get("__module__", "").startswith("dram_gym.")
     raise ValueError(
         f"{path} is not a model that load_saved knows; load it in a "
         "module of your own and name it as module:attribute"

@@ -61,9 +61,7 @@ class _Callback(BaseCallback):
         self._run, self._folder, self._checkpoints = run, folder, checkpoints
         self._steps, self._report = steps, report
         wanted = recipes.recipe_for(run).checkpoints
-        self._interval = max(steps // wanted, _LEAST_INTERVAL)
-        if not run.kind.explores:  # Its steps are quick, and its validation is not.
-            self._interval = min(self._interval, _LONGEST_INTERVAL)
+        self._interval = min(max(steps // wanted, _LEAST_INTERVAL), _LONGEST_INTERVAL)
         self._finished: list[tuple[float, bool]] = []
 
     @property

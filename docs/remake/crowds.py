@@ -13,7 +13,7 @@ _COST = 0.05
 
 @section(needs_data=True)
 def edx(shell: Shell) -> Output:
-    command = "python -m baselines.experiments.joints data/edx/joints.json"
+    command = "python -m docs.remake.studies.joints data/edx/joints.json"
     return {"table": shell.run(command).printed}
 
 
@@ -65,9 +65,9 @@ def _promise(found: Any) -> list[str]:
 
 @section()
 def guessers(shell: Shell) -> Output:
-    return {"table": shell.run("python -m baselines.experiments.guessers").printed}
+    return {"table": shell.run("python -m docs.remake.studies.guessers").printed}
 
 
 @section()
 def pooled_coverage(shell: Shell) -> Output:
-    return {"table": shell.run("python -m baselines.experiments.pooled_coverage").printed}
+    return {"table": shell.run("python -m docs.remake.studies.pooled_coverage").printed}

@@ -2,10 +2,10 @@
 
 from itertools import takewhile
 
-from baselines.experiments.scaling import SWEEPS
 from docs.remake.pages import Output
 from docs.remake.sections import INCENTIVES, both, compare, incentives, section, table
 from docs.remake.shell import Shell
+from dram_gym_baselines.experiments.scaling import SWEEPS
 
 
 @section()
@@ -85,7 +85,7 @@ def scaling(shell: Shell) -> Output:
 
 @section()
 def known_law(shell: Shell) -> Output:
-    printed = shell.run("python -m baselines.experiments.known_law").printed
+    printed = shell.run("python -m docs.remake.studies.known_law").printed
     least, escapes = printed.strip().split("\n\n")
     noisy = {
         model: compare(shell, f"--set agents={model} --episodes 2", "oracle")["penalized_regret"]

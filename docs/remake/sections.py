@@ -86,3 +86,18 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: in
     """A Markdown table of cells that are Markdown already."""
     rule = ["---" if k < text_columns else "---:" for k in range(len(header))]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+
+
+def leaderboard(found: Any, figure: str, title: str, decimals: int) -> str:
+    """The ranking in the JSON of `benchmark`, with the scenario of each one's largest `figure`."""
+    rows = []
+    for name, each in found["principals"].items():
+        cells = [cell for cell in found["scenarios"] if cell["principal"] == name]
+        worst = max(cells, key=lambda cell: cell[figure])
+        ends = (each[f"score{end}"] for end in ("", "_low", "_high"))
+        score = tables.ratio_text(Estimate(*ends)) + " ≈" * bool(each["overlaps"])
+        most = f"{worst[figure]:.{decimals}%} in `{worst['scenario']}`"
+        rows.append([name, each["told"], score, most if worst[figure] else "none"])
+    shrunk = ", ".join(found["stands_for"])
+    note = f"\nThese played with `shrink=true`: {shrunk}.\n" if shrunk else ""
+    return table(["principal", "told", "score", title], rows, 2) + note

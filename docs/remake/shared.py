@@ -50,7 +50,7 @@ def _trained(shell: Shell, run: str, task: str) -> float:
 
 
 def enter(shell: Shell) -> dict[str, list[float]]:
-    """Leave each run's answer to suite 4 in shared/. Returns each task's minutes, by seed."""
+    """Leave each run's answer to the standard suite in shared/. Returns each task's minutes."""
     runs = [*map(str, SEEDS), "untrained"]
     with ThreadPoolExecutor(100) as pool:  # The shell itself keeps one command to a core.
         started = {t: [pool.submit(_trained, shell, run, t) for run in runs] for t in _GAMES}
@@ -138,10 +138,7 @@ def shared(shell: Shell) -> Output:
             for aid in _AIDS
         ),
         *(f"python {_SCRIPT} --caution {c} --tolerance 1 --out caution-{c}.npz" for c in _CAUTIONS),
-        *(
-            f"dram-gym train --action preprocessed --violations 0.01 --seed {s} --out near-{s}"
-            for s in SEEDS
-        ),
+        *(f"dram-gym train --violations 0.01 --seed {s} --out near-{s}" for s in SEEDS),
     ]
     minutes = enter(shell)
     shell.each(commands)

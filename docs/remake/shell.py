@@ -51,6 +51,7 @@ class Shell:
         """Run a command, unless it has finished before."""
         program, *words = shlex.split(command)
         inputs = [ROOT / word for word in words if word.startswith("examples/")]
+        inputs += [ROOT / f"{w.replace('.', '/')}.py" for w in words if w.startswith("docs.")]
         kept = self.folder / f"{fingerprints.of_data(command, fingerprints.of_files(inputs))}.json"
         with self._locks[command]:
             if not kept.exists():
@@ -73,7 +74,9 @@ class Shell:
             if "benchmark" not in words:  # Start afresh, for a true time.
                 out = self.folder / words[words.index(option) + 1]
                 shutil.rmtree(out) if out.is_dir() else out.unlink(missing_ok=True)
-        variables = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONUTF8": "1"}
+        # The studies are in no installed package.
+        path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        variables = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONUTF8": "1", "PYTHONPATH": path}
         with tempfile.TemporaryFile("w+", encoding="utf-8") as printed:
             process = subprocess.Popen(words, cwd=self.folder, env=variables, stdout=printed)
             _, status, usage = os.wait4(process.pid, 0)

@@ -1,4 +1,4 @@
-"""The leaderboard of suite 4, from the two commands of an entry."""
+"""The leaderboard of the standard suite, from the two commands of an entry."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -45,10 +45,10 @@ def _entry(shell: Shell, algo: str, seed: int) -> float:
     """Train an entry, and for PPO its control. Returns the entry's processor minutes."""
     folder = f"entries/{algo}/{seed}"
     minutes = shell.run(
-        f"dram-gym train --suite 4 --algo {algo} --seed {seed} --out {folder}"
+        f"dram-gym train --suite standard --algo {algo} --seed {seed} --out {folder}"
     ).minutes
     if algo == "ppo":
-        shell.run(f"python -m baselines.experiments.shown_costs {folder} shown/{seed}.npz")
+        shell.run(f"python -m docs.remake.studies.shown_costs {folder} shown/{seed}.npz")
     return minutes
 
 
@@ -76,16 +76,15 @@ def standard(shell: Shell) -> Output:
     with ThreadPoolExecutor(100) as pool:  # The shell itself keeps one command to a core.
         started = {a: [pool.submit(_entry, shell, a, seed) for seed in _SEEDS[a]] for a in _SEEDS}
         shell.each(
-            f"dram-gym train --suite 4 --algo {a} --steps 0 --out untrained/{a}" for a in _SEEDS
+            f"dram-gym train --suite standard --algo {a} --steps 0 --out untrained/{a}"
+            for a in _SEEDS
         )
     minutes = {algo: [each.result() for each in runs] for algo, runs in started.items()}
     shared.enter(shell)
     listed = [*_BY_HAND, "ppo-shown-costs=shown/*.npz"]
     listed += ["ppo-shared=shared/?.npz", "ppo-shared-untrained=shared/untrained.npz"]
     listed += [f"{algo}=entries/{algo},{algo}-untrained=untrained/{algo}" for algo in _SEEDS]
-    command = (
-        f"dram-gym benchmark --suite 4 --jobs 2 --out standard --principals '{','.join(listed)}'"
-    )
+    command = f"dram-gym benchmark --jobs 2 --out standard --principals '{','.join(listed)}'"
     found = shell.json(command)
 
     head, rule, *lines = (
@@ -118,4 +117,4 @@ def standard(shell: Shell) -> Output:
 
 @section()
 def intervals(shell: Shell) -> Output:
-    return {"runs": shell.run("python -m baselines.experiments.score_coverage").printed}
+    return {"runs": shell.run("python -m docs.remake.studies.score_coverage").printed}

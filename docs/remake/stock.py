@@ -76,10 +76,10 @@ def _trained(shell: Shell, game: _Game, options: str, seed: int, untrained: bool
         command += " --updates 0" * untrained
     elif options.startswith("control"):
         out += ".zip"
-        command = f"python -m baselines.experiments.controls {options.split()[1]} {seed} {out}"
+        command = f"python -m docs.remake.studies.controls {options.split()[1]} {seed} {out}"
         command += " 0" * untrained
     else:
-        command = f"dram-gym train --action preprocessed --env {game.env} {options} --seed {seed}"
+        command = f"dram-gym train --env {game.env} {options} --seed {seed}"
         command += f" --out {out}" + " --steps 0" * untrained
     return shell.folder / out, shell.run(command).minutes
 

@@ -22,7 +22,7 @@ def speed(shell: Shell) -> Output:
 
 @section(timed=True)
 def large_files(shell: Shell) -> Output:
-    return {"table": shell.run("python -m baselines.experiments.large_files").printed}
+    return {"table": shell.run("python -m docs.remake.studies.large_files").printed}
 
 
 def _with_unit(value: float, unit: str) -> str:

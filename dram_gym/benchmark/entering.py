@@ -1,5 +1,6 @@
 """Entering the standard suite from Python."""
 
+import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -8,11 +9,9 @@ from typing import Any, Self
 
 import gymnasium as gym
 
-from dram_gym.benchmark import standard
 from dram_gym.benchmark.entries import Scores, misfit, plans_for
-from dram_gym.benchmark.ranking import ratio_text
-from dram_gym.benchmark.reports import OVERLAP_NOTE
-from dram_gym.benchmark.suites import STANDARD, SUITES
+from dram_gym.benchmark.leaderboard import KEY, OVERLAP_NOTE, report
+from dram_gym.benchmark.suites import SCALE, STANDARD, SUITES
 from dram_gym.evaluation import results as stored
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
@@ -20,7 +19,7 @@ from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs
 from dram_gym.evaluation.scoring import UNIT, ZERO, score_of, shares_in
 from dram_gym.evaluation.statistics import Estimate
-from dram_gym.evaluation.tables import Table, printable
+from dram_gym.evaluation.tables import Table, printable, ratio_text
 from dram_gym.support import storage
 from dram_gym.support.checks import check_choice
 from dram_gym.wrappers.replay.chain import IncompatibleError
@@ -47,9 +46,7 @@ class SuiteResults:
     def score(self) -> Estimate:
         """The score and its 95% interval. `float(score)` gives the score alone."""
         scores = _scores({_OWN: [self]})
-        return score_of(
-            [shares_in(task, scores[task], standard.LEAST_SHARE)[_OWN] for task in scores]
-        )
+        return score_of([shares_in(task, scores[task])[_OWN] for task in scores])
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NumPy .npz archive that holds no pickles; `benchmark` takes it as a row."""
@@ -80,7 +77,7 @@ class SuiteResults:
         row = next(each for each in table.rows if each[0].startswith(_OWN))
         cells = zip(table.header[1:], (row[1], ratio_text(self.score), *row[3:]), strict=True)
         lines = [f"{title:>12}  {printable(cell)}" for title, cell in cells]
-        return "\n".join([f"{_scope(self)}:", *lines, f"{standard.KEY}."])
+        return "\n".join([f"{_scope(self)}:", *lines, f"{KEY}."])
 
 
 def run_suite(
@@ -91,7 +88,7 @@ def run_suite(
     wrapper: Callable[[Any], Any] | None = None,
     jobs: int = 1,
 ) -> SuiteResults:
-    """Score a policy on suite 4, the standard suite, as `dram-gym benchmark --suite 4` does.
+    """Score a policy on the standard suite, as `dram-gym benchmark` does.
 
     Args:
         policy: anything that `evaluate` accepts, to play all five tasks; or a dictionary from each
@@ -137,7 +134,7 @@ def run_suite(
 
 
 def leaderboard(results: Mapping[str, SuiteResults | Sequence[SuiteResults]]) -> Table:
-    """The table that `dram-gym benchmark --suite 4` prints, with `markdown()` and `latex()`.
+    """The table that `dram-gym benchmark` prints, with `markdown()` and `latex()`.
 
     Args:
         results: by name, an answer of `run_suite`, or a list with one for each training run.
@@ -153,10 +150,10 @@ def leaderboard(results: Mapping[str, SuiteResults | Sequence[SuiteResults]]) ->
         raise ValueError(
             f"{min(reserved)!r} sets the scale of every score; give that row another name"
         )
-    report = standard.report(_scores(rows))
-    uncertain = any(each["overlaps"] for each in report.principals.values())
-    caption = f"{_scope(answers[0])}. {standard.KEY}" + f". {OVERLAP_NOTE}" * uncertain
-    return report.table._replace(caption=caption)
+    found = report(_scores(rows))
+    uncertain = any(each["overlaps"] for each in found.principals.values())
+    caption = f"{_scope(answers[0])}. {KEY}" + f". {OVERLAP_NOTE}" * uncertain
+    return found.table._replace(caption=caption)
 
 
 def _scores(rows: Mapping[str, Sequence[SuiteResults]]) -> Scores:
@@ -176,13 +173,11 @@ def _scope(answer: SuiteResults) -> str:
 
 @lru_cache(maxsize=2)
 def _scale(episodes: int | None, seed: int) -> dict[str, dict[str, Results]]:
-    from dram_gym_baselines import FactChecking, Oracle  # Here, because they import this package.
-
     return {
         task: dict(
             zip(
                 (ZERO, UNIT),
-                run_entries([Entry(Oracle, plan), Entry(FactChecking, plan)]),
+                run_entries([Entry(pkgutil.resolve_name(each), plan) for each in SCALE]),
                 strict=True,
             )
         )

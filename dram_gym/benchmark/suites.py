@@ -19,22 +19,6 @@ _HIDDEN = "DRAM-HiddenCost-v0"
 
 # A released suite never changes, even in its order, which fixes the seeds. Add a new version.
 SUITES: dict[str, dict[str, Scenario]] = {
-    "1": {
-        "paper": Scenario("DRAM-v0", 500),
-        "random": Scenario("DRAM-Random-v0", 500),
-        "short": Scenario("DRAM-Random-v0", 500, {"horizon": 10**4}),
-        "cat-tiger": Scenario("DRAM-CatTiger-v0", 500),
-        "skewed": Scenario("DRAM-Skewed-v0", 250),
-        "drift": Scenario("DRAM-Drift-v0", 250),
-        "adversary": Scenario("DRAM-Adversary-v0", 250),
-        "delayed": Scenario("DRAM-Delayed-v0", 250),
-        "redrawn": Scenario("DRAM-Random-v0", 100, {"references": "redrawn"}),
-        "quantal": Scenario("DRAM-v0", 100, {"agents": "quantal"}),
-        "learners": Scenario("DRAM-Learners-v0", 250),
-        "crowd": Scenario("DRAM-Crowd-v0", 20),
-        "lower-bound": Scenario("DRAM-LowerBound-v0", 250),
-        "sketch": Scenario("DRAM-Sketch-v0", 20),
-    },
     "2": {
         "random": Scenario(_RANDOM, 200),
         "skewed": Scenario("DRAM-Skewed-v0", 200),
@@ -74,7 +58,9 @@ SUITES: dict[str, dict[str, Scenario]] = {
         "hidden-costs": Scenario(_HIDDEN, 500),
     },
 }
-STANDARD, HIDDEN_COST_TASKS = "4", ("common-cost", "hidden-costs")
+STANDARD = "4"
+SCALE = "dram_gym_baselines:Oracle", "dram_gym_baselines:FactChecking"
+"""Who sets every suite's 0 and its 1. They are entry points, as an id's environment is."""
 _NAMES = {"estimation": "2", "exploration": "3", "standard": STANDARD}
 
 BY_NAME = SUITES["2"] | {

@@ -23,7 +23,7 @@ __all__ = ["main"]
 _COMPILED = {
     "dram_gym.game.": "the game's step, which takes about 5 seconds",
     "dram_gym.design.": "the search for a mechanism, which takes about 10 seconds",
-    "dram_gym.guided.neural.": "the choice among shapes, which takes about 6 seconds",
+    "dram_gym_baselines.neural.": "the choice among shapes, which takes about 6 seconds",
     "dram_gym.": "some further code, which takes a few seconds",
 }
 

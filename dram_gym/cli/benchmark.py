@@ -8,9 +8,8 @@ import typer
 
 import dram_gym
 import dram_gym_baselines
-from dram_gym.benchmark import fingerprints, overspend, ranking, standard
+from dram_gym.benchmark import fingerprints, leaderboard
 from dram_gym.benchmark.entries import Entrant, Skipped, entries_for, plans_for, scores_of
-from dram_gym.benchmark.reports import OVERLAP_NOTE, shared_scenarios
 from dram_gym.benchmark.suites import STANDARD, SUITES, version_of
 from dram_gym.cli import options, output
 from dram_gym.cli.catalogue import check_saved, field_for
@@ -19,28 +18,20 @@ from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
 from dram_gym.evaluation.plots import plot_profile
 from dram_gym.evaluation.results import Results
-from dram_gym.evaluation.scoring import LEAST_SHARE, UNIT, ZERO
+from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.support import storage
 from dram_gym.support.checks import check_choice
 from dram_gym.wrappers.replay.chain import IncompatibleError
 
 _FORMAT, _VERSION, _MANIFEST = "dram-gym-benchmark", 1, "benchmark.json"
 _IN_A_PANEL = 5  # More principals than this cannot be told apart.
-_SUPERSEDED = (
-    "Suite 1 is the older way to rank principals: most of its scenarios have one fixed instance, "
-    "which a learner can memorise. The recommended command is\n"
-    "    dram-gym benchmark --suite 4 --principals LIST"
-)
 
 
 def benchmark(
     suite: Annotated[
         str,
-        typer.Option(
-            help="Recommended: 4, or standard. The older suites are 3 (exploration), "
-            "2 (estimation) and 1, which is the default so that older scripts still work."
-        ),
-    ] = "1",
+        typer.Option(help="standard, which is suite 4; estimation (2); or exploration (3)."),
+    ] = "standard",
     principals: options.Entrants = None,
     scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
     episodes: Annotated[
@@ -50,30 +41,28 @@ def benchmark(
         int, typer.Option(help="0 for the suite's published episodes, or another for fresh ones.")
     ] = 0,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where to write. The same command resumes there.")
-    ] = Path("results/benchmark"),
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Where to write. The same command resumes there. Default: a folder in results/ "
+            "that is named for the principals and settings.",
+        ),
+    ] = None,
     overwrite: options.Overwrite = False,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Rank principals on a suite: benchmark --suite 4.
+    """Rank principals on the standard suite.
 
-    Suite 4 is the standard suite, and the one to report. Give a trained entry's folder in
-    --principals. The oracle and fact-checking always play suites 2 to 4, and DRAM always plays
-    suite 1.
+    Give a trained entry's folder in --principals. The oracle and fact-checking always play, since
+    they set the scale.
     """
     suite = version_of(suite)
     named = [name.strip() for name in scenarios.split(",") if name.strip()]
     plans = plans_for(suite, named, episodes, seed)
     field, stands_for = field_for(suite, principals)
     _check_field(suite, field)
-    code = fingerprints.of_code(dram_gym, dram_gym_baselines)
-    entries, skipped = entries_for(plans, field, out / "parts", code)
-    _check_fit(suite, skipped, [*plans])
-    for (_, name, _), (saved, plan, _) in entries.items():
-        if isinstance(saved, Results):
-            check_saved(name, saved.settings, plan.settings() | {"game": plan.game})
     manifest = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -82,9 +71,14 @@ def benchmark(
         "scenarios": {name: plan.settings() for name, plan in plans.items()},
         "principals": {name: "+".join(run.digest for run in runs) for name, runs in field.items()},
     }
+    out = out or Path("results", f"benchmark-{fingerprints.of_data(_identity(manifest))[:8]}")
+    code = fingerprints.of_code(dram_gym, dram_gym_baselines)
+    entries, skipped = entries_for(plans, field, out / "parts", code)
+    _check_fit(skipped, [*plans])
+    for (_, name, _), (saved, plan, _) in entries.items():
+        if isinstance(saved, Results):
+            check_saved(name, saved.settings, plan.settings() | {"game": plan.game})
     _claim(out, manifest, overwrite)
-    if suite == "1":
-        output.note(_SUPERSEDED)
 
     reused, parts = count_parts(x for x in entries.values() if not isinstance(x.principal, Results))
     unknown = [name for name, runs in field.items() if not all(run.fingerprint for run in runs)]
@@ -97,55 +91,42 @@ def benchmark(
             output.say(f"{each.principal} skips {each.scenario}: {each.reason}")
 
     scores = scores_of(output.run_with_bar(entries, jobs, scheduler))
-    tiers = ranking.BY_LOST_REPORTS if suite == "3" else ranking.BY_VIOLATIONS
-    if suite == STANDARD:
-        report, shared = standard.report(scores), [*scores]
-    else:
-        report = overspend.report(scores, plans) if suite == "1" else ranking.report(scores, tiers)
-        shared = shared_scenarios(scores)
-    board = report.principals
-    complete = episodes is None and len(shared) == len(SUITES[suite])
-    word = "task" if suite == STANDARD else "scenario"
-    scope = f"all its {word}s" if len(shared) == len(SUITES[suite]) else f"only {', '.join(shared)}"
+    report, whole = leaderboard.report(scores, suite), len(plans) == len(SUITES[suite])
+    board, remarks = report.principals, _remarks(skipped, stands_for)
+    scope = "all its tasks" if whole else f"only {', '.join(plans)}"
     length = "" if episodes is None else f", at {episodes} episodes each"
     length += f", seed {seed}"
-    caption = f"Suite {suite}, ranked on {scope}{length}"
-    remarks = "" if suite == "1" else _remarks(skipped, stands_for)
-    caption += remarks + f". {standard.KEY}" * (suite == STANDARD)
+    caption = f"Suite {suite}, ranked on {scope}{length}{remarks}. {leaderboard.KEY}"
     games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
 
     uncertain = any(each["overlaps"] for each in board.values())
-    table = report.table._replace(caption=caption + f". {OVERLAP_NOTE}" * uncertain)
+    table = report.table._replace(caption=caption + f". {leaderboard.OVERLAP_NOTE}" * uncertain)
     rows = ({"principal": name} | each | {"scope": caption} for name, each in board.items())
     output.write_tables(out / "leaderboard", table, rows)
-    details = [row | {"game": games[row["scenario"]]} for row in report.scenarios]
+    details = [row | {"game": games[row["scenario"]]} for row in report.tasks]
     key = f"Suite {suite}{length}. " + "; ".join(f"{name}: {game}" for name, game in games.items())
-    by_scenario = report.scenario_table._replace(caption=key + remarks)
+    by_scenario = report.task_table._replace(caption=key + remarks)
     output.write_tables(out / "scenarios", by_scenario, details)
-    if suite != "1":
-        look = {"faint_by": tiers.figure, "least_share": LEAST_SHARE}
-        look |= (
-            {"faint_by": "untruthful_share", "least_share": standard.LEAST_SHARE}
-            if suite == STANDARD
-            else {}
-        )
-        _draw(scores, [*board], look, f"Suite {suite}{length}{remarks}", out)
+    searches = any(plan.rules.min_cost < plan.rules.cost for plan in plans.values())
+    look = {"faint_by": "untruthful_share" if searches else "violated"}
+    _draw(scores, [*board], look, f"Suite {suite}{length}{remarks}", out)
 
     if as_json:
         header = {
             "suite": suite,
             "seed": seed,
-            "complete": complete and not skipped,
-            "ranked_on": shared,
+            "complete": whole and episodes is None and not skipped,
+            "ranked_on": [*plans],
+            "out": str(out),
+            "stands_for": stands_for,
+            "ratios": report.ratios,
         }
         reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
         left_out = {"skipped": [each._asdict() for each in skipped]}
-        if suite != "1":
-            header |= {"stands_for": stands_for, "ratios": report.ratios}
         output.show_json(header | reuse | left_out | {"principals": board, "scenarios": details})
         return
     output.show(table)
-    output.say(f"{report.note} Each {word}'s table is in {out}")
+    output.say(f"{leaderboard.NOTE} Each task's table is in {out}")
 
 
 def _check_field(suite: str, field: Mapping[str, list[Entrant]]) -> None:
@@ -153,19 +134,19 @@ def _check_field(suite: str, field: Mapping[str, list[Entrant]]) -> None:
         if isinstance(principal, Results):
             raise ValueError(f"{name} holds the results of one game; compare takes it as a row")
         if isinstance(principal, Mapping) and suite != STANDARD:
-            raise ValueError(f"{name} has a policy for each task of suite 4; pass --suite 4")
+            raise ValueError(
+                f"{name} has a policy for each task of the standard suite; drop --suite"
+            )
         for task in principal if isinstance(principal, Mapping) else ():
             check_choice(f"task of {name}", task, SUITES[suite])
 
 
-def _check_fit(suite: str, skipped: list[Skipped], scenarios: list[str]) -> None:
-    """Refuse a principal that can play nothing. In older suites, one scenario must fit them all."""
-    for name in {each.principal for each in skipped} if suite == STANDARD else [None]:
-        own = [each for each in skipped if name in (None, each.principal)]
+def _check_fit(skipped: list[Skipped], scenarios: list[str]) -> None:
+    """Refuse a principal that can play nothing."""
+    for name in {each.principal for each in skipped}:
+        own = [each for each in skipped if each.principal == name]
         if {each.scenario for each in own} == {*scenarios}:
-            raise IncompatibleError(
-                f"no chosen scenario fits {name or 'all the principals'}: {own[0].reason}"
-            )
+            raise IncompatibleError(f"no chosen scenario fits {name}: {own[0].reason}")
 
 
 def _remarks(skipped: list[Skipped], stands_for: dict[str, str]) -> str:
@@ -195,7 +176,11 @@ def _claim(out: Path, manifest: dict[str, Any], overwrite: bool) -> None:
 def _same(path: Path, manifest: dict[str, Any]) -> bool:
     stored = storage.read_json(path)
     with storage.parsing(str(path), stored, _FORMAT, _VERSION):
-        return all(stored[key] == manifest[key] for key in ("suite", "scenarios", "principals"))
+        return _identity(stored) == _identity(manifest)
+
+
+def _identity(manifest: dict[str, Any]) -> list[Any]:
+    return [manifest[key] for key in ("suite", "scenarios", "principals")]
 
 
 def _draw(scores: Any, ranked: list[str], look: dict[str, Any], title: str, out: Path) -> None:

@@ -5,7 +5,9 @@ import hashlib
 import inspect
 import json
 import os
+import pkgutil
 import re
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -15,9 +17,7 @@ import dram_gym_baselines as baselines
 from dram_gym import Results, SuiteResults
 from dram_gym.benchmark import entering, fingerprints
 from dram_gym.benchmark.entries import Entrant
-from dram_gym.benchmark.overspend import REFERENCE
 from dram_gym.benchmark.suites import STANDARD
-from dram_gym.cli.importing import imported
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.results import same_game
 from dram_gym.evaluation.scoring import UNIT, ZERO
@@ -28,26 +28,24 @@ from dram_gym.wrappers.replay.policy import env_argument
 from dram_gym_baselines.learned.entry import MANIFEST, TRAINED_FOR, SuiteEntry
 from dram_gym_baselines.learned.run import POLICY, SETTINGS
 
-# The name of each one's class. Some are loaded only when they are asked for.
-PRINCIPALS = {
-    "dram": "DRAM",
-    "dram-plus": "DRAMPlus",
-    "certified": "Certified",
-    "learned": "Learned",
-    "gold-only": "GoldOnly",
-    "fact-checking": "FactChecking",
-    "fixed": "Fixed",
-    "naive-lp": "NaiveLP",
-    "oracle": "Oracle",
-    "output-agreement": "OutputAgreement",
-    "peer-truth-serum": "PeerTruthSerum",
-    "correlated-agreement": "CorrelatedAgreement",
-    "quadratic-score": "QuadraticScore",
-    "spot-checking": "SpotChecking",
-    "plug-in": "PlugIn",
-    "prober": "Prober",
-    "explorer": "Explorer",
-    "tagger": "Tagger",
+PRINCIPALS: dict[str, Any] = {
+    "dram": baselines.DRAM,
+    "dram-plus": baselines.DRAMPlus,
+    "certified": baselines.Certified,
+    "learned": baselines.Learned,
+    "gold-only": baselines.GoldOnly,
+    "fact-checking": baselines.FactChecking,
+    "fixed": baselines.Fixed,
+    "naive-lp": baselines.NaiveLP,
+    "oracle": baselines.Oracle,
+    "output-agreement": baselines.OutputAgreement,
+    "peer-truth-serum": baselines.PeerTruthSerum,
+    "correlated-agreement": baselines.CorrelatedAgreement,
+    "quadratic-score": baselines.QuadraticScore,
+    "spot-checking": baselines.SpotChecking,
+    "plug-in": baselines.PlugIn,
+    "prober": baselines.Prober,
+    "tagger": baselines.Tagger,
 }
 _CLASSICAL = (
     "output-agreement",
@@ -56,11 +54,7 @@ _CLASSICAL = (
     "quadratic-score",
     "spot-checking",
 )
-_THIRD_FIELD_ONLY = ("plug-in", "prober", "explorer", "tagger")  # Suite 2 keeps its default list.
-_FIRST_FIELD = (
-    *("dram", "dram-plus", "certified", "fact-checking", "naive-lp", "oracle"),
-    *_CLASSICAL,
-)
+_SEARCHERS = "prober", "tagger"  # Suite 2 hides no costs.
 _STANDARD_FIELD = "dram", "dram-plus", "naive-lp", "certified", "plug-in", "tagger"
 
 
@@ -82,10 +76,7 @@ def entrants(listing: str) -> dict[str, list[Entrant]]:
 
 def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
     """Who plays, by default every baseline of the suite; and which names stand for what."""
-    if suite == "1":
-        listed = entrants(",".join(_FIRST_FIELD) if listing is None else listing)
-        return entrants(REFERENCE) | listed, {}
-    everybody = [name for name in PRINCIPALS if suite != "2" or name not in _THIRD_FIELD_ONLY]
+    everybody = [name for name in PRINCIPALS if suite != "2" or name not in _SEARCHERS]
     everybody = [*_STANDARD_FIELD] if suite == STANDARD else everybody
     listed = entrants(",".join(everybody) if listing is None else listing)
     # With one fixed headroom they would tie, whatever their shapes.
@@ -209,7 +200,7 @@ def _entrant(name: str) -> Entrant:
     arguments = assignments(_split(listed or "", ","))
     fingerprint: str | None
     if base in PRINCIPALS:
-        principal = getattr(baselines, PRINCIPALS[base])
+        principal = PRINCIPALS[base]
         content, fingerprint = b"", fingerprints.of_data(name)
     elif os.path.isdir(name):
         return _entry(name) if Path(name, MANIFEST).exists() else _run(name)
@@ -220,7 +211,7 @@ def _entrant(name: str) -> Entrant:
         saved = SuiteResults.load(name).results if is_suite else Results.load(name)
         return Entrant(saved, _digest(name, Path(name).read_bytes()), "saved")
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
-        (principal, content), fingerprint = imported(*base.split(":")), None
+        (principal, content), fingerprint = _imported(*base.split(":")), None
     else:
         raise ValueError(
             f"{unknown('principal', name, PRINCIPALS)}; or module:attribute; or a run's folder; "
@@ -230,6 +221,19 @@ def _entrant(name: str) -> Entrant:
         _check_arguments(base, principal, arguments)
         principal = partial(principal, **arguments)
     return Entrant(principal, _digest(name, content), fingerprint)
+
+
+def _imported(module: str, attribute: str) -> tuple[Any, bytes]:
+    """An object, and the source of its module. The working folder comes first, as for a script."""
+    module = module.removesuffix(".py")
+    if os.getcwd() not in sys.path:
+        sys.path.insert(0, os.getcwd())
+    source = getattr(pkgutil.resolve_name(f"{module}:"), "__file__", None)
+    try:
+        found = pkgutil.resolve_name(f"{module}:{attribute}")
+    except AttributeError:
+        raise ValueError(f"the module {module} has no attribute {attribute!r}") from None
+    return found, Path(source).read_bytes() if source else b""
 
 
 def _run(name: str) -> Entrant:

@@ -10,9 +10,6 @@ import typer
 from dram_gym import Instance, Results
 from dram_gym.cli import options, output
 from dram_gym.cli.catalogue import check_saved, entrants
-from dram_gym.design.certify import rehearse_search
-from dram_gym.design.floors import observation_floors
-from dram_gym.design.search import add_best_of_one
 from dram_gym.evaluation import plots, tables
 from dram_gym.evaluation.figures import figure_at
 from dram_gym.evaluation.naming import game_name
@@ -20,10 +17,8 @@ from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import METRICS
 from dram_gym.evaluation.runs import Runs
-from dram_gym.support.ahead import compile_ahead
 from dram_gym.support.checks import check_choice
 
-# Certified comes last, since a helper compiles its search while the others play.
 _DEFAULT = "dram,dram-plus,learned,fact-checking,naive-lp,oracle,certified"
 _KEY = (
     '"told" is what a principal knows beyond the rules and the reports. IC regret is what the best '
@@ -85,8 +80,6 @@ def compare(
     for (name, _), each in played.items():
         check_saved(name, each.settings, wanted)
     entries = {key: Entry(each, plan) for key, each in rows.items() if key not in played}
-    if "certified" in field:
-        compile_ahead(rehearse_search, observation_floors, add_best_of_one)
     played |= output.run_with_bar(entries, jobs, scheduler)
     results = tables.ranked(
         {name: [played[name, k] for k in range(len(field[name]))] for name in field}

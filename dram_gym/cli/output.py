@@ -103,8 +103,3 @@ def write_tables(stem: Path, table: Table, records: Iterable[Mapping[str, Any]])
     write_text(stem.with_suffix(".md"), table.markdown())
     write_text(stem.with_suffix(".tex"), table.latex())
     write_text(stem.with_suffix(".csv"), as_csv(records))
-
-
-def note(text: str) -> None:
-    """Say something at once, and apart from the results, which a script may be reading."""
-    print(f"note: {text}", file=sys.stderr, flush=True)

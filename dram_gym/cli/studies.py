@@ -13,6 +13,7 @@ from dram_gym.evaluation.tables import Table
 from dram_gym.support.storage import write_text
 from dram_gym_baselines.experiments import paper
 from dram_gym_baselines.experiments import scaling as study
+from dram_gym_baselines.experiments import speed as timings
 
 
 def reproduce(
@@ -95,8 +96,6 @@ def scaling(
 
 def speed(as_json: options.Json = False) -> None:
     """Time the environment against yardsticks. It takes a few minutes."""
-    from dram_gym_baselines.experiments import speed as timings  # Loads the guided wrappers.
-
     can_train = find_spec("stable_baselines3") is not None
     with output.progress_bar() as bar:
         ratios = list(bar.track(timings.measure(can_train), description="timing"))

@@ -1,4 +1,4 @@
-"""Fitting a table to a terminal without ever splitting a number."""
+"""Fitting a table to a terminal without ever splitting a number, as Rich's table would."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,7 @@
 """dram-gym train"""
 
 import shlex
+import sys
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,20 +14,19 @@ from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.evaluation.naming import game_name, is_test_only
 from dram_gym.evaluation.plan import Plan
 from dram_gym.support.checks import as_count, check_choice
-from dram_gym.wrappers.kinds import KINDS
 from dram_gym_baselines.learned.checkpoints import best_row
 from dram_gym_baselines.learned.entry import TRAINED, SuiteEntry, train_entry
-from dram_gym_baselines.learned.run import ACTIONS, ALGORITHMS, DEFAULT_VIOLATIONS, MIXTURE, Run
+from dram_gym_baselines.learned.run import (
+    ACTIONS,
+    ALGORITHMS,
+    DEFAULT_VIOLATIONS,
+    GRADIENT,
+    GRADIENT_ACTION,
+    MIXTURE,
+    Run,
+)
 from dram_gym_baselines.learned.verdict import concerns
 
-_HIDDEN = "DRAM-HiddenCost-v0"
-_OLDER_WAY = (
-    "Without --suite or --action, this trains in the older way: the policy chooses only a {} for "
-    "each agent, within a strategy that is written by hand. The recommended command is\n"
-    "    dram-gym train --suite 4 --out DIR\n"
-    "or, for one game,\n"
-    "    dram-gym train --action preprocessed --out DIR"
-)
 _INTERRUPTED = "Interrupted. The same command resumes from the last checkpoint."
 
 
@@ -36,14 +36,14 @@ def train(
     ],
     suite: Annotated[
         str | None,
-        typer.Option(help="Recommended: 4, or standard. Trains a run for each task of that suite."),
+        typer.Option(help="standard, or 4: train a run for each task of the standard suite."),
     ] = None,
     env: Annotated[
         str | None,
         typer.Option(
             metavar="ID",
-            help="An id or a scenario. Default: DRAM-Random-v0, or for --algo gradient and "
-            "--action probe a mixture of simulated games.",
+            help="An id or a scenario. Default: DRAM-Random-v0, or for --algo gradient a "
+            "mixture of simulated games.",
         ),
     ] = None,
     algo: Annotated[str, typer.Option(metavar="|".join(ALGORITHMS), help="The algorithm.")] = "ppo",
@@ -51,8 +51,8 @@ def train(
         str | None,
         typer.Option(
             metavar="|".join(ACTIONS),
-            help="What the policy chooses. Recommended: preprocessed, which is every entry of "
-            "every matrix. The others are older. Default: margin, or shape for gradient.",
+            help="What the policy chooses: the action of Preprocess, which is the default, or the "
+            "game's own matrices.",
         ),
     ] = None,
     steps: Annotated[
@@ -77,11 +77,7 @@ def train(
     instance: options.InstanceFile = None,
     jobs: Annotated[int, typer.Option(help="With --suite: how many tasks to train at once.")] = 1,
 ) -> None:
-    """Train a principal: train --suite 4 --out DIR.
-
-    That trains an entry to the standard suite, with stable-baselines3. To train on one game, give
-    --action preprocessed in place of --suite. With neither option, it trains in an older way.
-    """
+    """Train a principal on one game, or with --suite a whole entry to the standard suite."""
     if suite is not None:
         fixed = {"env": env, "set": settings or None, "instance": instance, "gamma": gamma}
         fixed |= {"violations": violations, "action": None if action == "preprocessed" else action}
@@ -93,25 +89,26 @@ def train(
         return
     if jobs != 1:
         raise ValueError("one run trains in one process, so --jobs is only for --suite")
-    by_gradient = algo == "gradient"
-    by_default = action is None
-    action = action or ("shape" if by_gradient else "margin")
-    violations = DEFAULT_VIOLATIONS if violations is None and by_gradient else violations
-    check_choice("action", action, ACTIONS)
-    probing = KINDS[action].explores
-    if (by_gradient or probing) and env in (None, MIXTURE) and not (settings or instance):
+    if by_gradient := algo == GRADIENT:
+        if action not in (None, GRADIENT_ACTION):
+            raise ValueError("--algo gradient trains the network of Learned; drop --action")
+        action = GRADIENT_ACTION
+        violations = DEFAULT_VIOLATIONS if violations is None else violations
+    elif (action := action or "preprocessed") not in ACTIONS:
+        raise ValueError(
+            f"unknown action {action!r}; drop --action, or give {' or '.join(ACTIONS)}"
+        )
+    if by_gradient and env in (None, MIXTURE) and not (settings or instance):
         run = Run(MIXTURE, algo, action, seed, violations=violations, gamma=gamma)
         # Only to suggest where to score it.
-        env, keywords = options.game_from(_HIDDEN if probing else "DRAM-Mixed-v0", None, None)
+        env, keywords = options.game_from("DRAM-Mixed-v0", None, None)
     else:
-        env = env or (_HIDDEN if probing else "DRAM-Random-v0")
+        env = env or "DRAM-Random-v0"
         env, keywords = options.game_from(env, settings, instance)
         if (plan := Plan.of(env, 1, seed, keywords)).wrapped.transforms:
             raise ValueError(f"{env} is registered with wrappers; --action chooses those")
         run = Run(env, algo, action, seed, plan.settings()["keywords"], violations, gamma)
     output.check_folder(out, overwrite=True)
-    if by_default:
-        output.note(_OLDER_WAY.format(action))
     if is_test_only(keywords):
         warnings.warn(
             f"{game_name(env, keywords)} is for testing only, and every table will mark this run "
@@ -155,12 +152,12 @@ def train(
 
 def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:
     if version_of(suite) != STANDARD:
-        raise ValueError(f"only suite 4 is entered by training for each task, not suite {suite}")
-    check_choice("algorithm for --suite", entry.algo, KINDS["preprocessed"].algorithms)
+        raise ValueError(f"only the standard suite is entered by training, not suite {suite}")
+    check_choice("algorithm for --suite", entry.algo, ACTIONS["preprocessed"])
     jobs = jobs if jobs == -1 else as_count("jobs (or -1 for every core)", jobs)
     as_count("steps", entry.steps or 0, 0)
     output.check_folder(out, overwrite=True)
-    output.note(f"training on {', '.join(TRAINED)}. Each prints a line when it has finished")
+    print(f"Training on {', '.join(TRAINED)}. Each prints a line at its end.", file=sys.stderr)
     with output.progress_bar() as bar:
         line = bar.add_task("training", total=None)
 
@@ -177,7 +174,7 @@ def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:
             raise
     output.say("Every task has its policy. That of mixed also plays judges.")
     folder = shlex.quote(f"./{out}" if str(out) in PRINCIPALS else str(out))
-    output.say(f"Score it with: dram-gym benchmark --suite 4 --principals {folder}", whole=True)
+    output.say(f"Score it with: dram-gym benchmark --principals {folder}", whole=True)
 
 
 def _outcome(run: Run, log: list[dict[str, Any]]) -> str:

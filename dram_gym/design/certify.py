@@ -104,8 +104,3 @@ def certify_all(
     plausible = ConfidenceSet.from_counts(counts, epsilon, epsilon, budget)
     matrices, _, regret = cheapest(plausible, plausible, slack, np.zeros(1), terms)
     return matrices[:, 0, 0], regret + terms.cost
-
-
-def rehearse_search() -> None:
-    """Fill the cache with the kernels of the search."""
-    certify([[900, 100], [100, 900]], cost=1.0)

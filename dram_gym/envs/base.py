@@ -11,7 +11,6 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.typing import NDArray
 
 from dram_gym.envs import remote, rendering
-from dram_gym.envs.rehearsal import share_the_compiling
 from dram_gym.envs.score_warnings import warn_if_underpaid
 from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
@@ -75,7 +74,6 @@ class BaseEnv:
         )
 
     def _begin(self, seeds: Sequence[np.random.Generator]) -> Game:
-        share_the_compiling()
         self._game = Game(self._definition, seeds, self._game)
         return self._game
 

@@ -1,7 +1,7 @@
 """Count tables for every three of 22 language-model judges, who graded the same passages 0 to 3.
 
 The grades are model-labelled by the entrants of the LLMJudge challenge (Rahmani et al.,
-arXiv:2502.13908). data/judges.LICENSE has the notice, and baselines.experiments.judges the recipe.
+arXiv:2502.13908). data/judges.LICENSE has the notice, and docs.remake.studies.judges the recipe.
 """
 
 from functools import cache

@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dram_gym.envs.rehearsal import rehearse_step, share_the_compiling
 from dram_gym.evaluation import players, playing
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.plan import Plan
@@ -55,9 +54,6 @@ def run_entries(
             else:
                 tasks.append(joblib.delayed(_play)(playing.play_batch, index, policy, plan, part))
 
-    if tasks and jobs != 1 and scheduler is None:
-        share_the_compiling()
-        rehearse_step()  # Once, for all the workers.
     with _backend(jobs, scheduler):
         for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
             done[index][part.start] = results

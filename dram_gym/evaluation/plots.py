@@ -7,7 +7,7 @@ import numpy as np
 
 from dram_gym.evaluation.figures import root_axis, style_of, thousands, titled_axes
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
-from dram_gym.evaluation.scoring import LEAST_SHARE, TIER_LIMIT, shares_in
+from dram_gym.evaluation.scoring import LEAST_SHARE, TOLERANCE, shares_in
 from dram_gym.evaluation.statistics import crossed_half_width
 from dram_gym.evaluation.tables import UNKNOWN, number, printable, ranked, row_name
 from dram_gym.support.checks import check_choice
@@ -19,8 +19,8 @@ Styles = Mapping[str, Mapping[str, Any]]
 # The oracle's curve is only its rounding margin, and would squeeze the others into a corner.
 _NEGLIGIBLE = 1e-4
 _FAINT = {
-    "violated": f"violations in over {TIER_LIMIT:.0%} of episodes",
-    "untruthful_share": f"over {TIER_LIMIT:.0%} of reports lost",
+    "violated": f"violations in over {TOLERANCE:.0%} of episodes",
+    "untruthful_share": f"over {TOLERANCE:.0%} of reports lost",
 }
 METRICS = {
     "violated": "episodes with a violation",
@@ -184,7 +184,7 @@ def plot_profile(
 ) -> "Axes":
     """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
 
-    Shares are as in suite 2's score, and have 95% bootstrap intervals. A marker is faint
+    Shares are as in a suite's score, and have 95% bootstrap intervals. A marker is faint
     where the principal has a violation in over 1% of that scenario's episodes.
 
     Args:
@@ -192,7 +192,7 @@ def plot_profile(
         ax: where to draw; by default, a new pyplot figure.
         styles: as in `plot_curves`.
         faint_by: "untruthful_share" makes it faint where over 1% of reports are lost instead.
-        least_share: the least share that counts; suite 4's is 0.0001.
+        least_share: the least share that counts.
     """
     if not results or not all(isinstance(rows, Mapping) for rows in results.values()):
         raise TypeError("plot_profile takes {scenario: {principal: results}}, with one at least")
@@ -210,7 +210,7 @@ def plot_profile(
                 share, low, high = shares[scenario][name].estimate()
                 # Staggered, so that principals which tie can still be told apart.
                 height = row + 0.8 * ((index + 0.5) / len(field) - 0.5)
-                faint = scores[scenario][name].stack(faint_by).mean() > TIER_LIMIT
+                faint = scores[scenario][name].stack(faint_by).mean() > TOLERANCE
                 alpha = 0.3 if faint else 1
                 ax.plot([low, high], [height] * 2, color=look["color"], alpha=alpha, linewidth=1)
                 ax.plot(share, height, **look)[0].set_alpha(alpha)

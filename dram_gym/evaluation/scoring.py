@@ -23,10 +23,9 @@ from dram_gym.evaluation.statistics import Estimate, half_width
 from dram_gym.support.arrays import Floats
 
 ZERO, UNIT = "oracle", "fact-checking"
-# One share of 0 would make the score 0. This is a few times below Certified's best shares.
-LEAST_SHARE = 1e-3
-TIER_LIMIT = 0.01
-"""The share of episodes with a violation, or of reports lost, past which a rank is in tier two."""
+LEAST_SHARE = 1e-4  # One share of 0 would make the score 0.
+TOLERANCE = 0.01
+"""The share of episodes with a violation, or of reports lost, that a principal is allowed."""
 _RESAMPLES = 2000
 _AT_ONCE = 50  # Resamples; all of them might not fit in memory.
 

@@ -175,6 +175,12 @@ def rate(estimate: Estimate) -> str:
     return f"{estimate.mean:.1%} ({100 * estimate.low:.1f}-{100 * estimate.high:.1f})"
 
 
+def ratio_text(estimate: Estimate) -> str:
+    """Such as "0.0123 (0.0119-0.0131)": a bootstrap interval need not be symmetric."""
+    value, low, high = (f"{each:.3g}" for each in estimate)
+    return value if math.isnan(estimate.low) or low == high else f"{value} ({low}-{high})"
+
+
 def percent(share: float) -> str:
     """A share to two or three figures, so that only 0 is shown as 0."""
     if math.isnan(share) or 0 < share < 1e-5:

@@ -3,27 +3,28 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 
 @dataclass
 class Ledger:
     """The memory of one environment's wrappers.
 
     Attributes:
-        kept: arrays, which are zero at an episode's start.
+        kept: arrays, which are zero at an episode's start; or objects that see to that themselves.
         state: a recurrent policy's own.
-        books: those of the wrappers that probe, if there are any.
-        probing: whether `ProbeAction` writes in those books.
     """
 
     kept: dict[Any, Any] = field(default_factory=dict)
     state: Any = None
-    books: Any = None
-    probing: bool = False
 
     def continued(self, begun: Any) -> "Ledger":
         """A copy to write in, for episodes that have `begun` and for new ones."""
-        kept = {name: each * begun for name, each in self.kept.items()}
-        return replace(self, kept=kept, books=self.books and self.books.copy())
+        kept = {
+            name: each * begun if isinstance(each, np.ndarray) else each.copy()
+            for name, each in self.kept.items()
+        }
+        return replace(self, kept=kept)
 
 
 def ledger_of(core: Any) -> Ledger:

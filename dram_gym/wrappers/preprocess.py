@@ -74,8 +74,9 @@ class Preprocessing:
     @property
     def transforms(self) -> tuple[GameTransform, GameTransform]:
         """Of the action and of the observation."""
+        binding = "num_agents", "num_labels", "fines"
         return (
-            GameTransform("Preprocess", self.action_space, self.act, "action", True, self),
+            GameTransform("Preprocess", self.action_space, self.act, "action", True, self, binding),
             GameTransform("Preprocess", self.observation_space, self.observe, options=self),
         )
 

@@ -3,19 +3,13 @@
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
-from dram_gym.support.aliases import lend
+from dram_gym.game.history import History
 from dram_gym.wrappers import nesting, shaping
-from dram_gym.wrappers.kinds import GUIDED_WRAPPERS
 from dram_gym.wrappers.ledger import ledger_of
 from dram_gym.wrappers.preprocess import Preprocessing, training_reward
-from dram_gym.wrappers.transforms import GameTransform, WithLastAction
-
-# A stored `EnvSpec` of release 0.4 looks for them in this module.
-lend(globals(), "dram_gym.guided.single", GUIDED_WRAPPERS)
 
 
 class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -63,52 +57,31 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         super().__init__(env)
         self._core, self._game_reward = core_of(env), game_reward
         self._unknown = nesting.check_innermost(env, game_reward)
-        self._acting, self._transform = Preprocessing(audits, full_range).transforms
-        self.layout = self._acting.options.layout(self._core.rules)
-        self.action_space = self._acting.space_of(self._core.rules)
-        self.observation_space = self._transform.space_of(self._core.rules)
+        self._options = Preprocessing(audits, full_range)
+        self.layout = self._options.layout(self._core.rules)
+        self.action_space = self._options.action_space(self._core.rules)
+        self.observation_space = self._options.observation_space(self._core.rules)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         nesting.check_untouched(self._unknown, self._core, observation)
-        return applied(self._transform, self.env), info
+        return self._observation(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observation, reward, *ends, info = self.env.step(applied(self._acting, self.env, action))
+        action = self._options.act(self._core.rules, self._history(), action, ledger_of(self._core))
+        observation, reward, *ends, info = self.env.step(action)
         nesting.check_untouched(
             self._unknown, self._core, observation, None if self._game_reward else reward
         )
         if not self._game_reward:
             reward = training_reward(self._core.rules, reward, info)
-        return applied(self._transform, self.env), float(reward), ends[0], ends[1], info
+        return self._observation(), float(reward), ends[0], ends[1], info
 
+    def _observation(self) -> Any:
+        return self._options.observe(self._core.rules, self._history(), None, ledger_of(self._core))
 
-def applied(transform: GameTransform, env: Any, action: Any = None) -> Any:
-    """The game's action for a wrapper's action; or, with no action, the wrapper's observation."""
-    core = core_of(env)
-    return transform.function(core.rules, core.public_history()[0], action, ledger_of(core))
-
-
-class LastAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """Adds the last action to the end of the observation, or zeros at an episode's start.
-
-    Put it outside every wrapper of actions or observations.
-    """
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        self._transform = WithLastAction.of(env.action_space)
-        self.observation_space = self._transform.space(None, env.observation_space)
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self._transform.append(observation, 0.0, np.False_), info
-
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        observation = self._transform.append(observation, action, np.True_)
-        return observation, reward, terminated, truncated, info
+    def _history(self) -> History:
+        return self._core.public_history()[0]
 
 
 class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
 from dram_gym.game.history import History
@@ -41,6 +40,7 @@ class GameTransform(Transform):
     side: str = "observation"
     remembers: bool = False
     options: Any = None
+    binding: tuple[str, ...] = ()  # The rules that fix what an action's numbers mean.
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         return self.space_of(rules)
@@ -49,29 +49,8 @@ class GameTransform(Transform):
         return self.function(rules, history, value, ledger)
 
 
-@dataclass(frozen=True)
-class WithLastAction(Transform):
-    """The observation, followed by the last action, whose box is from `low` to `high`."""
-
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-    remembers = True
-
-    @classmethod
-    def of(cls, actions: Any) -> Self:
-        """For that space of actions."""
-        return cls("LastAction", tuple(actions.low.tolist()), tuple(actions.high.tolist()))
-
-    def space(self, rules: Any, inner: Any) -> spaces.Box:
-        low, high = np.minimum(self.low, 0), np.maximum(self.high, 0)
-        ends = np.array([np.append(inner.low, low), np.append(inner.high, high)], np.float32)
-        return spaces.Box(*ends)
-
-    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
-        begun = np.ones(value.shape[:-1], bool) if history is None else history.round > 0
-        return self.append(value, ledger.kept.get("action", 0.0), np.asarray(begun))
-
-    def append(self, observation: Any, action: Any, begun: Any) -> Any:
-        """Episodes that have not `begun` get zeros."""
-        last = np.clip(action, self.low, self.high) * begun[..., None]
-        return np.concatenate([observation, last], axis=-1, dtype=np.float32)
+def binding_of(transforms: Transforms) -> tuple[str, ...]:
+    """The rules that fix what a policy's actions mean, if it plays through these transforms."""
+    raw = "num_agents num_labels max_payment observation_size action_size min_payment"
+    own = (each.binding for each in transforms if isinstance(each, GameTransform))
+    return next(filter(None, own), tuple(raw.split()))

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 
 from dram_gym import DRAMEnv
-from dram_gym.guided.neural import backups
-from dram_gym.guided.neural.features import ScaledRules, cell_features, scoring_rules
-from dram_gym.guided.neural.network import Proposal
-from dram_gym.guided.neural.normalising import normalise
-from dram_gym.guided.neural.screening import normalised
 from dram_gym.support.arrays import normalized
+from dram_gym_baselines.neural import backups
+from dram_gym_baselines.neural.features import ScaledRules, cell_features, scoring_rules
+from dram_gym_baselines.neural.network import Proposal
+from dram_gym_baselines.neural.normalising import normalise
+from dram_gym_baselines.neural.screening import normalised
 from tests.support import generators, random_joint
 
 

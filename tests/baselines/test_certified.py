@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines import DRAM, Certified, FactChecking, GoldOnly
-from baselines.certified import plan_looks
 from dram_gym import DRAMEnv, Instance, evaluate
 from dram_gym.design.confidence import ConfidenceSet
 from dram_gym.design.gaps import fact_check_obstacles
+from dram_gym_baselines.certified import plan_looks
 from tests.support import edx_joints, generators, needs_data, play, random_world
 
 

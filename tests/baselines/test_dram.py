@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from baselines import DRAM, DRAMPlus, FactChecking, NaiveLP, Oracle
-from baselines.common.epochs import epoch_starts
 from dram_gym import DRAMEnv, Instance, Mechanism, Principal, design, evaluate
-from tests.support import PRINCIPALS, edx_joints, needs_data, play, quietly, symmetric
+from dram_gym.cli.catalogue import PRINCIPALS
+from dram_gym_baselines.common.epochs import epoch_starts
+from tests.support import edx_joints, needs_data, play, quietly, symmetric
 
 TAU = 104_458
 BOUNDS = {"threshold": 0.9 * 0.0158889, "rho": 0.33, "gamma": 1 / 3}

@@ -6,8 +6,9 @@ import pytest
 from stable_baselines3 import PPO
 
 from baselines import load_saved
-from baselines.experiments import controls, joints, speed
+from docs.remake.studies import controls, joints
 from dram_gym import DRAMEnv, Instance, evaluate
+from dram_gym_baselines.experiments import speed
 
 
 def test_each_law_in_a_batch_gets_its_own_episode():

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from baselines import FactChecking, Fixed, Oracle, fixed
-from baselines.common.smoothing import Smoothed
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
 from dram_gym.envs.base import definition_of
 from dram_gym.envs.families import Random
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.game.revealing import watching
+from dram_gym_baselines.common.smoothing import Smoothed
 from tests.support import play
 
 RULES = [{}, {"fines": False, "audit_matrix": True}, {"agents": "colluding", "audit_matrix": True}]

@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines import Learned
-from baselines.learned.equivariant import _shipped
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
-from dram_gym.guided.neural import network, normalising, policy
-from dram_gym.guided.neural.features import ScaledRules
+from dram_gym_baselines.learned.equivariant import _shipped
+from dram_gym_baselines.neural import network, normalising, policy
+from dram_gym_baselines.neural.features import CELL_FEATURES, CONTEXT_FEATURES, ScaledRules
 from tests.support import generators, play, random_joint
 
 RULES = st.fixed_dictionaries(
@@ -55,6 +55,38 @@ def test_permuting_the_labels_permutes_the_matrices(rng, d, keywords):
     assert second.audit_rate == pytest.approx(first.audit_rate, abs=1e-4)
     assert second.rewards == pytest.approx(permuted(first.rewards), abs=2e-3)
     assert second.audit_rewards == pytest.approx(permuted(first.audit_rewards), abs=2e-2)
+
+
+def test_the_same_weights_fit_any_size_and_follow_the_agents_and_labels():
+    rng, agents, labels = np.random.default_rng(0), [3, 0, 4, 1, 2], [2, 0, 3, 1]
+
+    def moved(cells):
+        return cells[:, agents][:, :, labels][:, :, :, labels]
+
+    cells, context = rng.random((2, 5, 4, 4, CELL_FEATURES)), rng.random((2, 5, CONTEXT_FEATURES))
+    first = network.propose(np, _shipped().weights, cells, context)
+    second = network.propose(np, _shipped().weights, moved(cells), context[:, agents])
+    assert second.peer_shape == pytest.approx(moved(first.peer_shape), abs=1e-4)
+    assert second.audit_shape == pytest.approx(moved(first.audit_shape), abs=1e-4)
+    assert second.logits == pytest.approx(first.logits[:, agents], abs=1e-4)
+
+
+def test_the_shape_of_agreement_pays_for_agreement_and_a_larger_dial_pays_more():
+    def last_step(logit):
+        env = DRAMVectorEnv(1)
+        env.reset(seed=0)
+        shape = np.tile(np.eye(3), (1, 3, 1, 1))
+        proposal = network.Proposal(shape, shape, np.tile([logit, 0, 0, -3.0, 0, 0], (1, 3, 1)))
+        for _ in range(len(env.rules.schedule)):
+            mechanism = policy.mechanism_of(proposal, env.rules, env.public_history())
+            _, reward, _, _, info = env.step(env.rules.encode(mechanism))
+        assert not info["violated"].any()
+        return mechanism, reward[0]
+
+    (mechanism, thin), (_, thick) = last_step(0), last_step(3)
+    assert mechanism.audit_rate[0] < 1e-3
+    assert (mechanism.rewards.argmax(-1) == np.arange(3)).all()
+    assert thick < thin
 
 
 @given(generators, st.integers(2, 6), RULES)
@@ -167,7 +199,8 @@ def test_it_recovers_from_a_drift_that_nobody_announced():
 
 
 def test_the_shipped_file_is_small_and_plays_without_torch():
-    assert len((resources.files("baselines.learned") / "shipped.npz").read_bytes()) < 500_000
+    shipped = resources.files("dram_gym_baselines.learned") / "shipped.npz"
+    assert len(shipped.read_bytes()) < 500_000
     code = (
         "import sys; sys.modules['torch'] = None; import baselines, dram_gym;"
         "print(dram_gym.evaluate(baselines.Learned, episodes=1, horizon=1000).episodes)"

@@ -8,10 +8,11 @@ import pytest
 
 from baselines import Oracle
 from dram_gym import DRAMEnv, Mechanism, QuantalAgents, evaluate
+from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.design.known_law.noisy import AgentLaws, quantal_regret
 from dram_gym.design.known_law.program import Solution
 from dram_gym.game.revealing import watching
-from tests.support import PRINCIPALS, quietly
+from tests.support import quietly
 
 pytestmark = quietly
 PEER_PAID = ("dram", "dram-plus", "output-agreement", "peer-truth-serum")

@@ -1,16 +1,13 @@
-import subprocess
-import sys
-
 import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
 
 from baselines import Oracle, PlugIn, Prober, Tagger
-from baselines.experiments import floor, lookup
+from docs.remake.studies import floor, lookup
 from dram_gym import DRAMEnv, DRAMVectorEnv, Mechanism, evaluate
-from dram_gym.guided.probing.books import Books
-from dram_gym.guided.probing.offers import Appraiser, announced, offer_of
+from dram_gym_baselines.probing.books import Books
+from dram_gym_baselines.probing.offers import Appraiser, announced, offer_of
 from tests.support import generators, play, random_joint
 
 ID = "DRAM-HiddenCost-v0"
@@ -142,16 +139,3 @@ def test_resampled_judges_keep_empty_cells_and_vary_as_4420_rounds_would():
     scores = (law - table)[table > 0] / np.sqrt((table * (1 - table))[table > 0] / 4421)
     assert scores.std() == pytest.approx(1, abs=0.05)
     assert len(lookup._pair_laws()) <= 22 * 21
-
-
-def test_the_shipped_explorer_finds_the_costs_without_torch():
-    code = (
-        "import sys, baselines, dram_gym\n"
-        "results = dram_gym.evaluate(baselines.Explorer, 'DRAM-HiddenCost-v0', 100)\n"
-        "print(results.penalized_regret.mean(), results.untruthful_share.mean())\n"
-        "print('torch' in sys.modules)"
-    )
-    regret, lost, torch = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert float(regret) < 35_000
-    assert float(lost) < 0.01
-    assert torch == "False"

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from baselines import Prober, Tagger
-from baselines.experiments import headroom
-from baselines.tagger import _Notes
+from docs.remake.studies import headroom
 from dram_gym import DRAMEnv, DRAMVectorEnv, Instance, evaluate
+from dram_gym_baselines.tagger import _Notes
 from tests.support import symmetric
 
 ID = "DRAM-HiddenCost-v0"

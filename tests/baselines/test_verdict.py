@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from baselines.learned import policy, verdict
-from baselines.learned.rewards import NearMiss
-from baselines.learned.run import POLICY, Run
+from dram_gym_baselines.learned import policy, verdict
+from dram_gym_baselines.learned.rewards import NearMiss
+from dram_gym_baselines.learned.run import POLICY, Run
 from tests.support import STORED, agreement
 
 

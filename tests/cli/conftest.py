@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -33,7 +34,9 @@ class Command:
 
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch, quick_figures):
-    monkeypatch.setattr("baselines.learned.verdict._EPISODES", 4)
+    monkeypatch.setattr("dram_gym_baselines.learned.verdict._EPISODES", 4)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    return Command(capsys)
+    yield Command(capsys)
+    for module in tmp_path.glob("*.py"):  # Another test may have a module of the same name.
+        sys.modules.pop(module.stem, None)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from baselines.experiments import scaling
+from dram_gym_baselines.experiments import scaling
 from tests.support import STORED
 
 GAME = "--env", "DRAM-Random-v0", "--set", "horizon=3000", "--episodes", 4, "--seed", 3

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from baselines.experiments import scaling, speed
 from dram_gym import Results
+from dram_gym_baselines.experiments import scaling, speed
 from tests.support import ROOT
 
 QUICK = ("compare", "--episodes", 3, "--principals")
@@ -111,7 +111,7 @@ def test_a_class_takes_its_first_option_from_the_command_and_the_table_shows_los
         (("compare", "--jobs", "0"), "jobs"),
         (("compare", "--instance", "crowd.json"), "no file"),
         (("compare", "--out", SAMPLE), "is a file"),
-        (("benchmark", "--scenarios", "papr"), "did you mean 'paper'"),
+        (("benchmark", "--scenarios", "randm"), "did you mean 'random'"),
         (("train", "--algo", "dqn", "--out", "run"), "unknown algorithm"),
         (("calibrate", "none.csv", "--out", "c.json"), "no file"),
         (("calibrate", SAMPLE, "--out", SAMPLE, "--overwrite"), "is an input file"),
@@ -140,18 +140,24 @@ def test_reproduce_matches_the_paper(command):
     assert {path.name for path in Path("paper").glob("*.png")} == {"ic_gap.png", "regret.png"}
 
 
-def test_the_benchmark_pairs_with_dram_and_resumes_from_its_parts(command):
-    arguments = ("benchmark", "--scenarios", "paper,short", "--episodes", 4, "--principals")
-    first = command.json(*arguments, "fact-checking,oracle")
-    board = first["principals"]
-    assert (list(board), first["complete"]) == (["oracle", "dram", "fact-checking"], False)
-    assert board["dram"]["versus_dram"] == 0
-    assert board["oracle"]["versus_dram"] == pytest.approx(-board["dram"]["overspend"], abs=1e-4)
+def test_the_benchmark_resumes_from_its_parts(command):
+    arguments = [
+        "benchmark",
+        "--scenarios",
+        "random,common-cost",
+        "--episodes",
+        "4",
+        "--out",
+        "out",
+        "--principals",
+    ]
+    first = command.json(*arguments, "dram,oracle")
+    assert (list(first["principals"]), first["complete"]) == (["dram", "fact-checking"], False)
 
-    lost, *kept = sorted(Path("results/benchmark/parts").rglob("*.npz"))
+    lost, *kept = sorted(Path("out/parts").rglob("*.npz"))
     written = [path.stat().st_mtime_ns for path in kept]
     lost.unlink()
-    assert command.json(*arguments, "fact-checking,oracle") == first | {"reused_parts": 5}
+    assert command.json(*arguments, "dram,oracle") == first | {"reused_parts": 5}
     assert "--overwrite" in command.error(*arguments, "naive-lp")
     assert "naive-lp" in command.text(*arguments, "naive-lp,oracle", "--overwrite")
     assert [path.stat().st_mtime_ns for path in kept] == written

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from baselines.learned import checkpoints, recipes
+from dram_gym_baselines.learned import checkpoints, recipes
 
 
 @pytest.mark.draws

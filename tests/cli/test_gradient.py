@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from baselines import load_run
-from baselines.learned import checkpoints, gradient
-from baselines.learned.policy import load_policy
-from baselines.learned.run import Run
 from dram_gym import evaluate
+from dram_gym_baselines.learned import checkpoints, gradient
+from dram_gym_baselines.learned.policy import load_policy
+from dram_gym_baselines.learned.run import Run
 from tests.support import STORED
 
 GAME = ("--env", "short", "--set", "horizon=300")
@@ -67,7 +67,7 @@ def test_the_checkpoint_is_the_cheapest_under_the_tolerance_or_else_the_safest()
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (("--algo", "gradient", "--action", "matrix"), "shape only"),
+        (("--algo", "gradient", "--action", "matrix"), "drop --action"),
         (("--violations", 3), "violations must be"),
     ],
 )

@@ -26,13 +26,11 @@ def test_runs_form_one_row_by_list_or_by_pattern(command):
     assert len(list(Path("out").glob("*.npz"))) == 5
 
 
-def test_a_rows_overspend_is_its_runs_mean_with_an_interval_over_them(command):
-    listing = "both=oracle+fact-checking,oracle,fact-checking"
-    arguments = ("--scenarios", "paper,cat-tiger", "--episodes", 2, "--principals", listing)
-    board = command.json("benchmark", *arguments)["principals"]
-    alone = [board[name]["overspend"] for name in ("oracle", "fact-checking")]
-    assert board["both"]["overspend"] == pytest.approx(np.mean(alone))
-    reach = board["both"]["overspend_high"] - np.mean(alone)
+def test_a_rows_regret_is_its_runs_mean_with_an_interval_over_them(command):
+    board = command.json(*QUICK, "both=oracle+fact-checking,oracle,fact-checking")["principals"]
+    alone = [board[name]["penalized_regret"] for name in ("oracle", "fact-checking")]
+    assert board["both"]["penalized_regret"] == pytest.approx(np.mean(alone))
+    reach = board["both"]["penalized_regret_high"] - np.mean(alone)
     assert reach == pytest.approx(12.706 * np.ptp(alone) / 2, rel=1e-3)
     assert board["both"]["told"] == board["oracle"]["told"]
 
@@ -48,20 +46,20 @@ def test_a_users_own_baselines_folder_is_found_and_ours_still_imports(tmp_path, 
     files = {
         "baselines/sizes.py": "LENGTH = 28",
         "baselines/dram.py": "from baselines.sizes import LENGTH\nDRAM = lambda obs: [0] * LENGTH",
-        "mine.py": "from baselines import Oracle",
+        "mine.py": "from dram_gym_baselines import Oracle",
         "hers.py": "from baselines.sizes import LENGTH\np = lambda obs: [0] * LENGTH",
     }
     (tmp_path / "baselines").mkdir()
     for name, text in (files | ({"baselines/__init__.py": ""} if package else {})).items():
         (tmp_path / name).write_text(text)
-    listing = "baselines.dram:DRAM,mine:Oracle,hers:p,baselines:Oracle"
+    listing = "baselines.dram:DRAM,mine:Oracle,hers:p,dram_gym_baselines:Oracle"
     code, options = "from dram_gym.cli import main; main()", ("--jobs", "2", "--json")
     arguments = [sys.executable, "-P", "-c", code, *map(str, QUICK), listing, *options]
     rows = json.loads(subprocess.check_output(arguments, cwd=tmp_path))["principals"]
     for name in ("baselines.dram:DRAM", "hers:p"):
         assert rows[name]["told"] == "nothing"
         assert rows[name]["penalized_regret"] == pytest.approx(8100)
-    for name in ("mine:Oracle", "baselines:Oracle"):
+    for name in ("mine:Oracle", "dram_gym_baselines:Oracle"):
         assert rows[name]["told"].startswith("the true law")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines.experiments.pooled_coverage import SimulatedCrowd
+from docs.remake.studies.pooled_coverage import SimulatedCrowd
 from tests.crowds.test_honesty import batch, skills_of
 from tests.support import STORED
 

@@ -8,12 +8,24 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from baselines.learned.policy import load_policy
 from dram_gym import Results
 from dram_gym.benchmark import fingerprints
+from dram_gym_baselines.learned.policy import load_policy
 from tests.support import STORED
 
-BENCHMARK = ("benchmark", "--scenarios", "short", "--episodes", 2, "--overwrite", "--principals")
+BENCHMARK = [
+    "benchmark",
+    "--suite",
+    "2",
+    "--scenarios",
+    "short",
+    "--episodes",
+    "2",
+    "--out",
+    "out",
+    "--overwrite",
+    "--principals",
+]
 
 
 def test_new_weights_behind_an_unchanged_module_get_a_new_score(command):
@@ -22,11 +34,12 @@ def test_new_weights_behind_an_unchanged_module_get_a_new_score(command):
     for audit_rate in (0, 1):
         np.save("weights.npy", np.append(np.zeros(27), audit_rate))
         result = command.json(*BENCHMARK, "weighted:p")
-        scores.append(result["principals"]["weighted:p"]["overspend"])
-    assert scores[1] - scores[0] == pytest.approx(3 / (3 * 0.3))  # An audit in every round.
-    assert (result["reused_parts"], result["parts"]) == (1, 2)
+        (row,) = (each for each in result["scenarios"] if each["principal"] == "weighted:p")
+        scores.append(row["penalized_regret"])
+    assert scores[1] - scores[0] == pytest.approx(3 * 20_000)  # An audit in every round.
+    assert (result["reused_parts"], result["parts"]) == (2, 3)
     assert result["never_reused"] == ["weighted:p"]
-    assert "Reused 1 of 2 parts" in command.text(*BENCHMARK, "weighted:p")
+    assert "Reused 2 of 3 parts" in command.text(*BENCHMARK, "weighted:p")
 
 
 def test_a_run_is_reused_until_its_policy_or_our_code_changes(command, monkeypatch):
@@ -40,10 +53,10 @@ def test_a_run_is_reused_until_its_policy_or_our_code_changes(command, monkeypat
     def reused():
         return command.json(*BENCHMARK, "run")["reused_parts"]
 
-    assert (reused(), reused()) == (0, 2)
+    assert (reused(), reused()) == (0, 3)
     network = load_policy(Path("run/policy.npz"))
     replace(network, mean=network.mean + 1).save(Path("run/policy.npz"))
-    assert reused() == 1
+    assert reused() == 2
     source.write_text("a = 2")
     assert reused() == 0
 
@@ -64,29 +77,24 @@ def test_a_saved_model_is_reused_until_its_statistics_change_unless_it_holds_oth
         assert result["principals"]["mine"]["told"].startswith("trained")
         return result["reused_parts"]
 
-    assert (reused(), reused()) == (0, 2)
+    assert (reused(), reused()) == (0, 3)
     env.obs_rms.mean += 1
     env.save("statistics.pkl")
-    assert reused() == 1
+    assert reused() == 2
 
     Path("own_layer.py").write_text("import torch\nclass Layer(torch.nn.Tanh):\n    pass\n")
     keywords = {"activation_fn": __import__("own_layer").Layer}
     PPO("MlpPolicy", env, policy_kwargs=keywords, device="cpu").save("own.zip")
-    assert (reused("own.zip"), reused("own.zip")) == (1, 1)
+    assert (reused("own.zip"), reused("own.zip")) == (2, 2)
     del sys.modules["own_layer"]
 
 
-def test_a_version_1_folder_opens_and_keeps_its_parts_but_is_played_again(command):
+def test_a_folder_of_suite_1_opens_and_is_not_written_over(command):
     shutil.copytree(STORED / "benchmark-v1", "old")
-    parts = list(Path("old/parts").rglob("*.npz"))
-    stored = list(csv.DictReader(Path("old/leaderboard.csv").read_text().splitlines()))
-    arguments = ("--principals", "fact-checking", "--scenarios", "cat-tiger", "--episodes", 2)
-    result = command.json("benchmark", *arguments, "--out", "old")
-    assert result["reused_parts"] == 0
-    assert [Results.load(part).episodes for part in parts] == [2, 2]
-    for row in stored:
-        # DRAM meets other draws of the reports, and so differs within its noise.
-        noise = 0.02 if row["principal"] == "dram" else 1e-9
-        for key in ("overspend", "violation_rate_high"):
-            found = result["principals"][row["principal"]][key]
-            assert found == pytest.approx(float(row[key]), rel=noise)
+    parts = [Results.load(part) for part in Path("old/parts").rglob("*.npz")]
+    stored = csv.DictReader(Path("old/leaderboard.csv").read_text().splitlines())
+    budget = 2 * 0.1 * 10**6
+    assert sorted(each.penalized_regret.mean() / budget for each in parts) == pytest.approx(
+        sorted(float(row["overspend"]) for row in stored)
+    )
+    assert "holds a benchmark with other" in command.error("benchmark", "--out", "old")

@@ -18,7 +18,17 @@ from dram_gym.evaluation.naming import training_game_name
 from dram_gym.evaluation.parallel import Entry, run_entries
 from tests.support import STORED
 
-BENCHMARK = ("benchmark", "--suite", 2, "--episodes", 3, "--overwrite", "--scenarios")
+BENCHMARK = (
+    "benchmark",
+    "--suite",
+    2,
+    "--episodes",
+    3,
+    "--out",
+    "out",
+    "--overwrite",
+    "--scenarios",
+)
 
 
 @pytest.mark.draws
@@ -37,24 +47,23 @@ def test_the_printed_score_follows_from_the_printed_regrets(command):
     plan = plans_for("2", ["delay"], 3)["delay"]
     (shrunk,) = run_entries([Entry(partial(OutputAgreement, shrink=True), plan)])
     assert regret["delay", "output-agreement"] == pytest.approx(shrunk.penalized_regret.mean())
-    out = Path("results/benchmark")
+    out = Path("out")
     assert "shrink=true: output-agreement" in (out / "leaderboard.md").read_text()
     assert {"profile.png", "profile.pdf"} <= {each.name for each in out.iterdir()}
 
 
 def test_each_suite_has_its_own_default_list():
-    first, stands_for = field_for("1", None)
-    assert (len(first), stands_for) == (11, {})
-    assert not {"gold-only", "fixed"} & first.keys()
     assert field_for("3", None)[0].keys() == PRINCIPALS.keys()
-    assert len(field_for("2", None)[0]) == 14
+    assert len(field_for("2", None)[0]) == 15
 
 
-def test_suite_1_is_the_default_and_points_to_suite_4(command):
-    arguments = ("benchmark", "--scenarios", "short", "--episodes", 2, "--principals", "dram")
-    assert "--suite 4" in command.run(*arguments)[2]
-    _, out, err = command.run(*arguments, "--json")
-    assert (json.loads(out)["suite"], "--suite 4" in err) == ("1", True)
+def test_the_standard_suite_is_the_default_and_other_benchmarks_get_other_folders(command):
+    arguments = "benchmark", "--scenarios", "random", "--episodes", 2, "--principals", "dram"
+    first, second, again = (command.json(*arguments, *more) for more in ((), ("--suite", 2), ()))
+    assert (first["suite"], second["suite"]) == ("4", "2")
+    assert first["out"] == again["out"] != second["out"]
+    assert (second["reused_parts"], again["reused_parts"]) == (0, 3)
+    assert "unknown suite '1'" in command.error(*arguments, "--suite", 1)
 
 
 def test_a_skipped_scenario_and_test_data_are_named_in_every_table(command):
@@ -63,10 +72,8 @@ def test_a_skipped_scenario_and_test_data_are_named_in_every_table(command):
     settings["keywords"]["instance"] = "judges"
     Path("run/run.json").write_text(json.dumps(settings))
     printed = command.text(*BENCHMARK, "short,crowd", "--principals", "run")
-    written = [
-        Path("results/benchmark", f"{x}.md").read_text() for x in ("leaderboard", "scenarios")
-    ]
-    assert "ranked on only short" in printed
+    written = [Path("out", f"{x}.md").read_text() for x in ("leaderboard", "scenarios")]
+    assert "incomplete" in printed
     for table in (printed, *written):
         assert "run cannot play crowd" in table
         assert "run (trained on test data)" in table

@@ -6,35 +6,32 @@ import pytest
 from matplotlib.figure import Figure
 
 from baselines import Prober
-from baselines.experiments import ratio_coverage
+from docs.remake.studies import ratio_coverage
 from dram_gym import evaluate, plots
-from dram_gym.benchmark import ranking
+from dram_gym.benchmark import leaderboard
 from dram_gym.benchmark.entries import plans_for
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.evaluation.runs import Runs
 
-QUICK = ("benchmark", "--episodes", 3, "--overwrite", "--scenarios", "random", "--principals")
+QUICK = (
+    "benchmark",
+    "--episodes",
+    3,
+    "--out=out",
+    "--overwrite",
+    "--scenarios",
+    "random",
+    "--principals",
+)
 
 
-def test_the_tier_is_by_reports_lost_and_violations_are_still_shown(command):
+def test_a_search_is_shown_with_its_lost_reports_and_not_marked_for_violations(command):
     result = command.json(*QUICK, "prober,plug-in,naive-lp", "--suite", "exploration")
-    prober = result["principals"]["prober"]
     assert (result["suite"], next(iter(result["principals"]))) == ("3", "prober")
-    assert (prober["tier"], prober["violation_rate"]) == ("truthful", 1)
+    (prober,) = (each for each in result["scenarios"] if each["principal"] == "prober")
+    assert prober["violation_rate"] == 1
     assert 0 < prober["untruthful_share"] < 0.01
-    printed = Path("results/benchmark/leaderboard.md").read_text()
-    assert ("keeps reports" in printed, "truthful" in printed) == (True, False)
-
-
-def test_a_principal_that_loses_over_a_hundredth_is_ranked_below_a_dearer_one():
-    base = evaluate(Prober, episodes=2, horizon=50)
-    figures = {"oracle": (0, 0), "fact-checking": (9, 0), "cheap": (1, 0.011), "dear": (2, 0.009)}
-    rows = {
-        name: Runs([replace(base, penalized_regret=np.full(2, a), untruthful_share=np.full(2, b))])
-        for name, (a, b) in figures.items()
-    }
-    board = ranking.report({"one": rows}, ranking.BY_LOST_REPORTS).principals
-    assert list(board) == ["dear", "fact-checking", "cheap"]
+    assert f"({prober['untruthful_share']:.2%})" in Path("out/leaderboard.md").read_text()
 
 
 def test_another_seed_plays_other_episodes_and_is_in_the_caption(command):
@@ -43,7 +40,7 @@ def test_another_seed_plays_other_episodes_and_is_in_the_caption(command):
     ]
     assert len({each["principals"]["plug-in"]["score"] for each in results}) == 2
     assert (results[1]["seed"], results[1]["reused_parts"]) == (7, 0)
-    assert "seed 7" in Path("results/benchmark/leaderboard.tex").read_text()
+    assert "seed 7" in Path("out/leaderboard.tex").read_text()
     assert "seed must be" in command.error(*QUICK, "plug-in", "--seed", -1)
     assert "did you mean 'exploration'" in command.error(*QUICK, "plug-in", "--suite", "explore")
 
@@ -62,13 +59,13 @@ def test_the_mark_follows_the_paired_interval_not_the_scores_own():
     regrets = {"oracle": 0 * shared, "fact-checking": 0 * shared + 50, "a": shared}
     regrets |= {"b": 1.05 * shared, "c": 1.05 * rng.permutation(shared)}
     rows = {name: Runs([replace(base, penalized_regret=each)]) for name, each in regrets.items()}
-    report = ranking.report({"one": rows}, ranking.BY_LOST_REPORTS)
+    report = leaderboard.report({"one": rows})
     a, b = report.principals["a"], report.principals["b"]
     assert a["score_high"] > b["score_low"]
     assert (a["overlaps"], b["overlaps"]) == (["c"], ["c"])
     (ratio,) = (each for each in report.ratios if (each["principal"], each["over"]) == ("b", "a"))
     assert [ratio[f"ratio{end}"] for end in ("", "_low", "_high")] == pytest.approx([1.05] * 3)
-    assert report.scenarios[1]["worst_penalized_regret"] == shared.max()
+    assert report.tasks[1]["worst_penalized_regret"] == shared.max()
 
 
 def test_the_paired_interval_covers_at_about_its_rate_unless_ruin_is_rare(few_resamples):

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from baselines import DRAM, FactChecking, NaiveLP, Oracle, load_run
-from baselines.experiments import score_coverage, shown_costs
-from baselines.learned import checkpoints, recipes
-from baselines.learned.entry import SuiteEntry
+from docs.remake.studies import score_coverage, shown_costs
 from dram_gym import Mechanism, SuiteResults, evaluate, run_suite, tables, trace
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.evaluation.scoring import UNIT, shares_of
 from dram_gym.evaluation.statistics import crossed_estimate
 from dram_gym.wrappers import ModelPolicy, Preprocess
+from dram_gym_baselines.learned import checkpoints, recipes
+from dram_gym_baselines.learned.entry import SuiteEntry
 from tests.support import STORED
 
 TASKS = list(SUITES["4"])
-SCORE = "benchmark", "--suite", 4, "--episodes", 2, "--overwrite", "--principals"
+SCORE = "benchmark", "--episodes", 2, "--overwrite", "--principals"
 
 
 @pytest.fixture
@@ -94,14 +94,14 @@ def test_a_run_that_fits_only_some_tasks_has_no_score_and_the_others_keep_theirs
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (("train", "--suite", 3, "--out", "x"), "only suite 4"),
+        (("train", "--suite", 3, "--out", "x"), "only the standard suite"),
         (
             ("train", "--suite", 4, "--env", "DRAM-v0", "--gamma", 0, "--out", "x"),
             "--env and --gamma",
         ),
         (("train", "--suite", 4, "--algo", "gradient", "--out", "x"), "unknown algorithm"),
         (("train", "--jobs", 2, "--out", "x"), "only for --suite"),
-        (("benchmark", "--suite", 3, "--principals", STORED / "entry-v1"), "pass --suite 4"),
+        (("benchmark", "--suite", 3, "--principals", STORED / "entry-v1"), "drop --suite"),
         (("compare", "--principals", STORED / "entry-v1"), "each task of suite 4"),
         ((*SCORE, STORED / "results-v2.npz"), "results of one game"),
         ((*SCORE, STORED / "suite-v1.npz", "--seed", 1), "but this table is of"),

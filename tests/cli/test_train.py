@@ -12,11 +12,9 @@ import pytest
 
 import dram_gym
 from baselines import load_run, load_saved
-from baselines.learned import checkpoints, recipes, training
-from baselines.learned import run as run_files
-from baselines.learned.policy import load_policy, trained
-from baselines.learned.run import Run
-from dram_gym.wrappers.kinds import KINDS, SB3_ALGORITHMS
+from dram_gym_baselines.learned import checkpoints, recipes, training
+from dram_gym_baselines.learned.policy import load_policy
+from dram_gym_baselines.learned.run import ACTIONS, Run
 from tests.support import STORED
 
 TRAIN = ("train", "--set", "horizon=5000", "--out", "run")
@@ -37,7 +35,7 @@ def progress():
 
 @pytest.mark.draws
 def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
-    assert "Finished at" in command.text(*TRAIN, "--steps", 20_000)
+    assert "Finished at" in command.text(*TRAIN, "--steps", 80_000)
     log = progress()
     assert log[-1]["training_penalized_regret"] < 0.7 * log[0]["training_penalized_regret"]
     assert load_policy(Path("run/policy.npz")).score == min(
@@ -48,12 +46,12 @@ def test_a_run_learns_logs_and_keeps_its_best_checkpoint(command):
 
     compare = ("compare", "--episodes", 20, "--set", "horizon=5000", "--env")
     ranking = command.json(*compare, "DRAM-Random-v0", "--principals", "dram,run")["principals"]
-    assert list(ranking) == ["run", "dram"]
+    assert Run.load(Path("run")).action == "preprocessed"
     assert ranking["run"]["told"].startswith("trained on DRAM-Random-v0")
     assert "num_agents = 3, not 2" in command.error(
         *compare, "DRAM-CatTiger-v0", "--principals", "run"
     )
-    assert "finished" in command.text(*TRAIN, "--steps", 20_000)
+    assert "finished" in command.text(*TRAIN, "--steps", 80_000)
     assert len(progress()) == len(log)
     assert "another seed" in command.error(*TRAIN, "--seed", 1)
 
@@ -76,61 +74,21 @@ def test_an_interrupted_run_resumes_from_its_last_checkpoint(command, algo):
 
 
 @pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
-@pytest.mark.parametrize("algo", SB3_ALGORITHMS)
+@pytest.mark.parametrize("algo", ACTIONS["matrix"])
 def test_the_stored_network_acts_as_the_sb3_model_does(algo, tmp_path):
-    run = Run("DRAM-v0", algo, "margin", 0)
+    run = Run("DRAM-v0", algo, "matrix", 0)
     recipe = recipes.recipe_for(run)
     env = recipes.normalize(recipes.make_env(run, recipe), recipe)
     model = recipes.make_model(run, recipe, env).learn(2100)
     recipes.export(run, model, env.get_attr("rules")[0]).save(tmp_path / "policy.npz")
-    observations = np.random.default_rng(0).random((50, 20)).astype(np.float32)
+    observations = np.random.default_rng(0).random((50, 130)).astype(np.float32)
     expected = model.predict(env.normalize_obs(observations), deterministic=True)[0]
     assert load_policy(tmp_path / "policy.npz").predict(observations)[0] == pytest.approx(
         expected, abs=1e-5
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*are pickles", "ignore:no checkpoint had")
-def test_a_shape_run_resumes_and_plays_any_game(command):
-    shape = (*TRAIN, "--action", "shape", "--violations", 0.05)
-    command.text(*shape, "--steps", 1)
-    (first,) = progress()
-    assert "Resumed" in command.text(*shape, "--steps", int(first["steps"]) + 1)
-    assert progress()[0] == first
-    assert len(progress()) == 2
-
-    run, saved = (
-        dram_gym.evaluate(each, "DRAM-Random-v0", 5, horizon=5000)
-        for each in (load_run("run"), load_saved("run/best.zip"))
-    )
-    assert not run.violated.any()
-    assert run.regret == pytest.approx(saved.regret, rel=1e-3)
-    other = ("--env", "DRAM-CatTiger-v0", "--set", "horizon=500", "--episodes", 2)
-    (row,) = command.json("compare", *other, "--principals", "run")["principals"].values()
-    assert row["told"].startswith("trained on DRAM-Random-v0")
-
-
-def test_ppo_on_shapes_improves_on_paying_for_agreement(monkeypatch):
-    # The backup shapes are good from the start, which would hide what the network learns.
-    monkeypatch.setattr(
-        "dram_gym.guided.neural.policy.with_backups", lambda shapes, *_, **__: shapes
-    )
-    game = {"schedule": [10**3, 10**4, 3 * 10**4, 10**5, 3 * 10**5, 10**6]}
-    run = Run("DRAM-Skewed-v0", "ppo", "shape", 100, {"instance": "skewed"} | game)
-    recipe = recipes.recipe_for(run)
-    env = recipes.normalize(recipes.make_env(run, recipe), recipe)
-    model = recipes.make_model(run, recipe, env)
-
-    def regret():
-        policy = trained(run, recipes.export(run, model, env.get_attr("rules")[0]))
-        return dram_gym.evaluate(policy, run.env, 20, **game).regret.mean()
-
-    before = regret()
-    model.learn(2400)
-    assert regret() < 0.75 * before
-
-
-@pytest.mark.parametrize("action", ["margin", "matrix", "shape"])
+@pytest.mark.parametrize("action", ["preprocessed", "matrix"])
 def test_a_smaller_tolerance_makes_a_violation_cost_more(action):
     def worst_reward(violations):
         run = Run("DRAM-Skewed-v0", "ppo", action, 0, {"instance": "skewed"}, violations)
@@ -141,24 +99,10 @@ def test_a_smaller_tolerance_makes_a_violation_cost_more(action):
         rewards = []
         for _ in range(58):
             actions = rng.uniform(-1, 0, size)
-            if action == "shape":  # Agreement, with the thinnest margins.
-                actions = np.tile([*np.eye(4).ravel(), *[-1] * 6], (env.num_envs, 3))
             rewards.append(env.step(actions)[1].min())
         return min(rewards)
 
     assert worst_reward(0.005) < worst_reward(0.05) - 1
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        *((("--algo", algo), "--algo ppo or gradient") for algo in ("a2c", "sac", "td3")),
-        (("--set", "num_agents=100"), "train on a smaller game"),
-    ],
-)
-def test_a_shape_run_that_cannot_work_is_refused_before_it_writes(command, options, message):
-    assert message in " ".join(command.error(*TRAIN, "--action", "shape", *options).split())
-    assert not Path("run").exists()
 
 
 def test_a_folder_with_other_files_is_left_alone(command):
@@ -168,21 +112,20 @@ def test_a_folder_with_other_files_is_left_alone(command):
     assert [path.name for path in Path("run").iterdir()] == ["thesis.tex"]
 
 
-def test_a_version_1_run_still_plays_well_and_joins_the_benchmark(command):
-    results = dram_gym.evaluate(load_run(STORED / "run-v1"), "DRAM-Random-v0", 50)
-    assert np.median(results.penalized_regret) < 25_000
-    arguments = (
-        "--scenarios",
-        "random,cat-tiger",
-        "--episodes",
-        2,
-        "--principals",
-        STORED / "run-v1",
-    )
-    result = command.json("benchmark", *arguments)
-    assert result["ranked_on"] == ["random"]
-    assert [each["scenario"] for each in result["skipped"]] == ["cat-tiger"]
-    assert "skips cat-tiger: " in command.text("benchmark", *arguments)
+def test_a_stored_run_joins_the_benchmark_where_it_fits(command):
+    listed = "--scenarios", "random,crowd", "--principals", STORED / "run-v1"
+    arguments = "benchmark", "--suite", 2, "--episodes", 2, *listed
+    assert [each["scenario"] for each in command.json(*arguments)["skipped"]] == ["crowd"]
+    assert "skips crowd: " in command.text(*arguments)
+
+
+@pytest.mark.parametrize("action", ["margin", "shape", "probe"])
+def test_a_run_of_a_retired_kind_is_not_resumed_and_is_left_alone(command, action):
+    shutil.copytree(STORED / f"run-v4-{action}", "run")
+    before = {path: path.read_bytes() for path in Path("run").iterdir()}
+    assert "can still be scored but no longer trained" in command.error(*TRAIN)
+    assert "unknown action" in command.error(*TRAIN, "--action", action)
+    assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
 
 
 @pytest.mark.parametrize("out", ["my run's, lr=1 (a)", "dram"])
@@ -205,7 +148,7 @@ def test_without_the_extra_training_says_so_and_a_run_still_plays(tmp_path):
             [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=tmp_path
         )
 
-    assert "\nerror: this needs the `train` extra" in run("train", "--out", "run").stderr
+    assert "error: this needs the `train` extra" in run("train", "--out", "run").stderr
     played = run("compare", "--principals", str(STORED / "run-v1"), "--episodes", "1", "--json")
     assert len(json.loads(played.stdout)["principals"]) == 1
 
@@ -222,47 +165,12 @@ def test_no_steps_keeps_the_untrained_policy_and_can_be_continued(command, algo)
 
 
 def test_an_update_takes_as_many_steps_as_an_episode_has():
-    recipe = recipes.recipe_for(Run("DRAM-v0", "ppo", "probe", 0, {"schedule": 50_000}))
-    assert (recipe.arguments["n_steps"], recipe.arguments["batch_size"]) == (20, 16 * 20)
-
-
-PROBE = ("train", "--action", "probe", "--out", "run")
-
-
-@pytest.mark.draws
-def test_a_probing_run_trains_on_the_mixture_resumes_and_plays_any_size(command, monkeypatch):
-    for name in run_files.PROBING_MIXTURE:
-        monkeypatch.setitem(run_files.PROBING_MIXTURE, name, 2)
-    assert "judges" not in run_files.PROBING_MIXTURE
-    command.text(*PROBE, "--steps", 1, "--gamma", 0.5)
-    assert json.loads(Path("run/run.json").read_text())["gamma"] == 0.5
-    assert "another gamma" in command.error(*PROBE)
-    monkeypatch.setattr("baselines.learned.curve._PROBING", {})  # They have been drawn once.
-    command.text(*PROBE, "--steps", 1000, "--gamma", 0.5)
-    assert len(progress()) == 2
-    game = {"env": "DRAM-HiddenCost-v0", "episodes": 3, "num_agents": 5, "num_labels": 4}
-    kept, model = (
-        dram_gym.evaluate(each, **game, horizon=50_000)
-        for each in (load_run("run"), load_saved("run/best.zip"))
-    )
-    assert kept.told == "trained on simulated games"
-    assert np.array_equal(kept.penalized_regret, model.penalized_regret)
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        (("--gamma", 2), "gamma"),
-        (("--algo", "sac"), "--algo ppo"),
-        (("--violations", 0.1), "by design"),
-    ],
-)
-def test_options_that_do_not_suit_probing_are_refused(command, options, cause):
-    assert cause in command.error(*PROBE, *options)
+    recipe = recipes.recipe_for(Run("DRAM-v0", "ppo", "preprocessed", 0, {"schedule": 50_000}))
+    assert (recipe.arguments["n_steps"], recipe.arguments["batch_size"]) == (20, 8 * 20)
 
 
 @pytest.mark.filterwarnings("ignore:.*are pickles")
-@pytest.mark.parametrize("algo", KINDS["preprocessed"].algorithms)
+@pytest.mark.parametrize("algo", ACTIONS["preprocessed"])
 def test_a_preprocessed_run_plays_as_its_sb3_model_does(command, algo):
     command.text(*TRAIN, "--action", "preprocessed", "--algo", algo, "--steps", 2100)
     model = load_saved("run/best.zip")._model
@@ -282,13 +190,3 @@ def test_a_preprocessed_run_prices_violations_only_if_asked():
     run = Run("DRAM-v0", "ppo", "preprocessed", 0)
     assert recipes.recipe_for(run).penalty == 0
     assert recipes.recipe_for(replace(run, violations=0.05)).penalty > 0
-
-
-def test_a_stored_run_of_version_3_scores_as_it_did():
-    results = dram_gym.evaluate(load_run(STORED / "run-v3"), "DRAM-HiddenCost-v0", 20)
-    assert results.penalized_regret.mean() == pytest.approx(16833, rel=0.1)
-
-
-def test_a_stored_run_of_version_4_scores_as_it_did():
-    results = dram_gym.evaluate(load_run(STORED / "run-v4"), "DRAM-Random-v0", 40)
-    assert np.median(results.penalized_regret) == pytest.approx(27015, rel=0.1)

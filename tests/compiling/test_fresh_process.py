@@ -11,12 +11,12 @@ import baselines
 import dram_gym
 from dram_gym import cli
 from dram_gym.design import search
-from dram_gym.design.certify import rehearse_search
 from dram_gym.design.floors import observation_floors
-from dram_gym.envs.rehearsal import rehearse_step
 from dram_gym.game import history
 from dram_gym.game.regret import add_realised
 from dram_gym.game.sampling import from_table
+from dram_gym_baselines.neural import screening
+from tests.support import agreement
 
 EPISODE = """
 import json, gymnasium, dram_gym
@@ -40,26 +40,23 @@ for name in ids:
         env.step(env.action_space.sample())
 print(json.dumps([ids, list(sys.modules)]))
 """
-MAIN_PATH = """
-import gc; gc.disable()  # It would slow the loading of torch.
-import contextlib, json, os, sys, gymnasium, baselines, dram_gym
-from dram_gym import cli, wrappers
-from baselines.learned import checkpoints
-checkpoints.VALIDATION_EPISODES = checkpoints._BASELINE_EPISODES = 1
-from matplotlib.figure import Figure
-Figure.savefig = lambda _, path, **__: path.touch()  # Rendering is slow.
-os.chdir(os.environ["FOLDER"])
-env = wrappers.Preprocess(gymnasium.make("DRAM-v0"))
-dram_gym.trace(lambda _: env.action_space.sample(), env)
-dram_gym.run_suite(baselines.Certified, episodes=1)
-for command in (
-    "train --suite 4 --steps 0 --out entry",
-    "benchmark --suite 4 --principals entry,dram --episodes 1 --json",
-    "compare --env random --principals entry/random/best.zip --episodes 1 --json",
-):
-    with contextlib.redirect_stdout(sys.stderr):
-        assert not cli.app(command.split(), standalone_mode=False)
-print(json.dumps(list(sys.modules)))
+NEW_FINDERS = """
+import json, sys
+before = list(sys.meta_path)
+import dram_gym, baselines
+print(json.dumps([repr(each) for each in sys.meta_path if each not in before]))
+"""
+FIRST_STEP = """
+import json, sys, psutil
+started, compiled = [], []
+STARTS = "subprocess.Popen", "os.fork", "os.posix_spawn", "os.spawn", "os.system"
+sys.addaudithook(lambda event, details: event in STARTS and started.append(repr(details)))
+import gymnasium, dram_gym, baselines
+from dram_gym.support.compiling import when_compiling
+with when_compiling(compiled.append):
+    env = gymnasium.make("DRAM-v0")
+    env.reset(seed=0), env.step(env.action_space.sample())
+print(json.dumps([compiled, started + [repr(each) for each in psutil.Process().children()]]))
 """
 
 
@@ -93,22 +90,29 @@ def test_the_command_says_once_what_is_compiling_and_for_how_long(capsys):
     said = set()
     for kernel in (history.write_observation, search.add_best_of_one, search.add_best_of_two):
         cli._say_compiling(said, kernel.__module__)
+    cli._say_compiling(said, screening.__name__)
     cli._say_compiling(said, "a_users_module")
     cli._say_compiling(said, "dram_gym.crowds.responses")
-    step, certified, other = capsys.readouterr().err.splitlines()
+    step, certified, learned, other = capsys.readouterr().err.splitlines()
     assert "the game's step, which takes about" in step
     assert "the search for a mechanism" in certified
+    assert "the choice among shapes" in learned
     assert "some further code" in other
 
 
-def test_the_main_path_loads_no_guided_code(tmp_path):
-    modules = run(MAIN_PATH, FOLDER=str(tmp_path))
-    assert {"dram_gym.wrappers.preprocess", "dram_gym_baselines.learned.training"} <= {*modules}
-    assert [name for name in modules if "guided" in name] == []
+def test_importing_both_packages_installs_no_import_hook():
+    assert run(NEW_FINDERS) == []
 
 
-def test_the_helpers_compile_for_the_types_that_the_game_and_certified_use():
-    rehearse_step(), rehearse_search()
+def test_a_first_step_compiles_without_a_child_process(tmp_path):
+    compiled, children = run(FIRST_STEP, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="0")
+    assert compiled
+    assert children == []
+
+
+def test_a_single_game_and_a_batch_under_certified_compile_each_kernel_once():
+    env = dram_gym.DRAMEnv()
+    env.reset(seed=0), env.step(agreement(env))
     dram_gym.evaluate(baselines.Certified, "DRAM-v0", 2, horizon=1000)
     for kernel in (from_table, add_realised, observation_floors, search.add_best_of_one):
         assert len(kernel.signatures) == 1, kernel

@@ -3,10 +3,10 @@
 import contextlib
 import importlib
 import io
+import shutil
 import sys
-from pathlib import Path
 
-from dram_gym import support
+from dram_gym.support import compiling
 
 HEADER = "from tiny.support.compiling import kernel\n"
 CALLEE = HEADER + "@kernel\ndef pay(): return {}\n"
@@ -20,11 +20,9 @@ with when_compiling(lambda _: print("compiling")):
 
 
 def install(root):
-    for folder in ("game", "support"):
+    for folder in ("game", "design", "neural", "support"):
         (root / "tiny" / folder).mkdir(parents=True)
-    for name in ("ahead.py", "caching.py", "compiling.py"):
-        source = Path(support.__file__).with_name(name).read_text()
-        (root / "tiny/support" / name).write_text(source.replace("from dram_gym.", "from tiny."))
+    shutil.copy(compiling.__file__, root / "tiny/support")
     (root / "tiny/game/callee.py").write_text(CALLEE.format(1))
     (root / "tiny/game/caller.py").write_text(CALLER)
 

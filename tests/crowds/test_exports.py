@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines.experiments import large_files
+from docs.remake.studies import large_files
 from dram_gym import crowds
 from dram_gym.cli import main
 from dram_gym.crowds import read_labels

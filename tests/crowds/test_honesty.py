@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from baselines.experiments.guessers import trial
-from baselines.experiments.pooled_coverage import COST, least_gap
+from docs.remake.studies.guessers import trial
+from docs.remake.studies.pooled_coverage import COST, least_gap
 from dram_gym import crowds
 from dram_gym.crowds.responses import Workforce, World
 from tests.support import STORED

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from baselines.experiments import pooled_coverage
-from baselines.experiments.pooled_coverage import SimulatedCrowd
+from docs.remake.studies import pooled_coverage
+from docs.remake.studies.pooled_coverage import SimulatedCrowd
 from dram_gym import crowds, design
 from dram_gym.crowds import pooled_proof
 from dram_gym.crowds.batches import BatchWarning

@@ -12,10 +12,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from baselines import DRAM, Certified, DRAMPlus
-from baselines.common.epochs import epoch_starts
 from dram_gym import DRAMEnv, Instance, design, evaluate
 from dram_gym.design.bounds import Sensitivity, hardest_delta
 from dram_gym.envs.families import hard_pair
+from dram_gym_baselines.common.epochs import epoch_starts
 from tests.support import ROOT, generators, play, random_joint, symmetric
 
 COST = 0.3

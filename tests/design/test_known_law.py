@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from baselines.experiments import known_law
+from docs.remake.studies import known_law
 from dram_gym import DRAMEnv
 from dram_gym.design import DesignError, least_regret
 

@@ -76,8 +76,8 @@ def test_shaped_rewards_are_the_same_in_every_kind_of_batch(kind, mode):
     env.close()
 
 
-def small(module, env):
-    return module.DenseReward(module.SummaryObservation(module.MarginAction(env)))
+def preprocessed(module, env):
+    return module.DenseReward(module.Preprocess(env, game_reward=True))
 
 
 def cut_at(steps):
@@ -87,11 +87,12 @@ def cut_at(steps):
 @pytest.mark.parametrize("kind", [SyncVectorEnv, gym.vector.AsyncVectorEnv])
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 def test_wrapping_a_batch_equals_wrapping_episodes_that_end_apart(kind, mode):
-    outside = small(vector, kind([cut_at(3), cut_at(5)], autoreset_mode=mode))
-    each = [lambda steps=steps: small(wrappers, cut_at(steps)()) for steps in (3, 5)]
+    outside = preprocessed(vector, kind([cut_at(3), cut_at(5)], autoreset_mode=mode))
+    each = [lambda steps=steps: preprocessed(wrappers, cut_at(steps)()) for steps in (3, 5)]
     inside = SyncVectorEnv(each, autoreset_mode=mode)
     assert np.array_equal(outside.reset(seed=0)[0], inside.reset(seed=0)[0])
-    for actions in np.random.default_rng(0).uniform(-1, 0.3, (12, 2, 4)):
+    agreeing = np.tile([*np.eye(3).ravel(), 0], 3)
+    for actions in np.random.default_rng(0).normal(agreeing, 0.3, (12, 2, 30)):
         ours, theirs = outside.step(actions), inside.step(actions)
         np.testing.assert_allclose(ours[0], theirs[0], atol=1e-6)
         np.testing.assert_allclose(ours[1], theirs[1])
@@ -101,7 +102,7 @@ def test_wrapping_a_batch_equals_wrapping_episodes_that_end_apart(kind, mode):
 
 def test_a_batch_of_other_games_or_of_mixed_rules_is_refused():
     with pytest.raises(TypeError, match="other games"):
-        vector.MarginAction(gym.make_vec("CartPole-v1", 2, "sync"))
+        vector.Preprocess(gym.make_vec("CartPole-v1", 2, "sync"))
     with pytest.raises(ValueError, match="different rules"):
         vector.DenseReward(SyncVectorEnv([DRAMEnv, lambda: DRAMEnv(cost=0.2)]))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from baselines import FactChecking
-from baselines.experiments import judges as recipe
+from docs.remake.studies import judges as recipe
 from dram_gym import evaluate
 from dram_gym.envs.families import Judges
 from dram_gym.envs.judges import FORMAT, read_triples, shipped_triples

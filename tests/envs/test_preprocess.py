@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -11,9 +12,11 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import RescaleAction
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sb3_contrib import RecurrentPPO
 from scipy.optimize import brentq
 from stable_baselines3 import PPO, TD3
 from stable_baselines3.common import env_checker
+from stable_baselines3.common.vec_env import VecNormalize
 
 from baselines import load_saved
 from dram_gym import Mechanism, evaluate, wrappers
@@ -21,6 +24,7 @@ from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
 from dram_gym.wrappers import DenseReward, Preprocess, vector
+from dram_gym.wrappers.replay.chain import IncompatibleError
 from tests.support import generators, plain_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
@@ -181,6 +185,19 @@ def test_a_batch_of_one_is_the_single_environment_and_starts_afresh(mode, option
     assert np.array_equal(observations[0], first)
 
 
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_wrapping_a_batch_shows_what_wrapping_each_episode_does_through_resets(mode):
+    game = {"num_envs": 2, "vectorization_mode": "sync", "horizon": 60}
+    game["vector_kwargs"] = {"autoreset_mode": mode}
+    outside = vector.Preprocess(gym.make_vec("DRAM-HiddenCost-v0", **game))
+    inside = gym.make_vec("DRAM-HiddenCost-v0", wrappers=[Preprocess], **game)
+    np.testing.assert_array_equal(outside.reset(seed=0)[0], inside.reset(seed=0)[0])
+    for action in np.random.default_rng(0).normal(agreeing(), 0.3, (14, 2, 30)).astype(np.float32):
+        ours, theirs = outside.step(action), inside.step(action)
+        np.testing.assert_equal(ours[:3], theirs[:3])
+        np.testing.assert_equal([*ours[4].get("final_obs", ())], [*theirs[4].get("final_obs", ())])
+
+
 def test_a_copy_keeps_its_own_levels():
     env = Preprocess(gym.make(ID, **GAME))
     env.reset(seed=0)
@@ -199,6 +216,10 @@ def test_bad_input_is_named():
         env.step(np.full(30, np.nan))
     with pytest.raises(ValueError, match="audits"):
         watched({"audits": 2})
+    batch = vector.Preprocess(gym.make_vec(ID, 4))
+    batch.reset(seed=0)
+    with pytest.raises(ValueError, match=r"shape \(4, 30\), not \(4, 2\)"):
+        batch.step(np.zeros((4, 2)))
 
 
 @pytest.mark.parametrize(
@@ -267,20 +288,71 @@ def test_a_function_is_scored_as_the_plain_loop_plays_it():
     assert results.told is None
 
 
+def training_env(**options):
+    return SB3VecEnv(vector.Preprocess(gym.make_vec(ID, 4, **GAME), **options))
+
+
+def by_hand(model, env):
+    env.seed(first_seed("evaluation", 0))
+    observations, state, done = env.reset(), None, np.ones(4, bool)
+    while True:
+        actions, state = model.predict(observations, state, done, deterministic=True)
+        observations, _, done, infos = env.step(actions)
+        if done[0]:
+            return [info["penalized_regret"] for info in infos]
+
+
+def score(principal, env=ID):
+    return evaluate(principal, env, 4, **GAME).penalized_regret.tolist()
+
+
+def lively(model):
+    """With actions about agreement that depend strongly on the observations."""
+    last = model.policy.action_net
+    last.weight.data *= 50
+    last.bias.data += last.bias.new_tensor(agreeing())
+    return model
+
+
 @pytest.mark.parametrize("algorithm", [PPO, TD3])
 @pytest.mark.parametrize("options", OPTIONS)
 def test_a_model_is_scored_live_and_saved_as_it_plays(algorithm, options, tmp_path):
-    env = SB3VecEnv(vector.Preprocess(gym.make_vec(ID, 4, **GAME), **options))
+    env = training_env(**options)
     sizes = {"n_steps": 16} if algorithm is PPO else {"buffer_size": 100}
     model = algorithm("MlpPolicy", env, seed=0, **sizes).learn(64)
-    model.save(tmp_path / "model.zip")
-    env.seed(first_seed("evaluation", 0))
-    observations, done = env.reset(), [False]
-    while not done[0]:
-        observations, _, done, infos = env.step(model.predict(observations, deterministic=True)[0])
-    for each in model, load_saved(tmp_path / "model.zip"):
-        regrets = evaluate(each, ID, 4, **GAME).penalized_regret
-        assert regrets.tolist() == [info["penalized_regret"] for info in infos]
+    model.save(path := tmp_path / "model.zip")
+    assert score(model) == score(load_saved(path)) == by_hand(model, env)
+
+
+def test_a_model_that_sb3_loaded_is_scored_as_it_plays_once_its_wrapper_is_named(tmp_path):
+    env = training_env()
+    model = lively(PPO("MlpPolicy", env, n_steps=8, batch_size=32, seed=0).learn(32))
+    model.save(path := tmp_path / "model.zip")
+    expected = by_hand(model, env)
+    assert score(wrappers.ModelPolicy(PPO.load(path), action="preprocessed")) == expected
+    assert score(PPO.load(path), Preprocess(gym.make(ID))) == expected
+    assert score(pickle.loads(pickle.dumps(load_saved(path)))) == expected
+
+
+def test_a_recurrent_model_is_scored_live_and_saved_as_it_plays(tmp_path, monkeypatch):
+    env = training_env()
+    sizes = {"n_steps": 8, "batch_size": 32, "policy_kwargs": {"lstm_hidden_size": 8}}
+    model = lively(RecurrentPPO("MlpLstmPolicy", env, seed=0, **sizes).learn(32))
+    model.save(path := tmp_path / "model.zip")
+    assert score(model) == score(load_saved(path)) == by_hand(model, env)
+    monkeypatch.setitem(sys.modules, "sb3_contrib", None)
+    with pytest.raises(ModuleNotFoundError, match="needs sb3-contrib"):
+        load_saved(path)
+
+
+def test_a_normalised_model_is_refused_without_its_statistics(tmp_path):
+    env = VecNormalize(training_env())
+    model = lively(PPO("MlpPolicy", env, n_steps=4, batch_size=16, n_epochs=1, seed=0).learn(32))
+    model.save(path := tmp_path / "model.zip")
+    env.training = False
+    assert score(load_saved(path, statistics=env)) == by_hand(model, env)
+    with pytest.raises(IncompatibleError, match="needs its statistics"):
+        score(load_saved(path))
 
 
 def test_wrapping_twice_is_refused_as_such():

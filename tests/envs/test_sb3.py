@@ -81,5 +81,5 @@ def test_the_adapter_reaches_attributes_frames_and_wrappers():
     with pytest.raises(ValueError, match="all of them"):
         env.set_attr("note", "own", indices=0)
     assert env.env_is_wrapped(vector.DenseReward) == [True, True]
-    assert env.env_is_wrapped(vector.MarginAction, 0) == [False]
+    assert env.env_is_wrapped(vector.Preprocess, 0) == [False]
     assert [frame.shape[-1] for frame in env.get_images()] == [3, 3]

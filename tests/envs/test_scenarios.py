@@ -6,9 +6,10 @@ import pytest
 
 from baselines import DRAM, Certified
 from dram_gym import Adversary, DRAMEnv, Drift, design, evaluate
+from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.envs.families import hard_pair
 from dram_gym.envs.scenarios import SCENARIOS
-from tests.support import PRINCIPALS, agreement, one_step, play, symmetric
+from tests.support import agreement, one_step, play, symmetric
 
 ENDS = [30, 300, 3000, 14_000, 25_000, 30_000]  # Few steps, but past every warm start and delay.
 

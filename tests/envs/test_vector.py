@@ -89,7 +89,7 @@ def test_subprocess_workers_serve_a_privileged_principal():
 
 
 def wrapped(module, env):
-    env = module.SummaryObservation(module.MarginAction(env))
+    env = module.Preprocess(env, game_reward=True)
     return module.LagrangianPenalty(module.DenseReward(env), 5, 0.1, 0.5)
 
 
@@ -103,26 +103,13 @@ def test_batched_wrappers_equal_single_ones(mode):
     )
     rng, done = np.random.default_rng(0), False
     while not done:
-        action = rng.uniform(-1, 0.4, 4)
+        action = rng.normal(np.tile([*np.eye(3).ravel(), 0], 3), 0.3)
         observation, reward, done, _, _ = single.step(action)
         observations, rewards, _, _, info = batched.step(action[None])
         assert observation in single.observation_space
         assert np.array_equal(info.get("final_obs", observations)[0], observation)
         assert (rewards[0], batched.multiplier) == (reward, single.multiplier)
-    assert (batched.step(np.ones((1, 4)))[1][0] == 0) == (mode is AutoresetMode.NEXT_STEP)
-
-
-@pytest.mark.parametrize(("choice", "units"), [(-1, 2), (0, 16), (1, 128)])
-def test_a_margin_action_pays_its_margin_on_the_estimate(choice, units):
-    env = wrappers.MarginAction(gym.make("DRAM-v0", schedule=250_000))
-    env.reset(seed=0)
-    observation, _, _, _, info = env.step([0, 0, 0, -1])
-    assert info["audits"] == 250_000  # With no data there is no matrix.
-    rules = env.unwrapped.rules
-    mechanism = rules.decode_action(env.action([choice] * 3 + [-1]))
-    pay = (rules.decode(observation).pair_counts * mechanism.rewards).sum((1, 2)) / 250_000
-    assert pay == pytest.approx(0.3 * (1 + units / 500), abs=1e-4)
-    assert mechanism.audit_rate == 0
+    assert (batched.step(np.ones((1, 30)))[1][0] == 0) == (mode is AutoresetMode.NEXT_STEP)
 
 
 def test_the_dense_reward_keeps_the_true_order_and_slopes_where_that_is_flat():

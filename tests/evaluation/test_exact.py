@@ -18,7 +18,7 @@ from baselines import Certified, NaiveLP
 from dram_gym import Mechanism, Principal, evaluate
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.evaluation.seeds import first_seed
-from dram_gym.wrappers import LastAction, Preprocess
+from dram_gym.wrappers import Preprocess
 from tests.support import quietly, short
 
 pytestmark = quietly
@@ -72,7 +72,7 @@ PRINCIPALS = [Counting, NaiveLP, Certified]
 WRAPPERS = [
     lambda env: env,
     Preprocess,
-    lambda env: LastAction(Preprocess(env)),
+    lambda env: gym.wrappers.TransformAction(Preprocess(env), lambda action: 0.9 * action, None),
     lambda env: gym.wrappers.RescaleAction(env, np.float32(-0.5), np.float32(0.5)),
     gym.wrappers.RecordEpisodeStatistics,
     lambda env: gym.wrappers.TransformAction(env, lambda action: 0.9 * action, None),

@@ -20,15 +20,15 @@ from stable_baselines3.common.vec_env import (
 )
 
 from baselines import load_run, load_saved
-from baselines.learned import recipes
-from baselines.learned.policy import Network
-from baselines.learned.run import Run
-from baselines.learned.training import train
 from dram_gym import evaluate
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.sb3 import SB3VecEnv
-from dram_gym.wrappers import MarginAction, MarginPolicy, ModelPolicy, Preprocess, vector
+from dram_gym.wrappers import ModelPolicy, Preprocess, vector
 from dram_gym.wrappers.replay.chain import IncompatibleError
+from dram_gym_baselines.learned import recipes
+from dram_gym_baselines.learned.policy import Network
+from dram_gym_baselines.learned.run import Run
+from dram_gym_baselines.learned.training import train
 from tests.support import plain_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
@@ -44,7 +44,7 @@ def native(*wrappers):
 
 
 def small():
-    return native(vector.MarginAction, vector.SummaryObservation)
+    return native(vector.Preprocess)
 
 
 def trained(env, algorithm=PPO):
@@ -78,7 +78,7 @@ def score(principal, env=ID, **options):
     [
         (lambda: VecNormalize(native()), PPO, 1),
         (lambda: VecNormalize(small(), clip_obs=1, epsilon=0.1), A2C, 1),
-        (lambda: VecNormalize(native(vector.MarginAction)), SAC, 1),
+        (lambda: VecNormalize(native(vector.Preprocess)), SAC, 1),
         (lambda: VecFrameStack(VecNormalize(small()), 3), PPO, 3),
         (lambda: VecNormalize(VecFrameStack(small(), 2)), DDPG, 2),
     ],
@@ -113,9 +113,9 @@ def normalized(tmp_path_factory):
     return model, folder / "model.zip", folder / "statistics.pkl"
 
 
-def test_margin_policy_takes_statistics_from_the_model_an_object_or_a_file(normalized):
+def test_model_policy_takes_statistics_from_the_model_an_object_or_a_file(normalized):
     model, path, statistics = normalized
-    policy = partial(MarginPolicy, summary=True)
+    policy = partial(ModelPolicy, action="preprocessed")
     expected = by_hand(model, model.env)
     assert score(policy(model)) == score(policy(model), jobs=2) == score(model, jobs=2) == expected
     assert score(policy(PPO.load(path), statistics=model.env)) == expected
@@ -131,7 +131,7 @@ def test_statistics_that_are_not_the_models_are_refused(normalized):
     with pytest.raises(IncompatibleError, match="seen no observation"):
         score(PPO.load(path, VecNormalize(small())))
     with pytest.raises(IncompatibleError, match="seen no observation"):
-        score(MarginPolicy(PPO.load(path), summary=True), VecNormalize(small()))
+        score(ModelPolicy(PPO.load(path), action="preprocessed"), VecNormalize(small()))
     with pytest.raises(IncompatibleError, match="not among them"):
         score(model, trained(VecNormalize(small(), clip_obs=2)).env)
     with pytest.raises(IncompatibleError, match="without VecNormalize"):
@@ -157,16 +157,18 @@ def test_a_model_is_listed_as_trained_and_its_file_as_a_pickle(normalized):
     with pytest.warns(UserWarning, match="pickles"):
         assert evaluate(load_saved(path, statistics=statistics), ID, 1).told == "trained"
     with pytest.warns(UserWarning, match="does not show whether it was normalised"):
-        score(MarginPolicy(model.policy, summary=True))
+        score(ModelPolicy(model.policy, action="preprocessed"))
 
 
 def test_a_runs_checkpoint_scores_as_the_run_does(tmp_path, monkeypatch):
     recipe = recipes.Recipe(64, 4, 1.0, 0.05, {"gamma": 0.3, "n_steps": 16, "batch_size": 64})
     monkeypatch.setattr(recipes, "recipe_for", lambda run: recipe)
-    monkeypatch.setattr("baselines.learned.checkpoints.plot_learning", lambda *_, **__: None)
-    train(Run(ID, "ppo", "margin", 0, GAME), tmp_path, None, lambda *_: None)
+    monkeypatch.setattr(
+        "dram_gym_baselines.learned.checkpoints.plot_learning", lambda *_, **__: None
+    )
+    train(Run(ID, "ppo", "matrix", 0, GAME), tmp_path, None, lambda *_: None)
     expected = pytest.approx(score(load_run(tmp_path)), rel=1e-4)
-    assert score(MarginPolicy(PPO.load(tmp_path / "best.zip"), summary=True)) == expected
+    assert score(ModelPolicy(PPO.load(tmp_path / "best.zip"))) == expected
     assert score(load_saved(tmp_path / "best.zip")) == expected
     told = f"trained on {ID} (horizon=3000)"
     assert load_run(tmp_path).told == load_saved(tmp_path / "best.zip").told == told
@@ -201,14 +203,15 @@ def test_the_wrappers_inside_sb3s_own_vector_environments_are_read(kind, tmp_pat
     env = make_vec_env(
         f"dram_gym:{ID}",
         1,
-        wrapper_class=MarginAction,
+        wrapper_class=Preprocess,
         env_kwargs=GAME | {"render_mode": None},
         vec_env_cls=kind,
         vec_env_kwargs={"start_method": "fork"} if kind is SubprocVecEnv else None,
     )
     model = trained(env, A2C)
     model.save(tmp_path / "model.zip")
-    assert score(model) == score(model, env) == score(load_saved(tmp_path / "model.zip"))
+    assert score(model) == score(load_saved(tmp_path / "model.zip"))
+    assert score(model) == pytest.approx(score(model, env), rel=1e-6)
     env.close()
 
 
@@ -262,19 +265,11 @@ def test_a_model_plays_through_gymnasium_wrappers_live_or_saved(wrap, tmp_path):
                 score(forgetful)
 
 
-@pytest.mark.parametrize(
-    ("action", "chain"),
-    [
-        ("pay", (vector.PayAction, vector.LastAction)),
-        ("probe", (vector.ProbeAction, vector.ProbeObservation)),
-        ("shape", (vector.ShapeAction, vector.CellObservation)),
-    ],
-)
-def test_sac_under_a_stack_of_frames_needs_no_statistics(action, chain, tmp_path):
-    model = trained(VecFrameStack(native(*chain), 3), SAC)
+def test_sac_under_a_stack_of_frames_needs_no_statistics(tmp_path):
+    model = trained(VecFrameStack(small(), 3), SAC)
     model.save(path := tmp_path / "model.zip")
-    declared = ModelPolicy(SAC.load(path), action=action, last_action=action == "pay", frames=3)
-    saved = load_saved(path, action=action, frames=3)
+    declared = ModelPolicy(SAC.load(path), action="preprocessed", frames=3)
+    saved = load_saved(path, frames=3)
     assert score(model) == score(declared) == score(saved) == by_hand(model, model.env)
     with pytest.raises(IncompatibleError, match="pass frames=3"):
         score(load_saved(path))

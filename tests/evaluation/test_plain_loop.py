@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from baselines import FactChecking
 from dram_gym import Mechanism, evaluate
 from dram_gym.pettingzoo import AgentsEnv
-from dram_gym.wrappers import DenseReward, LastAction
+from dram_gym.wrappers import DenseReward
 from tests.support import plain_loop
 
 ID, GAME = "DRAM-Random-v0", {"horizon": 100, "max_episode_steps": 8}
@@ -87,7 +87,7 @@ def make(*chain):
 )
 @example(closure, [], 260)
 @example(Callable, [wrappers.NormalizeObservation], 260)
-@example(Plain, [LastAction, WRAPPERS[6]], 2)
+@example(Plain, [WRAPPERS[1], WRAPPERS[6]], 2)
 def test_a_policy_with_memory_agrees_with_the_plain_loop(policy, chain, episodes):
     own = policy()
     act, reset = getattr(own, "act", own), getattr(own, "reset", lambda: None)

@@ -5,10 +5,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from baselines import FactChecking
-from baselines.experiments.scaling import SWEEPS
 from dram_gym import evaluate, plots
 from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.evaluation.figures import figure_at
+from dram_gym_baselines.experiments.scaling import SWEEPS
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 
 from baselines import FactChecking
 from dram_gym import evaluate, plots
-from dram_gym.benchmark import ranking
 from dram_gym.evaluation.runs import Runs
 from dram_gym.evaluation.scoring import score_of, shares_in
 
@@ -40,7 +39,7 @@ def test_the_score_is_the_geometric_mean_of_shares_whatever_the_stakes(runs):
 
 
 def test_beating_the_oracle_earns_only_the_floor(runs):
-    assert shares_in("a", scenario(runs, 10, 110, mine=runs(-50)))["mine"].value == 0.001
+    assert shares_in("a", scenario(runs, 10, 110, mine=runs(-50)))["mine"].value == 0.0001
 
 
 def test_resamples_are_paired_across_principals(runs):
@@ -61,7 +60,7 @@ def test_the_interval_is_the_normal_one_for_normal_episodes_whoever_else_plays(r
 def test_a_run_is_the_same_run_in_every_scenario(runs):
     shares = [shares_in(s, scenario(runs, 0, 1, mine=runs(0.1, 0.3)))["mine"] for s in "abcdef"]
     reach = np.exp(12.706 * 0.5)  # Student's quantile for two runs, each half off their mean.
-    assert score_of(shares) == pytest.approx((0.2, 0.001, 0.2 * reach), rel=1e-3)
+    assert score_of(shares) == pytest.approx((0.2, 0.2 / reach, 0.2 * reach), rel=1e-3)
 
 
 def test_a_scenario_without_a_scale_is_refused(runs):
@@ -69,18 +68,6 @@ def test_a_scenario_without_a_scale_is_refused(runs):
         shares_in("a", scenario(runs, 5, 5))
     with pytest.raises(ValueError, match="needs the results of 'oracle'"):
         shares_in("a", {"fact-checking": runs(1)})
-
-
-def test_violating_in_over_one_percent_of_episodes_ranks_below_any_score(runs):
-    scores = {
-        "a": scenario(runs, 0, 1, rash=runs(0.01), edge=runs(0.5, violations=4)),
-        "b": scenario(runs, 0, 1, rash=runs(0.01, violations=5), edge=runs(0.5)),
-    }
-    board = ranking.report(scores).principals
-    tiers = [(name, each["tier"]) for name, each in board.items()]
-    assert tiers == [("edge", "truthful"), ("fact-checking", "truthful"), ("rash", "violating")]
-    figures = ("violation_rate", "worst_scenario", "worst_violation_rate")
-    assert [board["rash"][key] for key in figures] == [0.0125, "b", 0.025]
 
 
 def test_the_profile_draws_each_share_in_its_scenarios_row(runs):

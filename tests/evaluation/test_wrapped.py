@@ -10,7 +10,7 @@ from dram_gym import Mechanism, evaluate
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import first_seed
-from dram_gym.wrappers import DenseReward, MarginAction, SummaryObservation, vector
+from dram_gym.wrappers import DenseReward, Preprocess, vector
 from tests.support import plain_loop, play
 
 ID, GAME = "DRAM-Random-v0", {"horizon": 3000}
@@ -50,10 +50,8 @@ def score(principal, env):
             lambda env: wrappers.vector.RescaleAction(env, ZERO, ONE),
         ),
         (
-            lambda env: SummaryObservation(wrappers.RescaleAction(MarginAction(env), ZERO, ONE)),
-            lambda env: vector.SummaryObservation(
-                wrappers.vector.RescaleAction(vector.MarginAction(env), ZERO, ONE)
-            ),
+            lambda env: wrappers.RescaleAction(Preprocess(env), ZERO, ONE),
+            lambda env: wrappers.vector.RescaleAction(vector.Preprocess(env), ZERO, ONE),
         ),
         (wrappers.ClipAction, wrappers.vector.ClipAction),
     ],
@@ -79,7 +77,7 @@ def test_known_wrappers_are_honoured(single, batched):
 def test_a_mechanism_is_never_rescaled():
     env = wrappers.RescaleAction(make(), ZERO, ONE)
     assert score(lambda _: Mechanism(1.5 * np.eye(3), 1), env) == score(FactChecking, make())
-    assert score(FactChecking, MarginAction(make())) == score(FactChecking, make())
+    assert score(FactChecking, Preprocess(make())) == score(FactChecking, make())
     with pytest.raises(ValueError, match="RescaleAction would change"):
         score(FactChecking, env)
 
@@ -163,7 +161,7 @@ class LoggedByPath(gym.Wrapper):
         return outcome
 
 
-@pytest.mark.parametrize("inside", [lambda env: env, MarginAction])
+@pytest.mark.parametrize("inside", [lambda env: env, lambda env: Preprocess(env, game_reward=True)])
 def test_a_users_wrapper_sees_only_rewards_of_the_scored_episodes(inside, tmp_path):
     env = LoggedByPath(inside(make()), tmp_path / "log")
     results = evaluate(policy_for(env.action_space), env, 3)
@@ -188,7 +186,7 @@ def test_a_principal_plays_through_a_wrapper_that_changes_only_the_last_action()
 
 def test_a_principal_that_needs_no_wrapper_of_ours_names_the_others_that_it_leaves_out():
     with pytest.warns(UserWarning, match="without the wrapper Halved"):
-        assert score(FactChecking, Halved(MarginAction(make()))) == score(FactChecking, make())
+        assert score(FactChecking, Halved(Preprocess(make()))) == score(FactChecking, make())
 
 
 def test_a_vector_environments_own_keywords_cannot_shorten_or_blank_a_score():
@@ -205,9 +203,9 @@ def test_the_wrappers_registered_on_an_id_count(monkeypatch):
         spec = gym.envs.registration.EnvSpec(name, "dram_gym:DRAMEnv", kwargs=GAME, **options)
         monkeypatch.setitem(gym.registry, name, spec)
 
-    register("Small-v0", additional_wrappers=(MarginAction.wrapper_spec(),))
+    register("Small-v0", additional_wrappers=(Preprocess.wrapper_spec(),))
     register("Short-v0", max_episode_steps=5)
-    env = MarginAction(gym.make("DRAM-v0", **GAME))
+    env = Preprocess(gym.make("DRAM-v0", **GAME))
     policy = policy_for(env.action_space)
     assert score(policy, "Small-v0") == plain_loop(policy, env, 1)
     (results,) = run_entries([Entry(policy, Plan.of("Small-v0", 1, 0))])  # As the command does.

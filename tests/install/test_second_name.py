@@ -23,6 +23,11 @@ play = joblib.delayed(dram_gym.evaluate)
 (results,) = joblib.Parallel(2)([play(dram_gym_baselines.FactChecking, episodes=1)])
 print(round(results.penalized_regret[0], -3))
 """
+IMPORTS = "import baselines, dram_gym_baselines", "import dram_gym_baselines, baselines"
+SAME_CLASSES = """
+import baselines.dram
+assert baselines is dram_gym_baselines and baselines.dram.DRAM is dram_gym_baselines.DRAM
+"""
 
 
 @pytest.fixture
@@ -45,9 +50,13 @@ def test_both_names_export_the_same():
     assert pickle.loads(b"cbaselines.dram\nDRAM\n.") is baselines.DRAM
 
 
-@pytest.mark.parametrize("package", ["baselines", "dram_gym_baselines", "dram_gym"])
-def test_the_command_runs_as_a_module_under_each_name(package):
-    printed = subprocess.check_output([sys.executable, "-m", f"{package}.cli", "--version"])
+@pytest.mark.parametrize("order", IMPORTS)
+def test_a_checkout_has_the_same_classes_whichever_name_is_imported_first(order):
+    subprocess.run([sys.executable, "-c", order + SAME_CLASSES], check=True)
+
+
+def test_the_command_runs_as_a_module():
+    printed = subprocess.check_output([sys.executable, "-m", "dram_gym.cli", "--version"])
     assert printed.decode().strip() == dram_gym.__version__
 
 
@@ -67,7 +76,9 @@ def test_a_wheel_shares_no_file_with_another_projects_baselines(tmp_path):
     both += "print(baselines.THEIRS, d.__file__)"
     assert printed(both) == f"1 {site / 'dram_gym_baselines' / '__init__.py'}"
     (theirs / "__init__.py").unlink()
-    assert printed("import baselines as b, dram_gym_baselines as d; print(b is d)") == "True"
+    for order in IMPORTS:
+        folder = printed(order + SAME_CLASSES + "print(*baselines.__path__)")
+        assert folder == str(site / "dram_gym_baselines")
     check_that_a_folder_of_scripts_wins(tmp_path, PYTHONPATH=str(site))
 
 

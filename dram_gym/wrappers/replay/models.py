@@ -19,11 +19,10 @@ from typing import Any
 import numpy as np
 
 from dram_gym.game.rules import Rules
-from dram_gym.wrappers.kinds import kind_of
 from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, names
 from dram_gym.wrappers.replay.reading import Wrapped, is_sb3, read
-from dram_gym.wrappers.transforms import Transforms
+from dram_gym.wrappers.transforms import Transforms, binding_of
 
 # A `dram-gym train` checkpoint carries its statistics, but not these two settings of theirs.
 RUN_NORMALIZATION: dict[str, Any] = {"epsilon": 1e-4, "clip_obs": 10.0}
@@ -142,7 +141,7 @@ def cause_of_length(seen: int, shown: int) -> str | None:
 
 def check_rules(trained: tuple[Rules, ...], rules: Rules, transforms: Transforms) -> None:
     """Refuse rules that change what the model's numbers mean, and warn of any others."""
-    binding, differing = kind_of(transforms).binding, {}
+    binding, differing = binding_of(transforms), {}
     for name in (*binding, *(field.name for field in fields(Rules))) if trained else ():
         ours, theirs = getattr(rules, name), [getattr(each, name) for each in trained]
         if ours not in theirs:
@@ -169,7 +168,8 @@ def check_normalization(model: Any, transforms: Transforms, has_env: bool) -> No
             "this VecNormalize has seen no observation, so it is not the one that the model was "
             "trained under; restore that one with VecNormalize.load"
         )
-    if not is_model(model) or not hasattr(space := model.observation_space, "low"):
+    space: Any = getattr(model, "observation_space", None)
+    if not (is_model(model) or hasattr(model, "_last_obs")) or not hasattr(space, "low"):
         return
     seen: Any = getattr(model, "_last_obs", None)
     raw = getattr(model, "_last_original_obs", None)

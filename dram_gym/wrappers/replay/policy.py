@@ -15,16 +15,15 @@ from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count, check_choice
 from dram_gym.support.holdings import is_shared
-from dram_gym.wrappers.kinds import KINDS, guided_transform
 from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay import models
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, merged, names
 from dram_gym.wrappers.replay.reading import Wrapped
-from dram_gym.wrappers.transforms import Transforms, WithLastAction
+from dram_gym.wrappers.transforms import Transforms
 
 _SB3_ARGUMENTS = "state", "episode_start", "deterministic"
 _ENV_NAMES = "env", "envs", "environment", "venv", "vec_env"
-_SUMMARY = "SummaryObservation"
+ACTIONS: dict[str, Transforms] = {"preprocessed": Preprocessing().transforms, "matrix": ()}
 # A `Principal` cannot play through these, and can skip the other wrappers that we know.
 _RESCALING = ("RescaleAction", "VecNormalize", "VecFrameStack")
 _NAME_THEM = (
@@ -40,34 +39,26 @@ class ModelPolicy:
 
     Args:
         model: anything that `evaluate` accepts.
-        action: the kind of action that it was trained on, such as "margin" or "pay". "shape",
-            "probe" and "preprocessed" (with its default options) bring their observations too.
-        summary: whether it was trained on `SummaryObservation`.
-        last_action: whether it was trained on `LastAction`.
+        action: "preprocessed" if it was trained through `Preprocess` with its default options, or
+            "matrix" for the game's own action.
         statistics: the `VecNormalize` that it was trained under, or the file that its `save` wrote
             (a pickle: pass only files that you trust); False to vouch for raw observations.
         frames: the `n_stack` of the `VecFrameStack` that it was trained under.
         env: the environment to play, if you mean to call `predict` yourself.
     """
 
-    _action = "matrix"
-
     def __init__(
         self,
         model: Any,
         *,
         action: str | None = None,
-        summary: bool = False,
-        last_action: bool = False,
         statistics: Any = None,
         frames: int = 1,
         env: Any = None,
     ) -> None:
-        check_choice("action", action := action or self._action, KINDS)
+        check_choice("action", action := action or "matrix", ACTIONS)
         self._model, self._frames = model, as_count("frames", frames)
-        self._declared = tuple(each for each in KINDS[action].transforms if each.name != _SUMMARY)
-        self._declared += (guided_transform(_SUMMARY),) if summary else ()
-        self._last_action, self._statistics = last_action, models.statistics_of(statistics)
+        self._declared, self._statistics = ACTIONS[action], models.statistics_of(statistics)
         self._rules: Rules | None = None if env is None else core_of(env).rules
         self._training = Wrapped()
         self._network: Any = None
@@ -213,9 +204,6 @@ class ModelPolicy:
                 if not around:  # Otherwise those wrappers may be what it lacks.
                     raise
                 declared = tuple(each for each in declared if each.name != "Preprocess")
-        if self._last_action:
-            actions = Chain(rules, declared).spaces["action"]
-            declared += (WithLastAction.of(getattr(self._model, "action_space", actions)),)
         statistics: Any = self._statistics or ()
         stack = (Stack("VecFrameStack", self._frames),) if self._frames > 1 else ()
         if statistics and stack:  # Their length shows which of the two came first.

@@ -15,7 +15,7 @@ from dram_gym.envs.remote import local_copy
 from dram_gym.game.rules import Rules
 from dram_gym.support.holdings import package_of
 from dram_gym.wrappers.replay.chain import IncompatibleError, Normalize, Rescale, Stack
-from dram_gym.wrappers.transforms import GameTransform, Transforms, WithLastAction
+from dram_gym.wrappers.transforms import Transforms
 
 _SB3 = "stable_baselines3"
 _NOT_GAME = {
@@ -105,15 +105,11 @@ def read(env: Any) -> Wrapped:
             "the vector environment's members have different wrappers; use one kind"
         )
     (package, name), inner, added = _origin(type(env)), members[0], _transforms_of(env)
-    # The transform of `LastAction` takes the policy's own action, so it has to be outermost.
-    misplaced = any(isinstance(each, WithLastAction) for each in inner.transforms) and any(
-        each.side == "action" or isinstance(each, GameTransform) for each in added or ()
-    )
     return Wrapped(
         rules=tuple(rules for each in members for rules in each.rules),
         settings=tuple(settings for each in members for settings in each.settings),
         transforms=inner.transforms + (added or ()),
-        unknown=inner.unknown + (name,) * (added is None or misplaced),
+        unknown=inner.unknown + (name,) * (added is None),
         logs=inner.logs + (name,) * (name in _LOGS.get(package, ())),
         layers=(*(layer for each in members for layer in each.layers), env),
     )
@@ -131,9 +127,7 @@ def _transforms_of(wrapper: Any) -> Transforms | None:
         return ()
     match package, name:
         case "dram_gym", "Preprocess":
-            return wrapper._acting, wrapper._transform
-        case "dram_gym", _:
-            return (wrapper._transform,)
+            return wrapper._options.transforms
         case "gymnasium", "RescaleAction" | "ClipAction":
             box = getattr(wrapper, "single_action_space", wrapper.action_space)
             return (Rescale(name, tuple(box.low.tolist()), tuple(box.high.tolist())),)
