@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -43,14 +43,13 @@ class Fixed(Principal):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
+        self._join(env)
+
+    def _join(self, env: Any) -> None:
+        super()._join(env)  # The same rules may hide another family.
         public = replace(self.rules, min_cost=self.rules.cost, grudge=0.0)
         self._definition = replace(definition_of(core_of(env)), rules=public, hides_costs=False)
         self._mechanism: Mechanism | None = None
-
-    def bound_to(self, env: Any) -> Self:
-        other = super().bound_to(env)
-        Fixed.__init__(other, env)  # The same rules may hide another family.
-        return other
 
     def epoch(self, history: History) -> Ints:
         return np.zeros_like(history.round)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from dram_gym.envs.base import METADATA
 from dram_gym.envs.scenarios import has_wrappers, keywords_of
 from dram_gym.envs.vector import DRAMVectorEnv
-from dram_gym.evaluation import players
+from dram_gym.evaluation.playing import as_policy
 from dram_gym.game.agents import Agents, Offer, Play
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.support.arrays import Floats, Ints
@@ -91,7 +91,7 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         if "max_episode_steps" in keywords:
             raise TypeError("AgentsEnv takes no max_episode_steps; lower horizon instead")
         self._env = _Steered(1, render_mode, **keywords_of(env, keywords))
-        self._principal = players.as_policy(principal)
+        self._principal = as_policy(principal)
         self._player = self._principal.bound_to(self._env)
         self.rules, self.render_mode = self._env.rules, render_mode
         d = self.rules.num_labels
@@ -157,10 +157,8 @@ class AgentsEnv(ParallelEnv[str, Vector, Ints]):
         return frames and frames[0]
 
     def _announce(self, history: Floats) -> None:
-        starts, seen = np.array([self._round == 0]), history
-        like_sb3 = hasattr(self._player._network, "predict") and "state" in self._player._takes
-        if not (like_sb3 or players.takes_batches(self._player)):
-            seen = history[0]
+        starts = np.array([self._round == 0])
+        seen = history if self._player._takes_batches else history[0]
         action, self._state = self._player.predict(seen, self._state, starts)
         self._action = np.atleast_2d(action)
 

@@ -1,6 +1,5 @@
 """The base class of principals: history in, mechanism out."""
 
-import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections import deque
@@ -18,7 +17,7 @@ from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.revealing import Revealed, RevealedAgents, record
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Bools, Floats, Ints
-from dram_gym.support.holdings import held_by, is_shared
+from dram_gym.support.copies import copy_sharing, is_generator
 
 State = tuple[NDArray[Any], ...]
 _CALLS_KEPT = 16
@@ -35,8 +34,8 @@ class Principal(ABC):
         told: what the principal knows of the hidden instance, for tables; None if nothing. Only a
             principal that sets it may call the `reveal` methods, and tables add what they gave.
         batched: set it to True if `design` and `epoch` take a batch of episodes at once.
-            Otherwise each episode of a batch is played by its own deep copy of the principal.
-            The copies share any random generators, open files and environments.
+            Otherwise, if you give `predict` a batch, each episode is played by its own deep copy of
+            the principal. The copies share any random generators, open files and environments.
 
     Examples:
         >>> import gymnasium as gym
@@ -161,8 +160,10 @@ class Principal(ABC):
     def _lent_to(self, env: Any) -> Iterator[Self]:
         """This very object, which plays another environment for the while."""
         if type(self).bound_to is not Principal.bound_to:  # It has more to change than we know.
-            yield self.bound_to(env)
-            return
+            raise TypeError(
+                f"{type(self).__name__} has its own bound_to, so pass its class, or a "
+                "functools.partial of it, to have it built for this environment"
+            )
         before = self._reveal, self._calls, self._copies
         try:
             self._join(env)
@@ -170,6 +171,10 @@ class Principal(ABC):
             yield self
         finally:
             self._reveal, self._calls, self._copies = before
+
+    def _follow(self, previous: Self) -> None:
+        """Go on with the generators of the last episode's principal, or each would draw alike."""
+        vars(self).update({name: v for name, v in vars(previous).items() if is_generator(v)})
 
     def _join(self, env: Any) -> None:
         rules, self._reveal = _connect(env, privileged=self.told is not None)
@@ -181,12 +186,9 @@ class Principal(ABC):
 
     def _copy(self) -> Self:
         """A principal with its own copy of any state, which has played no episode yet."""
-        shared = {id(part): part for part in (self.rules, self._reveal)}
-        own = [part for name, part in vars(self).items() if name not in ("_copies", "_calls")]
-        # A copy of a generator would draw the same numbers in every episode.
-        shared |= {key: part for key, part in held_by(own).items() if is_shared(part)}
+        shared = {id(part): part for part in (self.rules, self._reveal) if part}
         fresh: dict[int, Any] = {id(self._copies): [], id(self._calls): deque(maxlen=_CALLS_KEPT)}
-        return copy.deepcopy(self, shared | fresh)
+        return copy_sharing(self, shared | fresh)
 
     def _blank_memory(self, episodes: int) -> tuple[Floats, ...]:
         """Arrays of zeros that `_remember` keeps from step to step, as part of the state."""

@@ -12,8 +12,7 @@ from dram_gym.design.bounds import experiment_bounds
 from dram_gym.envs import families
 from dram_gym.evaluation.figures import figure_at, thousands
 from dram_gym.evaluation.plan import Plan
-from dram_gym.evaluation.players import as_policy
-from dram_gym.evaluation.playing import play_batch
+from dram_gym.evaluation.playing import as_policy, play_batch
 from dram_gym.evaluation.results import join
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Bools, Floats, Ints
@@ -95,7 +94,7 @@ def run(m: str, seed: int = 0) -> Reproduction:
         play_batch(policy, plan, part, lambda game, _: gaps.append(game.gaps.ic_gap.min(-1)))
         for part in plan.parts
     )
-    results = join([each for each in parts if each is not None])
+    results = join([*parts])
     by_part = [np.stack(gaps[k : k + len(ends)], axis=1) for k in range(0, len(gaps), len(ends))]
     return Reproduction(np.array(ends), np.vstack(by_part), results.regret_curve, results.violated)
 

@@ -145,5 +145,5 @@ def _claim(folder: Path, run: Run) -> None:
                 f"{folder} holds a run with another {' and '.join(differing)}; repeat its settings "
                 "to resume it, or choose another folder"
             )
-    elif folder.exists() and any(folder.iterdir()):
+    elif not storage.is_empty(folder):
         raise FileExistsError(f"{folder} is not empty and holds no run; choose another folder")

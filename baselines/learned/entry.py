@@ -74,7 +74,7 @@ def train_entry(
                 "to resume it, or give each entry a folder of its own"
             )
         entry = found if found.steps == entry.steps else entry
-    elif folder.exists() and any(folder.iterdir()):
+    elif not storage.is_empty(folder):
         raise FileExistsError(f"{folder} is not empty and holds no entry; choose another folder")
     folder.mkdir(parents=True, exist_ok=True)
     entry.save(folder)

@@ -1,11 +1,13 @@
 """A training run's folder: its settings, and where its files are."""
 
-from dataclasses import asdict, dataclass, field
+import csv
+import math
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 from dram_gym.evaluation import records
-from dram_gym.evaluation.naming import training_game_name
+from dram_gym.evaluation.naming import UNFINISHED, training_game_name
 from dram_gym.support import checks, storage
 
 _SB3 = "ppo", "a2c", "sac", "td3"
@@ -39,6 +41,7 @@ class Run:
         violations: the tolerated share of violating episodes, if one was set.
         gamma: the discount, if one was set.
         untrained: whether a stored run has had no steps. It is no setting.
+        unfinished: whether a stored run has yet to reach its steps. Nor is this.
     """
 
     env: str
@@ -49,6 +52,7 @@ class Run:
     violations: float | None = None
     gamma: float | None = None
     untrained: bool = field(default=False, compare=False)
+    unfinished: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         checks.check_choice("algorithm", self.algo, ALGORITHMS)
@@ -79,11 +83,12 @@ class Run:
             return "nothing: untrained"
         mixed = self.env == MIXTURE
         game = "simulated games" if mixed else training_game_name(self.env, self.keywords)
-        return f"{USED_LAWS if self.algo == GRADIENT else 'trained on'} {game}"
+        how = USED_LAWS if self.algo == GRADIENT else "trained on"
+        return f"{how} {game}" + f"; {UNFINISHED}" * self.unfinished
 
     def settings(self) -> dict[str, Any]:
         """What a run must share with this one to resume it."""
-        return {name: value for name, value in asdict(self).items() if name != "untrained"}
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
 
     def save(self, folder: Path, training: dict[str, Any]) -> None:
         """Write the settings, and for the record the `training` details that follow from them."""
@@ -100,4 +105,13 @@ class Run:
         with storage.parsing(str(folder / SETTINGS), data, _FORMAT, _VERSION):
             given = {name: data[name] for name in ("env", "algo", "action", "seed", "keywords")}
             given |= {name: data[name] for name in ("violations", "gamma") if name in data}
-            return cls(**given, untrained=data.get("training", {}).get("steps") == 0)
+            steps = data.get("training", {}).get("steps")
+            return cls(**given, untrained=steps == 0, unfinished=_steps_done(folder) < (steps or 0))
+
+
+def _steps_done(folder: Path) -> float:
+    """At the last checkpoint. A run that was copied without its logs is taken to be finished."""
+    if not (folder / PROGRESS).is_file():
+        return 0 if (folder / TENSORBOARD).exists() else math.inf
+    with (folder / PROGRESS).open(encoding="utf-8") as file:
+        return max((float(row["steps"]) for row in csv.DictReader(file)), default=0)

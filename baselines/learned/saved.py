@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dram_gym import Rules
-from dram_gym.support.checks import as_number, check_choice
+from dram_gym.support.checks import check_choice
 from dram_gym.wrappers import ModelPolicy
 from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError
@@ -45,6 +45,7 @@ def load_saved(
     frames: int = 1,
     action: str | None = None,
     max_payment: float | None = None,
+    loop: bool = False,
 ) -> ModelPolicy:
     """A file from `model.save`, as a principal. It is a pickle: load only files that you trust.
 
@@ -55,7 +56,9 @@ def load_saved(
         frames: the `n_stack` of its `VecFrameStack`, if it had one.
         action: "preprocessed" or "matrix"; or for a model of release 0.5 or earlier, "margin",
             "shape", "probe" or "pay". By default, whichever fits.
-        max_payment: that of the game it was trained on, to have any other refused.
+        max_payment: that of the game it was trained on, to have any other refused. A model of the
+            game's own actions needs it, if it was saved with release 0.5 or earlier.
+        loop: whether to play one episode at a time, and not in batches.
     """
     path = Path(path)
     check_choice("action", action or "matrix", ACTIONS | KINDS)
@@ -80,7 +83,9 @@ def load_saved(
         # Scoring needs no replay buffer, and a seed would reset the process's random generators.
         unused = {"buffer_size": 1, "seed": None}
         model = getattr(library, algorithm).load(path, device="cpu", custom_objects=unused)
-    saved = ModelPolicy(model, statistics=statistics, frames=frames)
+    saved = ModelPolicy(
+        model, statistics=statistics, frames=frames, max_payment=max_payment, loop=loop
+    )
     saved._name, saved._source = "Saved", str(path)
     folder = path.parent
     if hasattr(model, "running_statistics") and all(
@@ -90,12 +95,10 @@ def load_saved(
         if run.env == MIXTURE:  # Its spaces are padded to the largest of several games.
             return trained(run, Network(np.zeros(1), np.ones(1), model.layers(), {}), str(path))
         saved._told, action = run.told, action or run.action
-        saved._needs = needs_of(load_policy(folder / POLICY))
+        saved._needs |= needs_of(load_policy(folder / POLICY))
         if run.action == "preprocessed":  # A run has the default options.
             Preprocessing().record_in(model.action_space)
     saved._infer = partial(_inferred, model, action, frames)
-    if max_payment is not None:
-        saved._needs["max_payment"] = as_number("max_payment", max_payment, strict=True)
     return saved
 
 

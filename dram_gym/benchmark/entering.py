@@ -16,7 +16,7 @@ from dram_gym.evaluation import results as stored
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
-from dram_gym.evaluation.runs import Runs
+from dram_gym.evaluation.runs import Runs, TaskRuns
 from dram_gym.evaluation.scoring import UNIT, ZERO, score_of, shares_in
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.evaluation.tables import Table, printable, ratio_text
@@ -160,7 +160,7 @@ def _scores(rows: Mapping[str, Sequence[SuiteResults]]) -> Scores:
     scale = next(iter(rows.values()))[0].scale
     return {
         task: {name: Runs([each]) for name, each in scale[task].items()}
-        | {name: Runs(run.results[task] for run in runs) for name, runs in rows.items()}
+        | {name: TaskRuns(run.results[task] for run in runs) for name, runs in rows.items()}
         for task in _TASKS
     }
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from dram_gym.benchmark import fingerprints
 from dram_gym.benchmark.suites import SUITES
-from dram_gym.evaluation import players, playing
+from dram_gym.evaluation import playing
 from dram_gym.evaluation.parallel import Entry
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
-from dram_gym.evaluation.runs import Runs
+from dram_gym.evaluation.runs import Runs, TaskRuns
 from dram_gym.evaluation.seeds import SEEDS_APART, SUITES_APART
 from dram_gym.support.checks import as_count, check_choice
 from dram_gym.wrappers.replay.chain import IncompatibleError
@@ -32,11 +32,13 @@ class Entrant(NamedTuple):
         digest: tells it from others in a benchmark's list; equal digests may yet play differently.
         fingerprint: covers all that decides its play, apart from our own code. None where that
             cannot be known: a user's module can read any file, or import any other.
+        file: the file of saved results that it was read from, if any.
     """
 
     principal: Any
     digest: str
     fingerprint: str | None
+    file: Path | None = None
 
 
 def plans_for(
@@ -100,7 +102,7 @@ def misfit(runs: Sequence[Any], plan: Plan) -> str | None:
     """Why some run cannot play a game, if that is plain before any play."""
     try:
         for run in runs:
-            playing.in_batches(players.as_policy(run), plan)
+            playing.in_batches(playing.as_policy(run), plan)
     except IncompatibleError as error:
         return str(error)
     return None
@@ -111,4 +113,4 @@ def scores_of(played: Mapping[Key, Results]) -> Scores:
     lists: dict[str, dict[str, list[Results]]] = {}
     for (scenario, name, _), results in played.items():
         lists.setdefault(scenario, {}).setdefault(name, []).append(results)
-    return {s: {name: Runs(runs) for name, runs in rows.items()} for s, rows in lists.items()}
+    return {s: {name: TaskRuns(runs) for name, runs in rows.items()} for s, rows in lists.items()}

@@ -2,16 +2,13 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from dram_gym.benchmark.entries import Scores
 from dram_gym.benchmark.suites import STANDARD, SUITES
 from dram_gym.evaluation import tables
-from dram_gym.evaluation.runs import Runs, all_told
+from dram_gym.evaluation.runs import Runs, all_told, refuse_copies
 from dram_gym.evaluation.scoring import TOLERANCE, ZERO, Share, ratio_of, score_of, shares_in
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.evaluation.tables import Table, ratio_text
@@ -58,9 +55,7 @@ def report(scores: Scores, suite: str = STANDARD) -> Report:
     board, rows = {}, []
     for name in (*overlaps, *(name for name in names if name not in whole)):
         played = {task: each[name] for task, each in scores.items() if name in each}
-        regrets = np.hstack([runs.stack("penalized_regret") for runs in played.values()])
-        if len(np.unique(regrets, axis=0)) < len(regrets):
-            warnings.warn(f"some runs of {name} are identical; are they copies?", stacklevel=3)
+        refuse_copies([*played.values()])
         score, others = figures.get(name, _UNKNOWN), overlaps.get(name, [])
         board[name] = record = _record(
             played, [t for t in scores if t not in played], score, others

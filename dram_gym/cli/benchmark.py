@@ -11,7 +11,7 @@ import dram_gym_baselines
 from dram_gym.benchmark import fingerprints, leaderboard
 from dram_gym.benchmark.entries import Entrant, Skipped, entries_for, plans_for, scores_of
 from dram_gym.benchmark.suites import STANDARD, SUITES, version_of
-from dram_gym.cli import options, output
+from dram_gym.cli import folders, options, output
 from dram_gym.cli.catalogue import check_saved, field_for
 from dram_gym.evaluation.figures import figure_at, set_title
 from dram_gym.evaluation.naming import game_name
@@ -28,6 +28,7 @@ _IN_A_PANEL = 5  # More principals than this cannot be told apart.
 
 
 def benchmark(
+    context: typer.Context,
     suite: Annotated[
         str,
         typer.Option(help="standard, which is suite 4; estimation (2); or exploration (3)."),
@@ -78,6 +79,7 @@ def benchmark(
     for (_, name, _), (saved, plan, _) in entries.items():
         if isinstance(saved, Results):
             check_saved(name, saved.settings, plan.settings() | {"game": plan.game})
+    context.with_resource(folders.locked(out))
     _claim(out, manifest, overwrite)
 
     reused, parts = count_parts(x for x in entries.values() if not isinstance(x.principal, Results))
@@ -164,7 +166,7 @@ def _claim(out: Path, manifest: dict[str, Any], overwrite: bool) -> None:
     """Resume the same benchmark; refuse to replace another unless told to."""
     path = out / _MANIFEST
     if not path.is_file():
-        output.check_folder(out, overwrite)
+        folders.check(out, overwrite)
     elif not overwrite and not _same(path, manifest):
         raise FileExistsError(
             f"{out} holds a benchmark with other principals or settings; choose another --out, or "

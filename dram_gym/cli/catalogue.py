@@ -24,9 +24,9 @@ from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.evaluation.seeds import seed_name
 from dram_gym.support import storage
 from dram_gym.support.checks import check_choice, unknown
-from dram_gym.wrappers.replay.policy import env_argument
+from dram_gym.wrappers.replay.calling import wants_env
 from dram_gym_baselines.learned.entry import MANIFEST, TRAINED_FOR, SuiteEntry
-from dram_gym_baselines.learned.run import POLICY, SETTINGS
+from dram_gym_baselines.learned.run import POLICY, PROGRESS, SETTINGS
 
 PRINCIPALS: dict[str, Any] = {
     "dram": baselines.DRAM,
@@ -209,7 +209,7 @@ def _entrant(name: str) -> Entrant:
     elif name.endswith(".npz"):
         is_suite = storage.read_archive(name, "dram-gym-results").get("format") == entering.FORMAT
         saved = SuiteResults.load(name).results if is_suite else Results.load(name)
-        return Entrant(saved, _digest(name, Path(name).read_bytes()), "saved")
+        return Entrant(saved, _digest(name, Path(name).read_bytes()), "saved", Path(name))
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
         (principal, content), fingerprint = _imported(*base.split(":")), None
     else:
@@ -237,7 +237,7 @@ def _imported(module: str, attribute: str) -> tuple[Any, bytes]:
 
 
 def _run(name: str) -> Entrant:
-    files = [Path(name, SETTINGS), Path(name, POLICY)]
+    files = [Path(name, SETTINGS), Path(name, POLICY), Path(name, PROGRESS)]
     principal, fingerprint = _load(partial(baselines.load_run, name), files)
     return Entrant(principal, _digest(name, files[1].read_bytes()), fingerprint)
 
@@ -257,7 +257,7 @@ def _entry(name: str) -> Entrant:
 def _saved(name: str, path: Path, arguments: dict[str, Any]) -> Entrant:
     _check_arguments(str(path), baselines.load_saved, arguments)
     named = [Path(value) for value in arguments.values() if isinstance(value, str)]
-    beside = [path.with_name(SETTINGS), path.with_name(POLICY)]  # Read if it is a run's model.
+    beside = [*map(path.with_name, (SETTINGS, POLICY, PROGRESS))]  # Read if it is a run's model.
     load = partial(baselines.load_saved, path, **arguments)
     principal, files = _load(load, [path, *named, *beside])
     libraries = fingerprints.libraries_behind(principal)
@@ -277,7 +277,7 @@ def _load(load: Callable[[], Any], files: list[Path]) -> tuple[Any, str | None]:
 def _check_arguments(base: str, function: Any, arguments: Iterable[str]) -> None:
     accepted = inspect.signature(function).parameters
     if not any(each.kind is each.VAR_KEYWORD for each in accepted.values()):
-        given_by_us = not inspect.isclass(function) or env_argument(function) is not None
+        given_by_us = not inspect.isclass(function) or wants_env(function)
         for argument in arguments:
             check_choice(f"argument of {base}", argument, list(accepted)[given_by_us:])
 

@@ -1,6 +1,8 @@
 """dram-gym compare"""
 
 import re
+from collections.abc import Container
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from dram_gym import Instance, Results
-from dram_gym.cli import options, output
+from dram_gym.cli import folders, options, output
 from dram_gym.cli.catalogue import check_saved, entrants
 from dram_gym.evaluation import plots, tables
 from dram_gym.evaluation.figures import figure_at
@@ -35,6 +37,7 @@ _USUAL: dict[str, Any] = {
 _AS_SAVED = "or that of any saved results among the principals."
 
 
+@folders.locking
 def compare(
     env: Annotated[
         str | None,
@@ -64,7 +67,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Rank principals on one environment, with tables and plots."""
-    output.check_folder(out, overwrite)
+    folders.check(out, overwrite)
     check_choice("metric", metric, METRICS)
     field = entrants(principals)
     rows = {(name, k): each.principal for name in field for k, each in enumerate(field[name])}
@@ -92,8 +95,15 @@ def compare(
     else:
         output.show(table)
         output.say(_KEY)
-    if folder := output.make_folder(out, "compare", as_json):
-        _write(results, game, metric, folder)
+    if folder := folders.chosen(out, "compare", as_json):
+        inputs = [run.file.resolve() for runs in field.values() for run in runs if run.file]
+        replaced = _replaced(folder, results, inputs)
+        with folders.staged(folder) as stage:
+            taken = {each.name for each in folder.iterdir()} - replaced
+            replaced -= _write_results(results, stage, taken)
+            _write(results, game, metric, stage)
+        for stale in replaced:
+            (folder / stale).unlink()
         if not as_json:
             output.say(f"Tables, plots and results are in {folder}")
 
@@ -109,14 +119,31 @@ def _rebuilt(keywords: dict[str, Any]) -> dict[str, Any]:
     return keywords | ({"instance": Instance.from_dict(law)} if isinstance(law, dict) else {})
 
 
-def _write(results: dict[str, Runs], game: str, metric: str, folder: Path) -> None:
-    for earlier in folder.glob("*.results.npz"):  # Only with --overwrite can there be any.
-        earlier.unlink()
+def _replaced(folder: Path, rows: Container[str], inputs: list[Path]) -> set[str]:
+    """The files of earlier results that have the name of one of these rows, and are not inputs."""
+    found = set()
+    for path in folder.glob("*.results.npz"):  # Only with --overwrite can there be any.
+        with suppress(ValueError):
+            if path.resolve() not in inputs and Results.load(path).principal in rows:
+                found.add(path.name)
+    return found
+
+
+def _write_results(results: dict[str, Runs], folder: Path, taken: set[str]) -> set[str]:
+    """Save every run under a name that is not `taken`, and give those names."""
+    written = set()
     for rank, (name, runs) in enumerate(results.items(), 1):
         slug = re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[-80:]
         for run, each in enumerate(runs.results, 1):
             stem = f"{rank}-{slug}" + (f"-run{run}" if len(runs) > 1 else "")
-            replace(each, principal=name).save(folder / f"{stem}.results.npz", overwrite=True)
+            while (file := f"{stem}.results.npz") in taken:
+                stem += "-new"
+            replace(each, principal=name).save(folder / file)
+            written.add(file)
+    return written
+
+
+def _write(results: dict[str, Runs], game: str, metric: str, folder: Path) -> None:
     records = [
         {"principal": name} | tables.record(each) | {"game": game} for name, each in results.items()
     ]

@@ -1,8 +1,6 @@
 """What the commands print and write."""
 
-import itertools
 import json
-import os
 import re
 import shutil
 import sys
@@ -67,35 +65,6 @@ def run_with_bar(
         results = run_entries(list(live.values()), jobs, scheduler, lambda n: bar.advance(task, n))
     played = dict(zip(live, results, strict=True))
     return {key: played.get(key, each.principal) for key, each in entries.items()}
-
-
-def check_folder(out: Path | None, overwrite: bool) -> None:
-    """Refuse, before any work is done, a folder that holds something or cannot be written."""
-    if out is None:
-        return
-    existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
-    if not existing.is_dir():
-        raise NotADirectoryError(f"{existing} is a file; --out must be a folder")
-    if not os.access(existing, os.W_OK):
-        raise PermissionError(f"{existing} cannot be written to; choose another --out")
-    if existing == out and any(out.iterdir()) and not overwrite:
-        raise FileExistsError(f"{out} is not empty; choose another --out, or pass --overwrite")
-
-
-def make_folder(out: Path | None, command: str, as_json: bool) -> Path | None:
-    """The folder to write to: `out`, or else none for JSON, or else a new one in results/."""
-    if out is not None:
-        out.mkdir(parents=True, exist_ok=True)
-    if out is not None or as_json:
-        return out
-    Path("results").mkdir(exist_ok=True)
-    for number in itertools.count(1):
-        try:
-            (folder := Path("results", f"{command}-{number}")).mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder
 
 
 def write_tables(stem: Path, table: Table, records: Iterable[Mapping[str, Any]]) -> None:

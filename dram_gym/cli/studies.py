@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dram_gym.cli import options, output
+from dram_gym.cli import folders, options, output
 from dram_gym.cli.catalogue import entrants
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.tables import Table
@@ -16,11 +16,12 @@ from dram_gym_baselines.experiments import scaling as study
 from dram_gym_baselines.experiments import speed as timings
 
 
+@folders.locking
 def reproduce(
     out: options.Out = None, overwrite: options.Overwrite = False, as_json: options.Json = False
 ) -> None:
     """Run the paper's experiment, and draw its two figures."""
-    output.check_folder(out, overwrite)
+    folders.check(out, overwrite)
     runs = {m: paper.run(m) for m in paper.READINGS}
     summaries = {m: run.summary() for m, run in runs.items()}
     table = paper.table(summaries)
@@ -28,13 +29,17 @@ def reproduce(
         output.show_json(summaries["log-horizon"] | {"m": summaries, "published": paper.PUBLISHED})
     else:
         output.show(table)
-    if folder := output.make_folder(out, "reproduce", as_json):
-        output.write_tables(folder / "table", table, ({"m": m} | s for m, s in summaries.items()))
-        paper.plot(runs, folder)
+    if folder := folders.chosen(out, "reproduce", as_json):
+        with folders.staged(folder) as stage:
+            output.write_tables(
+                stage / "table", table, ({"m": m} | s for m, s in summaries.items())
+            )
+            paper.plot(runs, stage)
         if not as_json:
             output.say(f"Tables and figures are in {folder}")
 
 
+@folders.locking
 def scaling(
     principals: Annotated[
         str | None,
@@ -52,7 +57,7 @@ def scaling(
     as_json: options.Json = False,
 ) -> None:
     """Plot regret against T, N and d, and violations against drift and lying."""
-    output.check_folder(out, overwrite)
+    folders.check(out, overwrite)
     listed = {} if principals is None else entrants(principals)
     field = {name: [run.principal for run in runs] for name, runs in listed.items()}
     chosen = [name.strip() for name in sweeps.split(",") if name.strip()]
@@ -87,9 +92,10 @@ def scaling(
         ]
         if rows:
             output.show(Table(["sweep", "principal", "median's slope", "95% interval"], rows, 2))
-    if folder := output.make_folder(out, "scaling", as_json):
-        write_text(folder / "points.csv", tables.as_csv(points))
-        study.plot(measured, folder)
+    if folder := folders.chosen(out, "scaling", as_json):
+        with folders.staged(folder) as stage:
+            write_text(stage / "points.csv", tables.as_csv(points))
+            study.plot(measured, stage)
         if not as_json:
             output.say(f"Points and plots are in {folder}")
 

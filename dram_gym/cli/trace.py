@@ -6,7 +6,7 @@ import typer
 
 from dram_gym.benchmark.entries import for_scenario, plans_for
 from dram_gym.benchmark.suites import SUITES, version_of
-from dram_gym.cli import options, output
+from dram_gym.cli import folders, options, output
 from dram_gym.cli.catalogue import entrants, field_for
 from dram_gym.evaluation.episode import draw_gaps, draw_pay
 from dram_gym.evaluation.figures import figure_at
@@ -16,6 +16,7 @@ from dram_gym.evaluation.tracing import WORST, traced
 from dram_gym.support.storage import write_text
 
 
+@folders.locking
 def trace(
     principal: Annotated[
         str,
@@ -45,7 +46,7 @@ def trace(
     as_json: options.Json = False,
 ) -> None:
     """Explain one episode of compare or benchmark: who left the truth, why, and at what cost."""
-    output.check_folder(out, overwrite)
+    folders.check(out, overwrite)
     rows = entrants(principal)
     if len(runs := [run for row in rows.values() for run in row]) > 1:
         raise ValueError(f"a trace is of one principal, but {principal!r} names {len(runs)}")
@@ -77,11 +78,12 @@ def trace(
         for paragraph in story(found):
             output.say(paragraph)
             output.say("")
-    if folder := output.make_folder(out, "trace", as_json):
-        write_text(folder / "trace.csv", as_csv(found.rows))
-        with figure_at(folder / "episode.png", (7.5, 7.5)) as figure:
-            above, below = figure.subplots(2, sharex=True)
-            draw_pay(found, above).set_xlabel("")
-            draw_gaps(found, below)
+    if folder := folders.chosen(out, "trace", as_json):
+        with folders.staged(folder) as stage:
+            write_text(stage / "trace.csv", as_csv(found.rows))
+            with figure_at(stage / "episode.png", (7.5, 7.5)) as figure:
+                above, below = figure.subplots(2, sharex=True)
+                draw_pay(found, above).set_xlabel("")
+                draw_gaps(found, below)
         if not as_json:
             output.say(f"The table of every step and the episode's plot are in {folder}")

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from dram_gym.benchmark.suites import STANDARD, version_of
-from dram_gym.cli import options, output
+from dram_gym.cli import folders, options, output
 from dram_gym.cli.catalogue import PRINCIPALS
 from dram_gym.evaluation.naming import game_name, is_test_only
 from dram_gym.evaluation.plan import Plan
@@ -30,6 +30,7 @@ from dram_gym_baselines.learned.verdict import concerns
 _INTERRUPTED = "Interrupted. The same command resumes from the last checkpoint."
 
 
+@folders.locking
 def train(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The run's folder. The same command resumes there.")
@@ -108,7 +109,6 @@ def train(
         if (plan := Plan.of(env, 1, seed, keywords)).wrapped.transforms:
             raise ValueError(f"{env} is registered with wrappers; --action chooses those")
         run = Run(env, algo, action, seed, plan.settings()["keywords"], violations, gamma)
-    output.check_folder(out, overwrite=True)
     if is_test_only(keywords):
         warnings.warn(
             f"{game_name(env, keywords)} is for testing only, and every table will mark this run "
@@ -156,7 +156,6 @@ def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:
     check_choice("algorithm for --suite", entry.algo, ACTIONS["preprocessed"])
     jobs = jobs if jobs == -1 else as_count("jobs (or -1 for every core)", jobs)
     as_count("steps", entry.steps or 0, 0)
-    output.check_folder(out, overwrite=True)
     print(f"Training on {', '.join(TRAINED)}. Each prints a line at its end.", file=sys.stderr)
     with output.progress_bar() as bar:
         line = bar.add_task("training", total=None)

@@ -1,16 +1,18 @@
 """What the single and the vector environment have in common."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.typing import NDArray
 
-from dram_gym.envs import remote, rendering
+from dram_gym.envs import rendering
 from dram_gym.envs.score_warnings import warn_if_underpaid
 from dram_gym.envs.settings import make_definition
 from dram_gym.game.agents import TruthfulAgents
@@ -27,8 +29,14 @@ from dram_gym.support.checks import check_choice
 METADATA = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 
 FIGURE_NAMES: tuple[str, ...] = FIGURES.names or ()
+SCALE = "dram_gym_scale"
+"""An attribute of an action space, so that a saved model shows what its numbers paid."""
 # Minari reads this option itself, and passes it on all the same.
 _FOREIGN_OPTIONS = ("minari_autoseed",)
+_NOT_GAME = {
+    *("num_envs", "vectorization_mode", "vector_kwargs", "autoreset_mode", "render_mode"),
+    "max_episode_steps",
+}
 
 
 class BaseEnv:
@@ -36,19 +44,49 @@ class BaseEnv:
 
     Attributes:
         rules: the public constants, and the codecs for actions and observations.
+        observer: internal; while the game is scored, it is told of each reset and step.
+        wrapper_memory: internal; what our wrappers remember of the episodes in progress.
     """
 
+    rules: Rules
+    observer: Any
+    wrapper_memory: Any
     _np_random: Any
+    _definition: Definition
+    _game: Game | None
+    _decoded: tuple[Game, int, History] | None
+    _watch_pay: bool
 
     def __init__(self, render_mode: str | None, keywords: dict[str, Any]) -> None:
         if render_mode is not None:
             check_choice("render_mode", render_mode, ("ansi", "rgb_array"))
         self.render_mode = render_mode
-        self._definition = make_definition(keywords)
-        self._game: Game | None = None
-        self._decoded: tuple[Game, int, History] | None = None
-        self.rules: Rules = self._definition.rules
-        self._watch_pay = isinstance(self._definition.agents, TruthfulAgents)
+        self._take(self._unplayed(keywords))
+
+    def _unplayed(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        """Every attribute that play changes, as it is in a new environment."""
+        definition = make_definition(keywords)
+        blank = "_game _decoded _np_random _np_random_seed observer wrapper_memory"
+        return dict.fromkeys(blank.split()) | {
+            "_definition": definition,
+            "rules": definition.rules,
+            "_watch_pay": isinstance(definition.agents, TruthfulAgents),
+        }
+
+    def _take(self, attributes: dict[str, Any]) -> None:
+        for name, value in attributes.items():
+            setattr(self, name, value)
+
+    @contextmanager
+    def lent(self, keywords: dict[str, Any]) -> Iterator[None]:
+        """Internal: be a new game with these keywords, and afterwards go on as before."""
+        unplayed = self._unplayed(keywords)
+        before = {name: getattr(self, name) for name in unplayed}
+        self._take(unplayed)
+        try:
+            yield
+        finally:
+            self._take(before)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Unpickled arrays may be views of read-only buffers, and a step writes into them.
@@ -65,13 +103,6 @@ class BaseEnv:
     def reveal_costs(self) -> Floats:
         """[E, N] the agents' costs in force. A principal that calls this is privileged."""
         return reveal_costs(self._definition, self._game)
-
-    def _spaces(self) -> tuple[spaces.Box, spaces.Box]:
-        """One episode's observation space and action space."""
-        return (
-            spaces.Box(0, 1, (self.rules.observation_size,), np.float32),
-            spaces.Box(-1, 1, (self.rules.action_size,), np.float32),
-        )
 
     def _begin(self, seeds: Sequence[np.random.Generator]) -> Game:
         self._game = Game(self._definition, seeds, self._game)
@@ -93,6 +124,8 @@ class BaseEnv:
         game.step(action, batch)
         if self._watch_pay:
             self._watch_pay = not warn_if_underpaid(self.rules, game.reward, game.round - began)
+        if self.observer:
+            self.observer.stepped(self, game, action)
         return game
 
     def public_observation(self) -> NDArray[np.float32]:
@@ -103,12 +136,18 @@ class BaseEnv:
         """Internal: the batch's rewards in the last step, likewise."""
         return self._started("step").reward.copy()
 
-    def pickled_with_wrappers(self, names: list[str]) -> bytes | str:
-        """Internal: as `remote.pickled`, for a worker to send."""
-        return remote.pickled(self, names)
+    def recipes(self) -> tuple[tuple[str, dict[str, Any]], ...]:
+        """Internal: the id and keywords that Gymnasium made it from, if it did."""
+        if not (spec := vars(self).get("spec")):
+            return ()
+        return ((spec.id, {k: v for k, v in spec.kwargs.items() if k not in _NOT_GAME}),)
+
+    def pickled_facts(self) -> bytes:
+        """Internal: its rules and recipes. A reply that held a lambda would end a worker."""
+        return cloudpickle.dumps((self.rules, self.recipes()))
 
     def public_history(self) -> History:
-        """Internal: the same, decoded."""
+        """Internal: the batch's observations, decoded."""
         game = self._started("step")
         if self._decoded is None or self._decoded[:2] != (game, game.round):
             self._decoded = game, game.round, self.rules.decode(game.observe())
@@ -125,6 +164,13 @@ class BaseEnv:
             return None
         draw = rendering.as_text if self.render_mode == "ansi" else rendering.as_image
         return draw(self._started("render"), episode)
+
+
+def spaces_of(rules: Rules) -> tuple[spaces.Box, spaces.Box]:
+    """One episode's observation space and action space."""
+    actions = spaces.Box(-1, 1, (rules.action_size,), np.float32)
+    setattr(actions, SCALE, (rules.min_payment, rules.max_payment))
+    return spaces.Box(0, 1, (rules.observation_size,), np.float32), actions
 
 
 def core_of(env: Any) -> BaseEnv:

@@ -1,5 +1,8 @@
 """One view of the native vector environment and of Gymnasium's "sync" and "async" ones."""
 
+import re
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -19,23 +22,30 @@ class VectorGames:
 
     Attributes:
         core: the unwrapped vector environment.
-        rules: the rules that all its episodes share.
     """
 
     def __init__(self, env: Any) -> None:
         self.core: Any = getattr(env, "unwrapped", None)
         if not isinstance(self.core, SyncVectorEnv | AsyncVectorEnv):
-            self.rules: Rules = core_of(env).rules
+            self._source: Any = core_of(env)
             return
         # Asking a subprocess for an attribute that it lacks would end it.
         if not all(self.core.call("has_wrapper_attr", "public_observation")):
             raise TypeError(f"expected gym.make_vec of a DRAM id, but {env} holds other games")
-        self.rules, *others = self.core.call("rules")
-        if any(rules != self.rules for rules in others):
+        first, *others = self.core.call("rules")
+        self._source = SimpleNamespace(rules=first)
+        if isinstance(self.core, SyncVectorEnv):
+            self._source = self.core.envs[0].unwrapped
+        if any(rules != first for rules in others):
             raise ValueError(
                 "the environments of this batch have different rules; give them the same keywords, "
                 "or wrap each one by itself"
             )
+
+    @property
+    def rules(self) -> Rules:
+        """Those that all its episodes share. Scoring may give a game others for a while."""
+        return self._source.rules
 
     def history(self) -> History:
         """The public history, whatever wrappers have made of the observation."""
@@ -48,6 +58,16 @@ class VectorGames:
         if isinstance(self.core, BaseEnv):
             return self.core.public_observation()
         return np.concatenate(self.core.call("public_observation"))
+
+
+def remote_wrappers(call: Callable[[str], Sequence[str]]) -> list[str]:
+    """The names of the wrappers in other processes, from the game outwards."""
+    stacks = {
+        tuple(re.findall(r"<(\w+)", text.partition("<DRAMEnv")[0])) for text in call("__str__")
+    }
+    if len(stacks) > 1:
+        raise ValueError("the vector environment's members have different wrappers")
+    return [*reversed(stacks.pop())]
 
 
 def by_episode(method: str, result: Any, episodes: int) -> tuple[Any, ...]:

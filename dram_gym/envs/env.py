@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from dram_gym.envs.base import FIGURE_NAMES, METADATA, BaseEnv, refuse_options
+from dram_gym.envs.base import FIGURE_NAMES, METADATA, BaseEnv, refuse_options, spaces_of
 from dram_gym.game.game import Game
 
 Vector = NDArray[np.float32]
@@ -59,14 +59,14 @@ class DRAMEnv(BaseEnv, gym.Env[Any, Any]):
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         super().__init__(render_mode, keywords)
         self.metadata = dict(self.metadata)  # Gymnasium 1.2 writes a batch's settings into it.
-        self.observation_space, self.action_space = self._spaces()
+        self.observation_space, self.action_space = spaces_of(self.rules)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         """Draw an instance and start an episode. The info has `step`'s keys, all at 0."""
         refuse_options(options)
-        super().reset(seed=seed)
+        super().reset(seed=self.observer.resetting(seed) if self.observer else seed)
         game = self._begin([self.np_random])
         return game.observe()[0], _info(game)
 

@@ -8,7 +8,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from dram_gym.envs.base import FIGURE_NAMES, METADATA, BaseEnv, refuse_options
+from dram_gym.envs.base import FIGURE_NAMES, METADATA, BaseEnv, refuse_options, spaces_of
 from dram_gym.envs.batches import by_episode
 from dram_gym.game.game import Game
 from dram_gym.support import checks
@@ -30,6 +30,9 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _steps: int
+    _seeds: list[np.random.Generator]
+    _seeded: dict[int, np.random.Generator]
 
     def __init__(
         self,
@@ -48,15 +51,15 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
             "use fewer environments",
         )
         self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.single_observation_space, self.single_action_space = self._spaces()
+        self.single_observation_space, self.single_action_space = spaces_of(self.rules)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):  # For `gym.make`, -1 means no limit too.
             self.max_episode_steps = checks.as_count("max_episode_steps", max_episode_steps)
-        self._steps = 0
-        self._seeds: list[np.random.Generator] = []
-        self._seeded: dict[int, np.random.Generator] = {}
+
+    def _unplayed(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        return super()._unplayed(keywords) | {"_steps": 0, "_seeds": [], "_seeded": {}}
 
     def reset(
         self,
@@ -69,7 +72,7 @@ class DRAMVectorEnv(BaseEnv, VectorEnv[Any, Any, Any]):
         if not np.all(options.pop("reset_mask", True)):
             raise ValueError("the episodes run in lockstep, so reset_mask must select them all")
         refuse_options(options)
-        self._seed(seed)
+        self._seed(self.observer.resetting(seed) if self.observer else seed)
         self._steps = 0
         game = self._begin(self._seeds)
         return game.observe(), _info(game)

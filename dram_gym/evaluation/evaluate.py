@@ -21,7 +21,7 @@ def evaluate(
 
     Episode k is the plain loop of `reset` and `step` on `env`, from the seed `first_seed + k`. A
     policy's `reset()` is called before each, if it has one. SB3 models and policies that set
-    `batched = True` play batches, where that is known to give the same result.
+    `batched = True` play batches, which are checked against that loop.
 
     Args:
         principal: a `Principal` class (or a `functools.partial` of one) or object; anything with

@@ -15,6 +15,7 @@ from dram_gym.evaluation import records
 
 _LONGEST_VALUE = 80
 TEST_MARK = "[test data]"
+UNFINISHED = "its training is unfinished"
 
 
 def game_name(env_id: str, keywords: Mapping[str, Any]) -> str:

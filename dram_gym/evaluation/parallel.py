@@ -1,17 +1,16 @@
 """Playing the parts of many evaluations, in this process, on local cores or on a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dram_gym.evaluation import players, playing
-from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation import checking, playing
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results, join
 from dram_gym.support.checks import as_count
-from dram_gym.wrappers.replay.policy import ModelPolicy
 
+_CHECKED_TOGETHER = 4  # Parts. None is kept in a folder before it has been checked.
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
 
@@ -32,45 +31,51 @@ def run_entries(
 ) -> list[Results]:
     """Each entry's results. Parts already in an entry's folder are read, not played again.
 
-    An entry whose batches might not give the plain loop's result plays that loop, in this process.
+    Only batches go to other processes. The loop, and the check of the batches, are played here.
 
     Args:
         entries: what to evaluate.
         jobs: the number of local processes; -1 for one per core.
         scheduler: the address of a Dask scheduler, to use in place of local processes.
-        advance: called with the number of episodes in each finished part.
+        advance: called with the number of episodes that have been finished.
     """
     import joblib  # Here, so that a process which only steps starts sooner.
 
     if jobs != -1:
         jobs = as_count("jobs (or -1 for every core)", jobs)
-    done: list[dict[int, Results | None]] = [{} for _ in entries]
-    policies, tasks = [players.as_policy(entry.principal) for entry in entries], []
-    for index, (policy, (_, plan, folder)) in enumerate(zip(policies, entries, strict=True)):
-        for part in plan.parts if playing.in_batches(policy, plan) else ():
-            if (stored := _stored(folder, part)) is not None:
-                done[index][part.start] = stored
-                advance(len(part))
+    policies = [playing.as_policy(entry.principal) for entry in entries]
+    done: list[dict[int, Results]] = [{} for _ in entries]
+    left: list[list[range]] = [[] for _ in entries]
+    for k, (_, plan, folder) in enumerate(entries):
+        for part in plan.parts if playing.in_batches(policies[k], plan) else ():
+            if (stored := _stored(folder, part)) is None:
+                left[k].append(part)
             else:
-                tasks.append(joblib.delayed(_play)(playing.play_batch, index, policy, plan, part))
-
-    with _backend(jobs, scheduler):
-        for index, part, results in joblib.Parallel(return_as="generator_unordered")(tasks):
-            done[index][part.start] = results
-            if results is not None:
-                if (folder := entries[index].folder) is not None:
-                    results.save(_file(folder, part), overwrite=True)
+                done[k][part.start] = stored
                 advance(len(part))
-    joined = []
-    for index, (policy, parts) in enumerate(zip(policies, done, strict=True)):
-        finished = [each for _, each in sorted(parts.items()) if each is not None]
-        if len(finished) < len((plan := entries[index].plan).parts):
-            whole = range(plan.parts[-1].stop)
-            advance(-sum(each.episodes for each in finished))
-            finished = [_play(playing.play_loop, index, policy, plan, whole)[2]]
-            advance(len(whole))
-        joined.append(join(finished))
-    return joined
+    play = joblib.delayed(checking.taped_batch)
+    tasks = [play(policies[k], entries[k].plan, part) for k in range(len(left)) for part in left[k]]
+    with (
+        _backend(jobs, scheduler),
+        closing(joblib.Parallel(return_as="generator")(tasks)) as played,
+    ):
+        for policy, (_, plan, folder), parts, own in zip(
+            policies, entries, left, done, strict=True
+        ):
+            for at in range(0, len(parts), _CHECKED_TOGETHER):
+                batches = [next(played) for _ in parts[at : at + _CHECKED_TOGETHER]]
+                checking.check(policy, plan, batches)
+                for part, results, _ in batches:
+                    own[part.start] = results
+                    if folder is not None:
+                        results.save(_file(folder, part), overwrite=True)
+                advance(sum(len(each.part) for each in batches))
+        next(played, None)  # Or joblib would take its work to be cancelled, and stop its workers.
+    for policy, (_, plan, _), own in zip(policies, entries, done, strict=True):
+        if not own:
+            every = range(plan.parts[-1].stop)
+            own[0] = playing.play_loop(policy, plan, every, lambda game, _: advance(game.over))
+    return [join([own[start] for start in sorted(own)]) for own in done]
 
 
 def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
@@ -79,14 +84,6 @@ def count_parts(entries: Iterable[Entry]) -> tuple[int, int]:
         _stored(folder, part) is not None for _, plan, folder in entries for part in plan.parts
     ]
     return sum(stored), len(stored)
-
-
-def _play(play: Any, index: int, policy: ModelPolicy, plan: Plan, part: range) -> tuple[Any, ...]:
-    try:
-        return index, part, play(policy, plan, part)
-    except Exception as error:
-        error.add_note(f"while {policy._name} played {game_name(plan.env_id, plan.keywords)}")
-        raise
 
 
 def _stored(folder: Path | None, part: range) -> Results | None:
@@ -105,7 +102,8 @@ def _backend(jobs: int, scheduler: str | None) -> Iterator[None]:
     import joblib
 
     if scheduler is None:
-        with joblib.parallel_config(n_jobs=jobs):
+        # Threads would share one policy, and arrays that joblib maps cannot be written to.
+        with joblib.parallel_config(backend="loky", n_jobs=jobs, max_nbytes=None):
             yield
         return
     try:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_count
 from dram_gym.wrappers.replay.chain import IncompatibleError
-from dram_gym.wrappers.replay.reading import Wrapped, read
+from dram_gym.wrappers.replay.reading import MONITORS, Wrapped, read
 
 _PART_EPISODES, _PART_CELLS = 250, 2**16
 _LIMITS = "max_episode_steps", "_max_episode_steps"  # Of our vector game, and of `TimeLimit`.
@@ -67,11 +67,23 @@ class Plan:
         keywords.pop("max_episode_steps", None)
         if wrapped is None:
             wrapped = read(gym.make(env_id, **keywords)) if has_wrappers(env_id) else Wrapped()
-        limits = (vars(each).get(name) for each in (env, *wrapped.layers) for name in _LIMITS)
+        limits = (
+            vars(each).get(name)
+            for each in (env, *wrapped.games, *wrapped.layers)
+            for name in _LIMITS
+        )
         if (limit := min(filter(None, limits), default=math.inf)) < len(env.rules.schedule):
             raise IncompatibleError(
                 f"max_episode_steps = {limit} cuts short an episode of {len(env.rules.schedule)} "
                 "steps, and only whole ones count; lower horizon instead"
+            )
+        if wrapped.rules and _sizes(wrapped.rules[0]) != _sizes(env.rules):
+            wrapped = replace(wrapped, layers=())
+        needed = [*wrapped.unknown, *(name for name in wrapped.logs if name not in MONITORS)]
+        if needed and not wrapped.layers:
+            raise IncompatibleError(
+                f"{', '.join(needed)} must be stepped one episode at a time, in this process and "
+                "at its own size; pass evaluate a single such environment, or a vector of one"
             )
         source = keywords.get("instance")
         if isinstance(source, str | PathLike) and source not in BUILT_IN:
@@ -97,11 +109,16 @@ class Plan:
         if isinstance(env, str):
             return cls.of(env, episodes, seed, keywords, stream)
         wrapped = read(env)
-        if len(each := wrapped.settings) < len(wrapped.rules):
+        if len(each := wrapped.recipes) < len(wrapped.rules):
             raise TypeError(f"env must be an id or an environment from gym.make, not {env}")
         if any(records.plain(other) != records.plain(each[0]) for other in each[1:]):
             raise ValueError("the vector environment's members play different games; pass one")
         return cls.of(each[0][0], episodes, seed, each[0][1] | keywords, stream, wrapped)
+
+    @property
+    def must_step(self) -> bool:
+        """Whether the environment has a wrapper that no transform can stand for."""
+        return bool(self.wrapped.layers and (self.wrapped.unknown or self.wrapped.logs))
 
     def make_env(self, episodes: int) -> DRAMVectorEnv:
         """The game, unwrapped."""
@@ -117,3 +134,7 @@ class Plan:
             "seed": self.seed,
             "first_seed": first_seed(self.stream, self.seed),
         }
+
+
+def _sizes(rules: Rules) -> tuple[int, int]:
+    return rules.action_size, rules.observation_size

@@ -1,191 +1,152 @@
-"""The loop of `reset` and `step` that gives every score.
+"""The two ways to play episodes: the plain loop, and a batch that `checking` holds to that loop.
 
-A policy plays whole episodes in order, through the user's own wrappers. Only where `in_batches`
-knows that the result is the same does it play the bare vector game, with a transform for each
-wrapper. Either way the figures are read from the game, beneath every wrapper.
+Either way the figures are read from the game, beneath every wrapper.
 """
 
-import inspect
-import warnings
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from dram_gym.envs.base import BaseEnv, definition_of
+from dram_gym.envs.base import core_of
 from dram_gym.envs.env import DRAMEnv
-from dram_gym.evaluation import players
-from dram_gym.evaluation.borrowing import borrow
+from dram_gym.evaluation.borrowing import borrow, seed_for
+from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.recording import EARLY, Recorder, Watch, results_of
 from dram_gym.evaluation.results import Results
-from dram_gym.game.mechanism import Mechanism
 from dram_gym.game.revealing import watching
-from dram_gym.support.holdings import OURS, held_by, is_shared, package_of, rewinding
+from dram_gym.support.origins import SB3, inherits
+from dram_gym.wrappers.replay.calling import Player
 from dram_gym.wrappers.replay.chain import IncompatibleError
-from dram_gym.wrappers.replay.models import is_model
-from dram_gym.wrappers.replay.policy import ModelPolicy, arguments_taken, is_principal
-from dram_gym.wrappers.replay.reading import Wrapped, is_sb3
+from dram_gym.wrappers.replay.policy import ModelPolicy
 
-_WHERE = "dram_gym_step"  # An attribute of an error that play has met.
+Tap = Callable[[range, int, Any], Any]
+"""Is shown some episodes' numbers, a step and the policy's action, and returns the one to play."""
+
+
+def as_policy(principal: Any) -> ModelPolicy:
+    """Anything that `evaluate` accepts."""
+    if isinstance(principal, str):
+        raise TypeError(
+            f"pass a principal itself, such as baselines.DRAM, not its name {principal!r}"
+        )
+    if isinstance(principal, Results):
+        raise TypeError("saved results cannot play again; name the policy itself")
+    if isinstance(principal, Mapping):
+        raise TypeError(
+            "this principal has a policy for each task of suite 4; score it on that suite, or name "
+            "one task's policy"
+        )
+    return principal if isinstance(principal, ModelPolicy) else ModelPolicy(principal)
 
 
 def in_batches(policy: ModelPolicy, plan: Plan) -> bool:
-    """Whether a batch gives the loop's result. A policy that plainly does not fit is refused."""
-    takes = players.takes_batches(policy)
-    if _stepped(policy, plan, takes) or (inspect.isclass(players.innermost(policy)) and not takes):
-        return False
-    with ExitStack() as stack, rewinding():
-        game = definition_of(env := plan.make_env(1))
-        network = policy._bound(env, plan.rules, plan.wrapped.transforms, None, stack)._network
-        held = held_by((network, game.agents, game.instance), lambda v: is_shared(v) or is_model(v))
-    # A batch would draw from a generator in another order, and would not step her environment.
-    shared = (each for each in held.values() if is_shared(each))
-    return takes and all(getattr(each, "unwrapped", None) is env for each in shared)
+    """Whether it plays in batches. A policy that plainly does not fit is refused."""
+    policy._chain(plan.rules, plan.wrapped, _stepped(policy, plan))
+    return policy._takes_batches and not (policy.loop or plan.must_step)
 
 
 def play_batch(
-    policy: ModelPolicy, plan: Plan, part: range, watch: Watch | None = None
-) -> Results | None:
-    """Some episodes at once; or None, if they drew from a global random generator."""
-    game = definition_of(env := plan.make_env(len(part)))
-    try:
-        if players.is_closed(policy) and package_of(type(game.agents)) in OURS:
-            return _play(policy, plan, part, env, watch)
-        with rewinding() as drawn:
-            results = _play(policy, plan, part, env, watch)
-        return None if drawn else results
-    except Exception as error:
-        if len(part) == 1 or not hasattr(error, _WHERE):
-            raise
-        failure = error
-    # An episode is the same in any batch, so halving finds the first one that fails.
-    for half in (part[: len(part) // 2], part[len(part) // 2 :]):
-        play_batch(policy, plan, half)
-    raise failure
+    policy: ModelPolicy, plan: Plan, part: range, watch: Watch | None = None, tap: Tap | None = None
+) -> Results:
+    """Some episodes at once, on a new game, with a transform in place of each wrapper."""
+    return _play(policy, plan, [part], plan.make_env(len(part)), watch, tap)
 
 
-def play_loop(policy: ModelPolicy, plan: Plan, part: range, watch: Watch | None = None) -> Results:
-    """Some episodes, one after another."""
-
-    def play(rows: bool) -> Results:
-        new = plan.make_env(1) if rows else DRAMEnv(**plan.keywords)
-        return _play(policy, plan, part, _stepped(policy, plan) or new, watch, rows)
-
-    def is_at_start(error: Exception) -> bool:
-        return getattr(error, _WHERE, None) == (part.start, 0)
-
-    try:
-        return play(rows := players.takes_batches(policy))
-    except Exception as error:
-        inner = players.innermost(policy)
-        if rows or not (
-            is_at_start(error) and hasattr(inner, "predict") and arguments_taken(inner)
-        ):
-            raise
-        # A `predict` with SB3's arguments may have been written for batches only.
-        try:
-            results = play(rows=True)
-        except Exception as second:
-            if not is_at_start(second):
-                raise
-            raise error from error.__cause__
-        message = f"{policy._name} failed on one observation ({error!r}), so it was given batches"
-        warnings.warn(f"{message} of one; if that is right, set batched = True", stacklevel=2)
-        return results
+def play_loop(
+    policy: ModelPolicy,
+    plan: Plan,
+    numbers: Sequence[int],
+    watch: Watch | None = None,
+    tap: Tap | None = None,
+) -> Results:
+    """Some episodes, one after another, on the environment that was given."""
+    if (env := _stepped(policy, plan)) is None:
+        env = plan.make_env(1) if policy._takes_batches else DRAMEnv(**plan.keywords)
+    return _play(policy, plan, [range(k, k + 1) for k in numbers], env, watch, tap)
 
 
-def _stepped(policy: ModelPolicy, plan: Plan, batches: bool = False) -> Wrapped | None:
-    """The user's environment that must itself be stepped, if any."""
-    given, training = plan.wrapped, policy._training
-    # A principal speaks the game's own terms, so it cannot play through wrappers that change them.
-    skips = is_principal(policy._model)
-    for found, keeps_logs in ((given, given.logs and not training.unknown), (training, False)):
-        if found.layers and (found.unknown or keeps_logs):
-            return None if skips and found.transforms else found
-    if batches or not given.layers or (skips and given.transforms):
-        return None
-    # Otherwise it matters only to a policy that reads that very object.
-    is_wide = getattr(given.layers[-1], "num_envs", 1) > 1
-    if is_wide and not held_by(policy._model).keys() & map(id, given.layers):
-        return None
-    # Its spaces are fixed, whatever keywords were given with it.
-    old, new = ((each.action_size, each.observation_size) for each in (given.rules[0], plan.rules))
-    return given if old == new else None
+def _stepped(policy: ModelPolicy, plan: Plan) -> Any:
+    """The given environment, if it holds one episode. A class for batches may need a vector one."""
+    needs_new = policy._is_class and policy._takes_batches and not plan.must_step
+    return plan.wrapped.layers[-1] if plan.wrapped.layers and not needs_new else None
 
 
 def _play(
-    policy: ModelPolicy, plan: Plan, part: range, env: Any, watch: Watch | None, rows: bool = True
+    policy: ModelPolicy,
+    plan: Plan,
+    groups: list[range],
+    env: Any,
+    watch: Watch | None,
+    tap: Tap | None,
 ) -> Results:
-    """Play on a new game or on a `Wrapped` one. With `rows`, the policy is given batches."""
-    stepped = env if isinstance(env, Wrapped) else None
-    layers = stepped.layers if stepped else (env,)
-    plan.wrapped.warn_if_left_out(stepped)
+    given, played, player = plan.wrapped, [], None
+    is_given = bool(given.layers) and env is given.layers[-1]
+    chain = policy._chain(plan.rules, given, env if is_given else None)
+    recorder = Recorder(plan, watch)
     with ExitStack() as stack:
-        env, seen = layers[-1], stack.enter_context(watching())
-        borrow(stepped.layers if stepped else (), plan.keywords, stack)
-        games = [Recorder(each, watch) for each in layers if isinstance(each, BaseEnv)]
-        player = policy._bound(env, plan.rules, plan.wrapped.transforms, stepped, stack)
-        leaks = players.leaks(player, stepped, stack) if stepped else {}
-        width, first = getattr(env, "num_envs", 1) if rows else 1, plan.settings()["first_seed"]
-        groups = (part[at : at + width] for at in range(0, len(part), width))
-        played = [_episodes(player, env, games, first, each, rows) for each in groups]
-    leaking = [f"perhaps rewards and info, by {name}" for name in leaks if leaks[name]]
-    # What a training reward revealed has no part in play.
-    told = [] if stepped is policy._training and not leaking else [*seen.told, *leaking]
-    wrappers = [*(stepped.names if stepped else ()), *(t.name for t in player._chain.transforms)]
-    return results_of(np.concatenate(played), plan, policy, players.told_of(player, told), wrappers)
+        seen = stack.enter_context(watching())
+        borrow(given, plan.keywords, stack)
+        (given.games[0] if is_given else core_of(env)).observer = recorder
+        if policy._is_principal and not policy._is_class:
+            stack.enter_context(policy._model._lent_to(env))
+        afresh = policy._is_principal and policy._is_class and not policy._takes_batches
+        for numbers in groups:
+            try:
+                if player is None or afresh:
+                    built = policy._built(env, chain)
+                    if player is not None:
+                        built._follow(player.policy)
+                    player = Player(built, chain, policy._name)
+                played.append(_episodes(player, policy._takes_batches, env, recorder, numbers, tap))
+            except Exception as error:
+                error.add_note(
+                    f"while {policy._name} played {game_name(plan.env_id, plan.keywords)}"
+                )
+                raise
+    assert player is not None
+    return results_of(np.concatenate(played), plan, policy, player, [*seen.told])
 
 
 def _episodes(
-    player: ModelPolicy, env: Any, games: list[Recorder], first: int, numbers: range, rows: bool
+    player: Player, rows: bool, env: Any, recorder: Recorder, numbers: range, tap: Tap | None
 ) -> Any:
-    """The episodes of these numbers, in the first slots of `env`, as `Recorder` keeps them."""
-    seed = first + numbers.start
-    for k, game in enumerate(games):
-        game.begin(seed + k, numbers[k : k + 1] if len(games) > 1 else numbers)
+    """The episodes of these numbers, as `Recorder` keeps them. With `rows`, it is given batches."""
+    seed = recorder.expect(numbers)
     player.reset()
-    if is_sb3(env, "VecEnv"):
+    if inherits(env, SB3, "VecEnv"):
         env.seed(seed)
         observation = env.reset()
     else:
-        observation, _ = env.reset(seed=seed)
-    slots = 0 if isinstance(env, gym.Env) else env.num_envs
-    step, state, starts = 0, None, np.ones(slots if slots and rows else 1, bool)
+        observation, _ = env.reset(seed=seed_for(env, seed))
+    step, state, starts = 0, None, np.ones(len(numbers), bool)
+    # The policy and the environment may differ in whether they have an axis for the episodes.
+    into, back = (None, 0) if rows else (0, None)
+    differ, later = rows == isinstance(env, gym.Env), ~starts
     try:
-        while not all(game.over for game in games):
-            if rows != bool(slots):  # Make a batch of one, or take the first slot.
-                observation = _indexed(observation, None if rows else 0)
-            action, state = player.predict(observation, state, starts, deterministic=True)
-            for game in games:
-                game.mechanism = action if isinstance(action, Mechanism) else None
-            if isinstance(action, Mechanism):  # The wrappers are given a blank in its place.
-                shape = (len(starts),) * rows + player._chain.spaces["action"].shape
-                action = np.zeros(shape, np.float32)
-            if slots and not rows:  # The other slots copy the first.
-                action = _indexed(_indexed(action, None), [0] * slots)
-            elif rows and not slots and np.ndim(action) > 1:
-                action = action[0]
+        while not recorder.over:
+            seen = _indexed(observation, into) if differ else observation
+            action, state = player.predict(seen, state, starts, tap and partial(tap, numbers, step))
+            if differ and (not rows or np.ndim(action) > len(env.action_space.shape or ())):
+                action = _indexed(action, back)
             observation, _, *ends, _ = env.step(action)
-            if np.any(ends) and not all(game.over for game in games):
+            if not recorder.over and any(end if type(end) is bool else end.any() for end in ends):
                 raise IncompatibleError(EARLY)
-            step, starts = step + 1, np.zeros_like(starts)
+            step, starts = step + 1, later
     except Exception as error:
         _locate(error, numbers, step)
         raise
-    return np.concatenate([game.episodes() for game in games])[: len(numbers)]
+    return recorder.episodes()
 
 
 def _locate(error: Exception, numbers: range, step: int) -> None:
     """Say where an error arose: in the message of a refusal, and in a note on any other."""
-    setattr(error, _WHERE, (numbers.start, step))
-    which = (
-        f"episode {numbers.start}"
-        if len(numbers) == 1
-        else f"episodes {numbers.start} to {numbers[-1]}"
-    )
-    if type(error) is ValueError and len(error.args) == 1:
+    which = f"episodes {numbers[0]} to {numbers[-1]}" if numbers[1:] else f"episode {numbers[0]}"
+    if type(error) in (ValueError, IncompatibleError) and len(error.args) == 1:
         error.args = (f"{error} (in step {step} of {which})",)
     else:
         error.add_note(f"in step {step} of {which}")

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from dram_gym.envs.settings import Settings
+from dram_gym.evaluation.naming import UNFINISHED
 from dram_gym.evaluation.statistics import Estimate, mean_estimate, rate_estimate
 from dram_gym.support import storage
 from dram_gym.support.arrays import Bools, Floats, Ints
@@ -157,8 +158,9 @@ class Results:
         summary = self.summary()
         mean, _, high = summary["penalized_regret"]
         reach = f" +- {high - mean:,.0f}" if self.episodes > 1 else ""
+        name = self.principal + " (unfinished)" * (UNFINISHED in (self.told or ""))
         return (
-            f"<{self.principal} on {self.settings['env']}, {self.episodes} episodes: penalized "
+            f"<{name} on {self.settings['env']}, {self.episodes} episodes: penalized "
             f"regret {mean:,.0f}{reach}, violation rate {summary['violation_rate'].mean:.1%}>"
         )
 

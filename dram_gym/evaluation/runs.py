@@ -1,6 +1,6 @@
 """Several runs of one method, such as its training seeds, scored on the same episodes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ class Runs:
 
     Args:
         results: each run's `Results`, from `evaluate` with the same game, episodes and seed.
+            Copies are refused, since they would make the intervals too narrow.
     """
 
     def __init__(self, results: Iterable[Results]) -> None:
@@ -25,6 +26,10 @@ class Runs:
             raise TypeError(f"expected one or more Results from evaluate, not {self.results!r}")
         for other in self.results[1:]:
             self.results[0].difference(other)  # Refuses results that cannot be paired.
+        self._check()
+
+    def _check(self) -> None:
+        refuse_copies([self])
 
     def __len__(self) -> int:
         return len(self.results)
@@ -63,6 +68,27 @@ class Runs:
             return rate_estimate(values)
         values = values[:, ~np.isnan(values).any(0)]
         return crossed_estimate(values) if values.size else Estimate(np.nan, np.nan, np.nan)
+
+
+class TaskRuns(Runs):
+    """Those of one task of a suite, where runs that differ elsewhere may share a policy."""
+
+    def _check(self) -> None:
+        pass
+
+
+def refuse_copies(played: Sequence[Runs]) -> None:
+    """Refuse two runs that have the same figures in every episode of all these games."""
+    seen: dict[bytes, int] = {}
+    for run, results in enumerate(zip(*(each.results for each in played), strict=True), 1):
+        arrays = (
+            getattr(each, name).astype(float) for each in results for name in SUMMARY.values()
+        )
+        if (first := seen.setdefault(b"".join(each.tobytes() for each in arrays), run)) != run:
+            raise ValueError(
+                f"runs {first} and {run} of {results[0].principal} are copies: every figure is the "
+                "same. They would make the interval too narrow, so give each run once"
+            )
 
 
 Scored = Results | Runs | Iterable[Results]

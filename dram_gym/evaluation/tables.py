@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from dram_gym.evaluation.naming import TEST_MARK
+from dram_gym.evaluation.naming import TEST_MARK, UNFINISHED
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.statistics import Estimate
@@ -151,8 +151,9 @@ def worst(runs: Runs) -> float:
 
 
 def row_name(name: str, runs: int, told: str | None = None) -> str:
-    """A name, the number of runs behind it if there are several, and if any saw test data."""
+    """A name, the number of runs behind it if there are several, and any doubts about them."""
     notes = [f"{runs} runs"] * (runs > 1) + ["trained on test data"] * (TEST_MARK in (told or ""))
+    notes += ["unfinished"] * (UNFINISHED in (told or ""))
     return f"{name} ({', '.join(notes)})" if notes else name
 
 

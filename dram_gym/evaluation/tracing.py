@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dram_gym.evaluation import players, playing
+from dram_gym.evaluation import playing
 from dram_gym.evaluation.naming import game_name
+from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import MAX_EPISODES, parts_of, seed_name
 from dram_gym.game.conduct import conduct_in
@@ -91,17 +92,16 @@ def traced(
         None if episode == WORST else offset + as_count("episode", episode, 0, MAX_EPISODES - 1)
     )
     plan = Plan.for_env(env, episodes if wanted is None else wanted + 1, seed, keywords, stream)
-    policy = players.as_policy(principal)
+    policy = playing.as_policy(principal)
 
-    batches = playing.in_batches(policy, plan)
-    if batches and wanted is None:
-        parts = [playing.play_batch(policy, plan, part) for part in plan.parts]
-        if batches := all(parts):
-            wanted = int(np.hstack([each.penalized_regret for each in parts if each]).argmax())
-    keeper, alone = _Keeper(wanted), range(wanted or 0, (wanted or 0) + 1)
+    numbers = range(plan.parts[-1].stop)
+    if playing.in_batches(policy, plan):  # Its episodes do not depend on one another.
+        if wanted is None:
+            wanted = int(run_entries([Entry(policy, plan)])[0].penalized_regret.argmax())
+        numbers = range(wanted, wanted + 1)
+    keeper = _Keeper(wanted)
     try:
-        if not (batches and playing.play_batch(policy, plan, alone, keeper)):
-            playing.play_loop(policy, plan, range(plan.parts[-1].stop), keeper := _Keeper(wanted))
+        playing.play_loop(policy, plan, numbers, keeper)
         _, number, steps = keeper.kept
     except ValueError as error:
         if wanted is None or wanted not in keeper.playing:

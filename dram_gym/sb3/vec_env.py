@@ -31,6 +31,11 @@ class SB3VecEnv(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> np.ndarray:
+        if any(each != self._options[0] for each in self._options):
+            raise ValueError(
+                "a vector environment resets all its members with the same options; give "
+                "set_options one dictionary, or use DummyVecEnv"
+            )
         seeds: Any = self._seeds if any(seed is not None for seed in self._seeds) else None
         observations, info = self.env.reset(seed=seeds, options=self._options[0] or None)
         self.reset_infos = split_info(info, self.num_envs)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 import zipfile
 import zlib
@@ -12,6 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+LOCK, STAGE = ".dram-gym-lock", ".dram-gym-unfinished"
+"""What a command keeps in its folder while it runs."""
+_SCRATCH = re.compile(r"\.[0-9a-f]{32}\.tmp")
+
+
+def is_empty(folder: Path) -> bool:
+    """Whether a folder is absent, or holds only what a running or a killed command keeps there."""
+    names = (each.name for each in folder.iterdir()) if folder.exists() else ()
+    return all(name in (LOCK, STAGE) or _SCRATCH.match(name) for name in names)
 
 
 @contextmanager

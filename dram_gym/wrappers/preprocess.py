@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
+from dram_gym.envs.base import SCALE
 from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.support.arrays import Floats
@@ -88,7 +89,9 @@ class Preprocessing:
         """For each agent, her entries and then her move. Then the audit rate, if there is one."""
         entries = self._matrices(rules) * rules.num_labels**2
         size = rules.num_agents * (entries + 1) + bool(self.audits)
-        return self.record_in(spaces.Box(-1, 1, (size,), np.float32))
+        space = self.record_in(spaces.Box(-1, 1, (size,), np.float32))
+        setattr(space, SCALE, round(self._largest_entry(rules) / rules.cost, 6) * rules.fines)
+        return space
 
     def act(self, rules: Rules, history: History, action: Any, ledger: Ledger) -> Floats:
         """The game's action. It moves the levels in the ledger."""
@@ -105,12 +108,7 @@ class Preprocessing:
         levels = ledger.kept["levels"] = levels.clip(low, high)
 
         shapes = rows[..., :-1].reshape(*batch, n, -1, d * d)
-        if rules.fines:
-            shapes = shapes * min(
-                rules.max_payment, np.inf if self.full_range else _ENTRY * rules.cost
-            )
-        else:
-            shapes = shapes + 1
+        shapes = shapes * self._largest_entry(rules) if rules.fines else shapes + 1
         mean = np.vecdot(shapes[..., 0, :], _frequencies(history.pair_counts))
         if self.audits:
             mean += rate * (
@@ -150,6 +148,9 @@ class Preprocessing:
         relative = np.minimum(_frequencies(np.stack(tables, axis=-4)) * rules.num_labels**2 - 1, 3)
         parts.append(_FREQUENCY_WEIGHT * relative.reshape(*played.shape[:-1], -1))
         return np.concatenate(parts, axis=-1, dtype=np.float32)
+
+    def _largest_entry(self, rules: Rules) -> float:
+        return min(rules.max_payment, np.inf if self.full_range else _ENTRY * rules.cost)
 
     def _matrices(self, rules: Rules) -> int:
         return 1 + (rules.audit_matrix and self.audits > 0)

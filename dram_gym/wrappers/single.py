@@ -64,14 +64,18 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        nesting.check_untouched(self._unknown, self._core, observation)
+        nesting.check_untouched("Preprocess", self._unknown, self._core, observation)
         return self._observation(), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         action = self._options.act(self._core.rules, self._history(), action, ledger_of(self._core))
         observation, reward, *ends, info = self.env.step(action)
         nesting.check_untouched(
-            self._unknown, self._core, observation, None if self._game_reward else reward
+            "Preprocess",
+            self._unknown,
+            self._core,
+            observation,
+            None if self._game_reward else reward,
         )
         if not self._game_reward:
             reward = training_reward(self._core.rules, reward, info)
@@ -94,12 +98,12 @@ class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._rules = core_of(env).rules
-        nesting.check_unshaped(env)
+        self._core, self._unknown = core_of(env), nesting.check_unshaped(env)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        reward = float(shaping.dense_reward(self._rules, reward, info))
+        nesting.check_untouched("DenseReward", self._unknown, self._core, reward=reward)
+        reward = float(shaping.dense_reward(self._core.rules, reward, info))
         return observation, reward, terminated, truncated, info
 
 

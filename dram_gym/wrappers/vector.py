@@ -8,6 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from dram_gym.envs.batches import VectorGames
 from dram_gym.game.history import History
+from dram_gym.game.rules import Rules
 from dram_gym.wrappers import nesting, shaping
 from dram_gym.wrappers.ledger import ledger_of
 from dram_gym.wrappers.preprocess import Preprocessing, training_reward
@@ -27,7 +28,7 @@ class Preprocess(VectorWrapper):
     ) -> None:
         super().__init__(env)
         self._options, self._batch = Preprocessing(audits, full_range), VectorGames(env)
-        self._rules, self._game_reward = self._batch.rules, game_reward
+        self._game_reward = game_reward
         self._unknown = nesting.check_innermost(env, game_reward)
         self.layout = self._options.layout(self._rules)
         self.single_observation_space = self._options.observation_space(self._rules)
@@ -35,9 +36,13 @@ class Preprocess(VectorWrapper):
         self.single_action_space = self._options.action_space(self._rules)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
+    @property
+    def _rules(self) -> Rules:
+        return self._batch.rules
+
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        nesting.check_untouched(self._unknown, self._batch.core, observations)
+        nesting.check_untouched("Preprocess", self._unknown, self._batch.core, observations)
         return self._view(self._batch.history()), info
 
     def step(self, actions: Any) -> _Step:
@@ -45,7 +50,7 @@ class Preprocess(VectorWrapper):
         actions = self._options.act(self._rules, self._batch.history(), actions, ledger_of(core))
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         nesting.check_untouched(
-            self._unknown, core, observations, None if self._game_reward else rewards
+            "Preprocess", self._unknown, core, observations, None if self._game_reward else rewards
         )
         if "final_obs" in info:
             ended, final = np.flatnonzero(info["_final_obs"]), self._batch.observations()
@@ -85,11 +90,11 @@ class DenseReward(_Reshaped):
 
     def __init__(self, env: _Env) -> None:
         super().__init__(env)
-        self._rules = VectorGames(env).rules
-        nesting.check_unshaped(env)
+        self._batch, self._unknown = VectorGames(env), nesting.check_unshaped(env)
 
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
-        return shaping.dense_reward(self._rules, rewards, info)
+        nesting.check_untouched("DenseReward", self._unknown, self._batch.core, reward=rewards)
+        return shaping.dense_reward(self._batch.rules, rewards, info)
 
 
 class LagrangianPenalty(_Reshaped):

@@ -48,7 +48,7 @@ def test_compare_writes_its_tables_and_never_overwrites_silently(command):
     assert "compare-2" in command.text(*QUICK, "oracle")
     assert (folder / "table.csv").read_text() == before
     command.text(*QUICK, "oracle", "--out", folder, "--overwrite")
-    assert [path.name for path in folder.glob("*.npz")] == ["1-oracle.results.npz"]
+    assert (folder / "table.csv").read_text() != before
 
 
 @pytest.mark.parametrize("name", ["train", "calibrate"])

@@ -16,13 +16,12 @@ QUICK = ("compare", "--episodes", 3, "--set", "horizon=1000", "--principals")
 
 
 def test_runs_form_one_row_by_list_or_by_pattern(command):
-    for name in ("ppo-0", "ppo-1"):
-        shutil.copytree(STORED / "run-v1", name)
+    for name, run in {"ppo-0": "run-v1", "ppo-1": "run-v4", "copy": "run-v4"}.items():
+        shutil.copytree(STORED / run, name)
     rows = command.json(*QUICK, "a=ppo-0+ppo-1,b=ppo-*,ppo-0", "--out", "out")["principals"]
     assert rows["a"] == rows["b"]
     assert (rows["a"]["runs"], rows["ppo-0"]["runs"]) == (2, 1)
-    for key in ("penalized_regret", "penalized_regret_high", "median_penalized_regret"):
-        assert rows["a"][key] == pytest.approx(rows["ppo-0"][key])
+    assert "are copies" in command.error(*QUICK, "a=ppo-1+copy")
     assert len(list(Path("out").glob("*.npz"))) == 5
 
 

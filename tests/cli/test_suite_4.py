@@ -133,8 +133,9 @@ def test_run_suite_agrees_with_the_command_and_its_answer_is_a_row(command):
     worst = trace(DRAM, "DRAM-Random-v0", "worst", first, episodes=2).penalized_regret.sum()
     assert worst == pytest.approx(answer.results["random"].penalized_regret.max())
     assert "suite 4, seed 0" in tables.comparison({"a": answer.results["random"]}).caption
-    with pytest.warns(UserWarning, match="are they copies"):
-        assert "mine (2 runs)" in tables.leaderboard({"mine": [answer, answer]}).latex()
+    with pytest.raises(ValueError, match="are copies"):
+        tables.leaderboard({"mine": [answer, SuiteResults.load("mine.npz")]})
+    assert "mine (2 runs)" in tables.leaderboard({"mine": [answer, run_suite(DRAM, 2)]}).latex()
     with pytest.raises(ValueError, match="cannot be paired"):
         tables.leaderboard({"a": answer, "b": run_suite(FactChecking, 2, seed=1)})
 

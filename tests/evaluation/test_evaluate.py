@@ -7,7 +7,7 @@ from scipy import stats
 
 from baselines import DRAM, Certified, FactChecking, Oracle
 from dram_gym import DRAMEnv, Mechanism, Results, evaluate, tables
-from dram_gym.evaluation import playing
+from dram_gym.evaluation import checking
 from dram_gym.evaluation.parallel import Entry, count_parts, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.seeds import MAX_EPISODES, STREAMS, first_seed
@@ -153,19 +153,21 @@ def test_local_and_dask_workers_give_the_same_results():
 
 
 def test_an_interrupted_evaluation_plays_only_its_missing_parts(tmp_path, monkeypatch):
-    entry = Entry(DRAM, Plan.of("DRAM-v0", 600, 0, {"horizon": 100}), tmp_path)
+    entry = Entry(DRAM, Plan.of("DRAM-v0", 1300, 0, {"horizon": 100}), tmp_path)
 
     def interrupt(episodes):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         run_entries([entry], advance=interrupt)
-    (whole,), played, play = run_entries([entry._replace(folder=None)]), [], playing.play_batch
+    (whole,), played, play = run_entries([entry._replace(folder=None)]), [], checking.play_batch
     monkeypatch.setattr(
-        playing, "play_batch", lambda *given: played.append(given[2].start) or play(*given)
+        checking,
+        "play_batch",
+        lambda *given, **k: played.append(given[2].start) or play(*given, **k),
     )
     assert same(run_entries([entry])[0], whole)
-    assert played == [250, 500]
+    assert played == [1000, 1250]
 
 
 def test_a_damaged_part_is_played_again(tmp_path):

@@ -18,7 +18,7 @@ from baselines import Certified, NaiveLP
 from dram_gym import Mechanism, Principal, evaluate
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.evaluation.seeds import first_seed
-from dram_gym.wrappers import Preprocess
+from dram_gym.wrappers import ModelPolicy, Preprocess
 from tests.support import quietly, short
 
 pytestmark = quietly
@@ -46,6 +46,34 @@ class Batched:
         self.predict = wobbling(env)
 
 
+class Pooling:
+    """It says that it keeps episodes apart, as do the next two. None does."""
+
+    batched = True
+
+    def __init__(self, env):
+        self.act = wobbling(env)
+
+    def predict(self, observation):
+        return self.act(observation + np.atleast_2d(observation).std(0))
+
+
+class Drawing(Pooling):
+    def __init__(self, env):
+        self.act, self.rng = wobbling(env), np.random.default_rng(0)
+
+    def predict(self, observation):
+        return self.act(observation + self.rng.random(observation.shape))
+
+
+class Keeping(Pooling):
+    steps = 0
+
+    def predict(self, observation):
+        self.steps += 1
+        return self.act(observation + self.steps)
+
+
 class Remembering:
     def __init__(self, env):
         self.act = wobbling(env)
@@ -67,7 +95,8 @@ def network(env):
     return model
 
 
-POLICIES = [wobbling, Batched, Remembering, network]
+UNSAFE = [Pooling, Drawing, Keeping]
+POLICIES = [wobbling, Batched, Remembering, network, *UNSAFE]
 PRINCIPALS = [Counting, NaiveLP, Certified]
 WRAPPERS = [
     lambda env: env,
@@ -99,8 +128,14 @@ def check(kind, env_id, wrap, episodes, jobs=1):
     def make():
         return wrap(gym.make(env_id, **short(env_id)))
 
-    env, chosen = make(), sorted({0, episodes // 2, episodes - 1})
-    results = evaluate(kind if kind in PRINCIPALS else kind(make()), env, episodes, jobs=jobs)
+    env = make()
+    chosen = [*range(episodes)] if kind in UNSAFE else sorted({0, episodes // 2, episodes - 1})
+    try:
+        results = evaluate(kind if kind in PRINCIPALS else kind(make()), env, episodes, jobs=jobs)
+    except ValueError as error:
+        if kind not in UNSAFE or "otherwise in a batch than alone" not in str(error):
+            raise
+        results = evaluate(ModelPolicy(kind(make()), loop=True), env, episodes, jobs=jobs)
     infos = played(kind(env), env, chosen)
     for name, key in FIGURES.items():
         expected = [info[key] for info in infos]
@@ -164,6 +199,10 @@ def test_a_principal_that_draws_its_own_numbers_draws_them_as_in_the_loop(draw, 
     expected = [info["penalized_regret"] for info in played(kind(env), env, range(260))]
     assert len(set(expected)) == 260
     for principal in (kind, kind(env)):
+        if batched:
+            with pytest.raises(ValueError, match=r"loop=True.*in step 0 of episode \d+"):
+                evaluate(principal, "DRAM-v0", 260, jobs=jobs, horizon=10)
+            principal = ModelPolicy(kind if principal is kind else kind(env), loop=True)
         random.seed(0)
         results = evaluate(principal, "DRAM-v0", 260, jobs=jobs, horizon=10)
         assert results.penalized_regret.tolist() == expected

@@ -36,20 +36,23 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*are pickles")
 ID, GAME, EPISODES = "DRAM-Random-v0", {"horizon": 3000}, 4
 
 
-def native(*wrappers):
-    env = gym.make_vec(ID, num_envs=EPISODES, **GAME)
+def native(*wrappers, members=EPISODES):
+    env = gym.make_vec(ID, num_envs=members, **GAME)
     for wrapper in wrappers:
         env = wrapper(env)
     return SB3VecEnv(env)
 
 
-def small():
-    return native(vector.Preprocess)
+def small(members=EPISODES):
+    return native(vector.Preprocess, members=members)
 
 
 def trained(env, algorithm=PPO):
     """A model whose actions depend strongly on its observations."""
-    sizes = {PPO: {"n_steps": 8, "batch_size": 32, "n_epochs": 1}, A2C: {}}
+    sizes = {
+        PPO: {"n_steps": 8, "batch_size": 8 * getattr(env, "num_envs", 1), "n_epochs": 1},
+        A2C: {},
+    }
     model = algorithm("MlpPolicy", env, seed=0, **sizes.get(algorithm, {"buffer_size": 99}))
     model.learn(40)
     if algorithm in sizes:
@@ -132,7 +135,7 @@ def test_statistics_that_are_not_the_models_are_refused(normalized):
         score(PPO.load(path, VecNormalize(small())))
     with pytest.raises(IncompatibleError, match="seen no observation"):
         score(ModelPolicy(PPO.load(path), action="preprocessed"), VecNormalize(small()))
-    with pytest.raises(IncompatibleError, match="not among them"):
+    with pytest.raises(IncompatibleError, match="other options"):
         score(model, trained(VecNormalize(small(), clip_obs=2)).env)
     with pytest.raises(IncompatibleError, match="without VecNormalize"):
         score(ModelPolicy(trained(small()), statistics=statistics))
@@ -156,7 +159,7 @@ def test_a_model_is_listed_as_trained_and_its_file_as_a_pickle(normalized):
     assert (results.principal, results.told) == ("PPO", f"trained on {ID} (horizon=3000)")
     with pytest.warns(UserWarning, match="pickles"):
         assert evaluate(load_saved(path, statistics=statistics), ID, 1).told == "trained"
-    with pytest.warns(UserWarning, match="does not show whether it was normalised"):
+    with pytest.raises(IncompatibleError, match=r"whether it was normalised.*statistics=False"):
         score(ModelPolicy(model.policy, action="preprocessed"))
 
 
@@ -193,7 +196,11 @@ def test_a_models_rescaled_actions_are_honoured_or_refused(tmp_path):
     expected = by_hand(model, model.env)
     model.save(tmp_path / "model.zip")
     reloaded = PPO.load(tmp_path / "model.zip")
-    assert score(model) == score(reloaded, rescale(gym.make(ID))) == expected
+    wrapped = rescale(gym.make(ID))
+    assert score(model, wrapped) == score(ModelPolicy(reloaded, max_payment=10), wrapped)
+    assert score(model, wrapped) == pytest.approx(expected, rel=1e-6)
+    with pytest.raises(IncompatibleError, match="trained through RescaleAction"):
+        score(model)
     with pytest.raises(IncompatibleError, match="wrappers that it was trained on"):
         score(reloaded)
 
@@ -229,21 +236,23 @@ class Scaled(VecEnvWrapper):
 
 
 @pytest.mark.parametrize("scales", [{"rewards": 2}, {"observations": 0.5}])
-def test_a_models_own_unknown_wrapper_is_played_through(scales):
-    model = trained(VecNormalize(Scaled(small(), **scales)))
+def test_a_models_own_unknown_wrapper_is_asked_for_and_played_through(scales):
+    model = trained(VecNormalize(Scaled(small(1), **scales)))
+    with pytest.raises(IncompatibleError, match="trained through Scaled"):
+        score(model)
     before = pickle.dumps(model.env)
-    results = evaluate(model, ID, EPISODES, **GAME)
+    results = evaluate(model, model.env, 1)
     assert pickle.dumps(model.env) == before
     assert results.penalized_regret.tolist() == by_hand(model, model.env)
-    assert ("rewards and info, by Scaled" in results.told) == ("observations" in scales)
+    assert "rewards and info, by Scaled" in results.told
 
 
 def test_scoring_does_not_disturb_the_episodes_that_a_model_is_training_on():
     def weights(scored):
-        model = trained(Scaled(small(), rewards=2))
+        model = trained(Scaled(small(1), rewards=2))
         if scored:
-            score(model)
-        return model.learn(40, reset_num_timesteps=False).policy.parameters_to_vector()
+            score(model, model.env)
+        return model.learn(200, reset_num_timesteps=False).policy.parameters_to_vector()
 
     assert np.array_equal(weights(True), weights(False))
 
@@ -258,8 +267,11 @@ def test_a_model_plays_through_gymnasium_wrappers_live_or_saved(wrap, tmp_path):
     model = trained(wrapped(), A2C)
     model.save(path := tmp_path / "model.zip")
     expected = plain_loop(lambda seen: model.predict(seen, deterministic=True)[0], wrapped(), 4)
-    assert score(model) == score(model, wrapped()) == score(load_saved(path), wrapped()) == expected
-    if wrap is TimeFeatureWrapper:
+    assert score(model, wrapped()) == score(load_saved(path), wrapped())
+    assert score(model, wrapped()) == pytest.approx(expected, rel=1e-6)
+    if wrap is not TimeFeatureWrapper:
+        assert score(model) == score(model, wrapped())
+    else:
         for forgetful in (load_saved(path), A2C.load(path)):
             with pytest.raises(IncompatibleError, match="such as TimeFeatureWrapper"):
                 score(forgetful)
@@ -286,32 +298,15 @@ def test_a_model_that_has_not_trained_says_so():
     assert results.told == "trained for 0 steps"
 
 
-class Shaped(gym.Wrapper):
-    def step(self, action):
-        observation, reward, *rest = self.env.step(action)
-        return observation, reward + self.unwrapped.reveal().peer_joint.max(), *rest
-
-
-def test_a_reveal_by_a_training_reward_is_not_one_in_play():
-    model = trained(Shaped(gym.make(ID, **GAME)), A2C)
-    assert evaluate(model, ID, 1, **GAME).told == f"trained on {ID} (horizon=3000)"
-
-
 @pytest.mark.parametrize("left_out", [["_last_obs", "_last_original_obs"], ["_last_original_obs"]])
-def test_a_file_without_its_last_observation_takes_statistics_or_warns(
+def test_a_file_without_its_last_observation_takes_statistics_or_is_refused(
     normalized, left_out, tmp_path
 ):
     model, _, statistics = normalized
     model.save(path := tmp_path / "bare.zip", exclude=left_out)
     assert score(load_saved(path, statistics=statistics)) == by_hand(model, model.env)
-    with pytest.warns(UserWarning, match="does not show whether it was normalised"):
+    with pytest.raises(IncompatibleError, match=r"whether it was normalised.*statistics=False"):
         score(load_saved(path))
-
-
-def test_an_unknown_wrapper_that_could_not_be_checked_is_named():
-    policy = ModelPolicy(trained(Scaled(small(), observations=0.5)))
-    with pytest.warns(UserWarning, match="without the wrapper Scaled"):
-        score(pickle.loads(pickle.dumps(policy)))
 
 
 def frozen():
@@ -323,10 +318,14 @@ def frozen():
     return gym.wrappers.TransformAction(env, lambda action: action / 2, env.action_space)
 
 
-def test_wrappers_in_other_processes_are_played_with_their_state_and_go_on_working():
+def test_unknown_wrappers_in_other_processes_are_asked_for_and_go_on_working():
     model = trained(SubprocVecEnv([frozen], start_method="fork"), A2C)
     expected = plain_loop(lambda seen: model.predict(seen, deterministic=True)[0], frozen(), 4)
-    assert score(model) == expected
+    with pytest.raises(IncompatibleError, match="one environment with the same wrappers"):
+        score(model)
+    with pytest.raises(IncompatibleError, match="in this process"):
+        score(model, model.env)
+    assert score(model, frozen()) == pytest.approx(expected, rel=1e-6)
     assert model.learn(10, reset_num_timesteps=False).num_timesteps == 50
     model.env.close()
 

@@ -109,11 +109,9 @@ def test_a_class_is_built_for_a_single_environment():
     assert evaluate(Mine, make(), 3).penalized_regret.tolist() == plain_loop(Plain().act, make(), 3)
 
 
-@pytest.mark.filterwarnings("ignore:.*it was given batches of one")
-@pytest.mark.parametrize("declared", [False, True])
-def test_a_predict_for_batches_only_is_given_batches(declared):
+def test_a_predict_for_batches_only_is_given_batches_if_it_says_so():
     class Batches:
-        batched = declared
+        batched = True
 
         def predict(self, observations, state=None, episode_start=None, deterministic=True):
             return np.tile(make().unwrapped.rules.encode(fact), (len(observations[:, 0]), 1)), None
@@ -121,6 +119,9 @@ def test_a_predict_for_batches_only_is_given_batches(declared):
     fact = make().unwrapped.rules.fact_checking()
     ours, theirs = (evaluate(each, make(), 5) for each in (Batches(), FactChecking))
     assert np.array_equal(ours.regret, theirs.regret)
+    Batches.batched = False
+    with pytest.raises(IndexError):
+        evaluate(Batches(), make(), 5)
 
 
 def test_agents_as_learners_reset_the_principal_too():
@@ -215,8 +216,8 @@ class Wide(WithOption):
 
 
 class Doubtful(WithOption):
-    def __init__(self, game=None):
-        super().__init__(idle=game is None)
+    def __init__(self, generous=None):
+        super().__init__(idle=generous is not None)
 
 
 def test_a_class_is_given_the_environment_only_where_it_may_want_it():
@@ -224,10 +225,8 @@ def test_a_class_is_given_the_environment_only_where_it_may_want_it():
         return evaluate(kind, episodes=1, horizon=100).penalized_regret[0]
 
     # An audit costs 3, and three agents earn 0.7 each for work that costs 0.3.
-    for kind in (Bare, WithOption, Noisy, Wide, WithEnv, partial(WithOption, idle=False)):
+    for kind in (Bare, WithOption, Noisy, Wide, WithEnv, Doubtful, partial(WithOption, idle=False)):
         assert score(kind) == pytest.approx(420)
-    with pytest.warns(UserWarning, match="its argument 'game'"):
-        assert score(Doubtful) == pytest.approx(420)
 
 
 def test_an_action_in_money_is_clipped_with_a_warning():
@@ -248,8 +247,9 @@ def test_a_function_gets_back_the_state_that_it_returned():
     own = Resetting()
     expected = plain_loop(own.predict, make(), 3, own.reset)
     assert evaluate(counting, make(), 3).penalized_regret.tolist() == expected
-    with pytest.raises(ValueError, match="no argument `state`"):
-        evaluate(lambda observation, memory=None: (action(observation), 1), make(), 1)
+    for default in (None, (0,)):
+        with pytest.raises(ValueError, match="no argument `state`"):
+            evaluate(lambda observation, memory=default: (action(observation), (1,)), make(), 1)
 
 
 def test_a_policys_own_error_in_the_first_step_is_the_one_raised():

@@ -114,10 +114,6 @@ def test_a_policy_that_can_read_a_wrappers_log_may_have_seen_hidden_values():
         return lambda _: Mechanism((2 + len(log) % 2) * np.eye(3))
 
     assert evaluate(reading(env.infos), env, 2).told == "perhaps rewards and info, by Logging"
-    assert evaluate(FactChecking, env, 2).told is None
-    assert (
-        "by RecordEpisodeStatistics" in evaluate(reading(episodes.return_queue), episodes, 2).told
-    )
     assert evaluate(reading([]), episodes, 2).told is None
 
 

@@ -13,7 +13,7 @@ from dram_gym import Mechanism, Principal, evaluate, plots, trace
 from dram_gym.evaluation.story import story
 from dram_gym.evaluation.tracing import traced
 from dram_gym.game.conduct import best_deviation
-from dram_gym.wrappers import Preprocess
+from dram_gym.wrappers import ModelPolicy, Preprocess
 from tests.support import generators, one_step, pure_strategies, quietly
 
 pytestmark = quietly
@@ -43,7 +43,7 @@ def steady(observation):
         (lambda: NaiveLP, "DRAM-Adversary-v0"),
         (lambda: NaiveLP, "DRAM-Learners-v0"),
         (counting, "DRAM-HiddenCost-v0"),
-        (counting, gym.make_vec("DRAM-Random-v0", 2, "sync", wrappers=[gym.Wrapper])),
+        (counting, gym.make_vec("DRAM-Random-v0", 1, "sync", wrappers=[gym.Wrapper])),
         (lambda: steady, Preprocess(gym.make("DRAM-Random-v0"))),
     ],
 )
@@ -143,7 +143,7 @@ def test_a_refusal_names_its_episode_and_step_and_is_traced_up_to_there(takes_ba
     episode = next(filter(is_lucky, range(200)))
     assert episode > 0
     with pytest.raises(ValueError, match=rf"max_payment \(in step 1 of episode {episode}\)"):
-        evaluate(Rash, episodes=200, horizon=38)
+        evaluate(ModelPolicy(Rash, loop=True), episodes=200, horizon=38)
     with pytest.warns(UserWarning, match="stops early"):
         assert trace(Rash, episode=episode, horizon=38).step.tolist() == [0] * 3
 

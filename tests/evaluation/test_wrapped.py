@@ -76,10 +76,11 @@ def test_known_wrappers_are_honoured(single, batched):
 
 def test_a_mechanism_is_never_rescaled():
     env = wrappers.RescaleAction(make(), ZERO, ONE)
-    assert score(lambda _: Mechanism(1.5 * np.eye(3), 1), env) == score(FactChecking, make())
-    assert score(FactChecking, Preprocess(make())) == score(FactChecking, make())
-    with pytest.raises(ValueError, match="RescaleAction would change"):
-        score(FactChecking, env)
+    with pytest.raises(ValueError, match="not the game's own"):
+        score(lambda _: Mechanism(1.5 * np.eye(3), 1), env)
+    for wrapped in (env, Preprocess(make()), Halved(Preprocess(make()))):
+        with pytest.raises(ValueError, match="would change; pass the id"):
+            score(FactChecking, wrapped)
 
 
 class Logged(gym.Wrapper):
@@ -182,11 +183,6 @@ def test_a_principal_plays_through_a_wrapper_that_changes_only_the_last_action()
     *_, (_, info) = play(FactChecking(env := HalvedLast(make())), env, first_seed("evaluation", 0))
     assert score(FactChecking, HalvedLast(make())) == [info["penalized_regret"]]
     assert score(FactChecking, make()) != [info["penalized_regret"]]
-
-
-def test_a_principal_that_needs_no_wrapper_of_ours_names_the_others_that_it_leaves_out():
-    with pytest.warns(UserWarning, match="without the wrapper Halved"):
-        assert score(FactChecking, Halved(Preprocess(make()))) == score(FactChecking, make())
 
 
 def test_a_vector_environments_own_keywords_cannot_shorten_or_blank_a_score():

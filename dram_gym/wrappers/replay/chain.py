@@ -5,7 +5,7 @@ place of each wrapper. They are listed from the game outwards: an observation pa
 that order, and an action in the reverse. Each takes one episode's array or a batch.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,7 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from dram_gym.game.mechanism import Mechanism
+from dram_gym.envs.base import spaces_of
 from dram_gym.game.rules import Rules
 from dram_gym.wrappers.ledger import Ledger
 from dram_gym.wrappers.transforms import GameTransform, Transform, Transforms
@@ -26,29 +26,8 @@ class IncompatibleError(ValueError):
 
 
 @dataclass(frozen=True)
-class Rescale(Transform):
-    """Gymnasium's `RescaleAction` or `ClipAction`, from the box between `low` and `high`."""
-
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-    side = "action"
-
-    def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
-        if inner.shape != (len(self.low),):
-            raise IncompatibleError(f"{self.name} was built for actions of length {len(self.low)}")
-        return spaces.Box(np.array(self.low, np.float32), np.array(self.high, np.float32))
-
-    def apply(self, rules: Rules, history: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
-        if self.name == "ClipAction":
-            return np.clip(value, inner.low, inner.high)
-        holder: Any = gym.Env()
-        holder.action_space, outer = inner, self.space(rules, inner)
-        return gym.wrappers.RescaleAction(holder, outer.low, outer.high).action(value)
-
-
-@dataclass(frozen=True)
 class Normalize(Transform):
-    """SB3's `VecNormalize`, with a copy of its statistics that nothing updates."""
+    """A normaliser of observations, with a copy of its statistics that nothing updates."""
 
     mean: tuple[float, ...] = field(repr=False)
     scale: tuple[float, ...] = field(repr=False)
@@ -57,11 +36,13 @@ class Normalize(Transform):
 
     @classmethod
     def of(cls, wrapper: Any) -> Transforms:
-        """A `VecNormalize`'s transform; none if it normalises rewards only, or dicts."""
-        if not wrapper.norm_obs or isinstance(moments := wrapper.obs_rms, dict):
+        """That of SB3's or Gymnasium's; none if it normalises rewards only, or dicts."""
+        if not getattr(wrapper, "norm_obs", True) or isinstance(moments := wrapper.obs_rms, dict):
             return ()
         mean, scale = moments.mean.flat, np.sqrt(moments.var + wrapper.epsilon).flat
-        return (cls("VecNormalize", (*mean,), (*scale,), wrapper.clip_obs, moments.count < 1),)
+        clip = getattr(wrapper, "clip_obs", np.inf)
+        name = "VecNormalize" if clip < np.inf else "NormalizeObservation"
+        return (cls(name, (*mean,), (*scale,), clip, moments.count < 1),)
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         if np.prod(inner.shape) != len(self.mean):
@@ -78,19 +59,29 @@ class Normalize(Transform):
 
 @dataclass(frozen=True)
 class Stack(Transform):
-    """SB3's `VecFrameStack`: the latest `frames` observations, oldest first, padded with zeros."""
+    """The latest `frames` observations, oldest first.
+
+    SB3 lays them end to end, after zeros. Gymnasium puts them `in_rows`, after copies of the first.
+    """
 
     frames: int
+    in_rows: bool = False
     remembers = True
 
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
+        if self.in_rows:
+            return spaces.Box(
+                np.stack([inner.low] * self.frames), np.stack([inner.high] * self.frames)
+            )
         return spaces.Box(inner.low.repeat(self.frames, -1), inner.high.repeat(self.frames, -1))
 
     def apply(self, rules: Rules, history: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
         *batch, size = value.shape
-        older = np.broadcast_to(ledger.kept.get(size, 0.0), (*batch, size * self.frames))
-        ledger.kept[size] = np.concatenate([older[..., size:], value], axis=-1, dtype=np.float32)
-        return ledger.kept[size]
+        older = ledger.kept.get(size, np.zeros((*batch, size * self.frames)))
+        if self.in_rows:
+            older = np.where(ledger.begun, older, np.tile(value, self.frames))
+        stack = ledger.kept[size] = np.concatenate([older[..., size:], value], -1, dtype=np.float32)
+        return stack.reshape(*batch, self.frames, size) if self.in_rows else stack
 
 
 class Chain:
@@ -100,29 +91,39 @@ class Chain:
         rules: the game's.
         transforms: from the game outwards.
         env: a wrapped environment to start from, in place of the game.
-        applied: those of the transforms that `env` applies itself.
+        applied: the first of the transforms, if `env` applies them itself.
+        own_actions: whether the actions of `env` are the game's.
 
     Attributes:
         spaces: that of the "observation" and that of the "action", outside every transform.
+        own_actions: whether the actions there are the game's.
     """
 
     def __init__(
-        self, rules: Rules, transforms: Transforms, env: Any = None, applied: Transforms = ()
+        self,
+        rules: Rules,
+        transforms: Transforms,
+        env: Any = None,
+        applied: Transforms = (),
+        own_actions: bool = True,
     ) -> None:
-        self.spaces: dict[str, Any] = {
-            "observation": spaces.Box(0, 1, (rules.observation_size,), np.float32),
-            "action": spaces.Box(-1, 1, (rules.action_size,), np.float32),
+        self.rules, self.transforms = rules, transforms[0 if env is None else len(applied) :]
+        self.own_actions = own_actions and all(each.side != "action" for each in transforms)
+        games: dict[str, Any] = dict(zip(("observation", "action"), spaces_of(rules), strict=True))
+        self.spaces = games | {
+            side: getattr(env, f"single_{side}_space", getattr(env, f"{side}_space"))
+            for side in (() if env is None else games)
         }
-        for side in () if env is None else self.spaces:
-            self.spaces[side] = getattr(env, f"single_{side}_space", getattr(env, f"{side}_space"))
-        self.transforms = tuple(each for each in transforms if each not in applied)
+        ours = any(isinstance(each, GameTransform) for each in self.transforms)
+        if ours and self.spaces != games:
+            raise IncompatibleError(
+                f"{names(self.transforms)} needs the game's own spaces beneath it"
+            )
         self._links: dict[str, list[tuple[Transform, Any]]] = {"observation": [], "action": []}
         for each in self.transforms:
             self._links[each.side].append((each, self.spaces[each.side]))
             self.spaces[each.side] = each.space(rules, self.spaces[each.side])
-        self._rules, self._acting = rules, [each for each in transforms if each.side == "action"]
-        self._remembers = [each for each in self.transforms if each.remembers]
-        ours = any(isinstance(each, GameTransform) for each in self.transforms)
+        self._remembers = tuple(each for each in self.transforms if each.remembers)
         self._decodes = ours or (self._remembers and env is None)
 
     def showing(self, env: Any) -> Any:
@@ -136,13 +137,15 @@ class Chain:
                 space = batch_space(space, env.num_envs)
             setattr(view, f"{side}_space", space)
         for each in self.transforms:
-            if isinstance(each, GameTransform) and each.name == "Preprocess":
-                view.layout = each.options.layout(self._rules)
+            if isinstance(each, GameTransform) and each.options:
+                view.layout = each.options.layout(self.rules)
         return view
 
     def play(self, ask: Callable[[Any, Any], Any], observation: Any, state: Any) -> tuple[Any, Any]:
         """The action inside every transform and the new state, given a policy outside them all."""
-        rules, ledger = self._rules, Ledger(state=state)
+        if not self.transforms:
+            return ask(observation, state)
+        rules, ledger = self.rules, Ledger(state=state)
         history: Any = rules.decode(observation) if self._decodes else None
         if self._remembers:
             begun = np.asarray(history.round > 0 if history else state is not None)[..., None]
@@ -154,38 +157,24 @@ class Chain:
         for each, inner in self._links["observation"]:
             observation = each.apply(rules, history, np.asarray(observation), ledger, inner)
         action, ledger.state = ask(observation, ledger.state)
-        acting = self._links["action"]
-        if isinstance(action, Mechanism):  # It is in the game's own terms already.
-            if any(each.remembers for each in self._acting):
-                raise ValueError(
-                    f"{names(self._acting)} builds on its last offer, so return no Mechanism"
-                )
-            # If `env` would transform its action, the caller must take it past those wrappers.
-            action, acting = action if len(acting) < len(self._acting) else rules.encode(action), []
         if self._remembers:
             ledger.kept["action"] = np.array(action)
-        for each, inner in reversed(acting):
+        for each, inner in reversed(self._links["action"]):
             action = each.apply(rules, history, action, ledger, inner)
         return action, ledger if self._remembers else ledger.state
 
 
-def merged(*accounts: Transforms) -> Transforms:
-    """Several accounts of one model's wrappers, as one. The fullest gives the order."""
-    found, *others = sorted(
-        accounts,
-        key=lambda each: (-sum(not isinstance(t, GameTransform) for t in each), -len(each)),
-    )
-    for each in (transform for account in others for transform in account):
-        if each not in found:
-            if any((type(each), each.side) == (type(other), other.side) for other in found):
-                raise IncompatibleError(
-                    f"{each.name} is given twice, or with other options; give one"
-                )
-            # Our own wrappers read the game itself, so nothing can come between them and it.
-            found = (each, *found) if isinstance(each, GameTransform) else (*found, each)
-    return found
+def fullest(one: Transforms, other: Transforms) -> Transforms:
+    """The longer of two accounts of a policy's wrappers. It must begin with the shorter."""
+    shorter, longer = sorted((one, other), key=len)
+    if longer[: len(shorter)] != shorter:
+        raise IncompatibleError(
+            f"the policy is given {names(one)}, and also {names(other)} in another order or with "
+            "other options; give its wrappers in one place"
+        )
+    return longer
 
 
-def names(transforms: Sequence[Transform]) -> str:
+def names(transforms: Transforms) -> str:
     """For messages."""
     return ", ".join(dict.fromkeys(transform.name for transform in transforms)) or "no wrapper"

@@ -7,10 +7,12 @@ them out. So they count as evidence where they are found, and their absence prov
 """
 
 import copy
+import inspect
 import math
 import pickle
 import warnings
 from dataclasses import fields
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,10 +20,12 @@ from typing import Any
 
 import numpy as np
 
+from dram_gym.envs.base import SCALE
 from dram_gym.game.rules import Rules
+from dram_gym.support.origins import SB3, inherits
 from dram_gym.wrappers.preprocess import Preprocessing
 from dram_gym.wrappers.replay.chain import Chain, IncompatibleError, Normalize, Stack, names
-from dram_gym.wrappers.replay.reading import Wrapped, is_sb3, read
+from dram_gym.wrappers.replay.reading import Wrapped, read
 from dram_gym.wrappers.transforms import Transforms, binding_of
 
 # A `dram-gym train` checkpoint carries its statistics, but not these two settings of theirs.
@@ -36,33 +40,49 @@ _PASS_THEM = (
 
 def is_model(value: Any) -> bool:
     """Whether this is an SB3 algorithm, or the network of one."""
-    return is_sb3(value, "BaseAlgorithm") or is_sb3(value, "BasePolicy")
+    return inherits(value, SB3, "BaseAlgorithm") or inherits(value, SB3, "BasePolicy")
 
 
 def is_live(model: Any) -> bool:
     """Whether this is an SB3 algorithm that holds its environment."""
-    return getattr(model, "env", None) is not None and is_sb3(model, "BaseAlgorithm")
+    return getattr(model, "env", None) is not None and inherits(model, SB3, "BaseAlgorithm")
 
 
-def detach(model: Any) -> tuple[Any, Wrapped | None]:
-    """The model without its environment, so that it can be pickled, and what that showed."""
-    if not is_live(model):
-        return model, None
+def owner_of(policy: Any) -> Any:
+    """The model whose `predict` this is; any other policy as it is."""
+    method = policy.func if isinstance(policy, partial) else policy
+    if not (
+        inspect.ismethod(method) and method.__name__ == "predict" and is_model(method.__self__)
+    ):
+        return policy
+    if isinstance(policy, partial) and policy.keywords != {"deterministic": True}:
+        raise ValueError("a model is scored with deterministic=True; pass the model itself")
+    return method.__self__
+
+
+def training_of(model: Any) -> Wrapped | None:
+    """What a live model's environment shows."""
     try:
-        found = read(model.env)
+        return read(model.env) if is_live(model) else None
     except TypeError:
         raise IncompatibleError(
             "the model's environment is not a dram-gym one inside Gymnasium or SB3 wrappers, so "
             "what it did to observations and actions is unknown; pass a function that calls the "
             "model, from the game's own observation to the game's own action"
         ) from None
+
+
+def without_env(model: Any) -> Any:
+    """What to send to a worker: a live model without its environment and its buffers."""
+    if not is_live(model):
+        return model
     light = copy.copy(model)
-    if (wrapper := model.get_vec_normalize_env()) is not None and not wrapper.norm_obs:
-        light._last_original_obs = None  # This trace is of a VecNormalize of rewards only.
-    for name in ("env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger"):
+    for name in {"env", "_vec_normalize_env", "replay_buffer", "rollout_buffer", "_logger"}:
         if name in vars(light):
             setattr(light, name, None)
-    return light, found
+    if (wrapper := model.get_vec_normalize_env()) is not None and not wrapper.norm_obs:
+        light._last_original_obs = None  # This trace is of a VecNormalize of rewards only.
+    return light
 
 
 def statistics_of(statistics: Any) -> Transforms | None:
@@ -77,7 +97,7 @@ def statistics_of(statistics: Any) -> Transforms | None:
             statistics = pickle.loads(path.read_bytes())
         except Exception as error:  # Unpickling can raise anything.
             raise ValueError(f"{path} is not a file from VecNormalize.save ({error})") from None
-    if not is_sb3(statistics, "VecNormalize"):
+    if not inherits(statistics, SB3, "VecNormalize"):
         raise TypeError(
             "statistics must be a VecNormalize or the file that its save() wrote, not a "
             f"{type(statistics).__name__}"
@@ -88,7 +108,7 @@ def statistics_of(statistics: Any) -> Transforms | None:
 def carried_statistics(model: Any) -> Transforms:
     """The transform that a `dram-gym train` checkpoint carries, if any; none for other models."""
     moments = getattr(model, "running_statistics", [None])[0] if is_model(model) else None
-    return Normalize.of(SimpleNamespace(norm_obs=moments, obs_rms=moments, **RUN_NORMALIZATION))
+    return Normalize.of(SimpleNamespace(obs_rms=moments, **RUN_NORMALIZATION)) if moments else ()
 
 
 def check_spaces(model: Any, chain: Chain) -> None:
@@ -97,10 +117,16 @@ def check_spaces(model: Any, chain: Chain) -> None:
         "it was trained on another size of game, or through other wrappers: pass evaluate an "
         "environment with the wrappers that it was trained on, or name ours to ModelPolicy"
     )
-    spaces = getattr(model, "action_space", None), chain.spaces["action"]
+    spaces: Any = getattr(model, "action_space", None), chain.spaces["action"]
     trained, given = map(Preprocessing.recorded_in, spaces)
     if trained and given and trained != given:
         raise IncompatibleError(f"the model was trained with {trained}, not with {given}")
+    scales = {getattr(each, SCALE, None) for each in spaces} - {None}
+    if len(scales) > 1 and spaces[0].shape == spaces[1].shape:
+        raise IncompatibleError(
+            "the model was trained with another max_payment or other fines, so its actions would "
+            "mean something else here; score it with the settings that it was trained with"
+        )
     for side in ("action", "observation"):
         expected = chain.spaces[side]
         found = getattr(model, f"{side}_space", None)
@@ -139,11 +165,29 @@ def cause_of_length(seen: int, shown: int) -> str | None:
     return None
 
 
-def check_rules(trained: tuple[Rules, ...], rules: Rules, transforms: Transforms) -> None:
-    """Refuse rules that change what the model's numbers mean, and warn of any others."""
+def check_scale_is_known(
+    model: Any, training: Wrapped, needs: dict[str, float], transforms: Transforms
+) -> None:
+    """Refuse a model of the game's own actions, if nothing says what they paid in training."""
+    known = training.rules or "max_payment" in needs or "max_payment" not in binding_of(transforms)
+    if is_model(model) and not (known or hasattr(model.action_space, SCALE)):
+        raise IncompatibleError(
+            "the model does not show the max_payment that it was trained with, which scales all "
+            "its actions; give it as ModelPolicy(model, max_payment=10) or to load_saved, or on "
+            "the command line as 'model.zip(max_payment=10)'"
+        )
+
+
+def check_rules(
+    training: Wrapped, needs: dict[str, float], rules: Rules, transforms: Transforms
+) -> None:
+    """Refuse rules that change what a model's numbers mean, and warn of any others."""
+    for name, wanted in needs.items():
+        if wanted != (found := getattr(rules, name)):
+            raise IncompatibleError(f"it was trained with {name} = {wanted}, not {found}")
     binding, differing = binding_of(transforms), {}
-    for name in (*binding, *(field.name for field in fields(Rules))) if trained else ():
-        ours, theirs = getattr(rules, name), [getattr(each, name) for each in trained]
+    for name in (*binding, *(field.name for field in fields(Rules))) if training.rules else ():
+        ours, theirs = getattr(rules, name), [getattr(each, name) for each in training.rules]
         if ours not in theirs:
             plain = np.isscalar(ours) and np.isscalar(theirs[0])
             differing[name] = f"{name} = {theirs[0]:g}, not {ours:g}" if plain else f"other {name}"
@@ -157,11 +201,8 @@ def check_rules(trained: tuple[Rules, ...], rules: Rules, transforms: Transforms
         warnings.warn(message, stacklevel=2)
 
 
-def check_normalization(model: Any, transforms: Transforms, has_env: bool) -> None:
-    """Refuse to play a model with statistics that it never had, or without those that it had.
-
-    Where the model does not show which, it is played as given, with a warning if that is raw.
-    """
+def check_normalization(model: Any, transforms: Transforms, training: Wrapped) -> None:
+    """Refuse to play a model with statistics that it never had, or without those that it had."""
     normalized = [each for each in transforms if isinstance(each, Normalize)]
     if any(each.fresh for each in normalized) and getattr(model, "num_timesteps", None) != 0:
         raise IncompatibleError(
@@ -172,9 +213,11 @@ def check_normalization(model: Any, transforms: Transforms, has_env: bool) -> No
     if not (is_model(model) or hasattr(model, "_last_obs")) or not hasattr(space, "low"):
         return
     seen: Any = getattr(model, "_last_obs", None)
-    raw = getattr(model, "_last_original_obs", None)
+    raw = getattr(without_env(model), "_last_original_obs", None)
     # A stack lays its frames end to end, the older ones padded, but repeats each bound in place.
-    frames = math.prod(each.frames for each in transforms if isinstance(each, Stack))
+    frames = math.prod(
+        each.frames for each in transforms if isinstance(each, Stack) and not each.in_rows
+    )
     low, high = space.low[..., ::frames], space.high[..., ::frames]
     newest = None if seen is None else seen[..., -low.shape[-1] :]
     # Standardising makes some entries negative that never are in a raw observation.
@@ -183,18 +226,17 @@ def check_normalization(model: Any, transforms: Transforms, has_env: bool) -> No
     if looks_raw and raw is not None:  # Standardised ones can be inside, but are never exactly 1.
         looks_raw = np.array_equal(seen, raw) or bool(np.any(newest == 1))
     if normalized:
-        if looks_raw and raw is None:
+        if looks_raw and raw is None and normalized[0].name == "VecNormalize":
             raise IncompatibleError(
                 "the model was trained without VecNormalize; pass no statistics"
             )
         return
-    off_policy = is_sb3(model, "OffPolicyAlgorithm")
+    off_policy = inherits(model, SB3, "OffPolicyAlgorithm")
     if raw is not None and not looks_raw and (seen is not None or not off_policy):
         raise IncompatibleError(
             f"the model was trained under VecNormalize, and needs its statistics: {_PASS_THEM}"
         )
     # Loading a model with an environment discards `_last_obs`; that environment speaks for it.
-    if not (looks_raw or (has_env and raw is None) or getattr(model, "num_timesteps", None) == 0):
-        warnings.warn(
-            f"the model does not show whether it was normalised; if so, {_PASS_THEM}", stacklevel=2
-        )
+    spoken_for = training.rules and (raw is None or seen is not None)
+    if not (looks_raw or spoken_for or getattr(model, "num_timesteps", None) == 0):
+        raise IncompatibleError(f"the model does not show whether it was normalised: {_PASS_THEM}")

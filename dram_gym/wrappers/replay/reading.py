@@ -1,9 +1,6 @@
-"""From a wrapped environment, of Gymnasium or SB3, to the game inside and its transforms.
+"""From a wrapped environment, of Gymnasium or SB3, to the game inside and its transforms."""
 
-SB3's classes are recognised by name, so that reading an environment never imports torch.
-"""
-
-import warnings
+import pickle
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,132 +8,125 @@ import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv, VectorWrapper
 
 from dram_gym.envs.base import BaseEnv
-from dram_gym.envs.remote import local_copy
+from dram_gym.envs.batches import remote_wrappers
 from dram_gym.game.rules import Rules
-from dram_gym.support.holdings import package_of
-from dram_gym.wrappers.replay.chain import IncompatibleError, Normalize, Rescale, Stack
+from dram_gym.support.origins import LIBRARIES, SB3, inherits, package_of
+from dram_gym.wrappers.preprocess import Preprocessing
+from dram_gym.wrappers.replay.chain import IncompatibleError, Normalize, Stack
 from dram_gym.wrappers.transforms import Transforms
 
-_SB3 = "stable_baselines3"
-_NOT_GAME = {
-    *("num_envs", "vectorization_mode", "vector_kwargs", "autoreset_mode", "render_mode"),
-    "max_episode_steps",
-}
 _HARMLESS = {
-    "dram_gym": {"DenseReward", "LagrangianPenalty", "SB3VecEnv"},
-    _SB3: {"DummyVecEnv", "VecCheckNan"},
-    "gymnasium": {
-        *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "FlattenObservation", "TimeLimit"),
-        *("ClipReward", "NormalizeReward", "DictInfoToList", "SyncVectorEnv"),
-    },
+    *("DenseReward", "LagrangianPenalty", "SB3VecEnv", "DummyVecEnv", "VecCheckNan", "TimeLimit"),
+    *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "ClipReward", "NormalizeReward"),
+    *("DictInfoToList", "SyncVectorEnv"),
 }
-_LOGS = {
-    _SB3: {"Monitor", "VecMonitor", "VecVideoRecorder"},
-    "gymnasium": {
-        *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
-        "TransformReward",  # Its function may keep one.
-    },
+MONITORS = {"Monitor", "VecMonitor"}
+_LOGS = MONITORS | {
+    *("VecVideoRecorder", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection"),
+    *("HumanRendering", "TransformReward"),  # The function of this last may keep one.
 }
 
 
 @dataclass(frozen=True)
 class Wrapped:
-    """What was found in an environment. A pickled one keeps all but the layers.
+    """What was found in an environment. A pickled one has no games and no layers.
 
     Attributes:
         rules: each game's; there are several if a vector environment is made of single ones.
-        settings: the id and keywords of each game that Gymnasium made.
-        transforms: the known wrappers that change observations or actions, from the game outwards.
-        unknown: the names of the wrappers that have no transform, and may change play.
+        recipes: the id and keywords of each game that Gymnasium made.
+        names: those of the wrappers that may change play, from the game outwards.
+        transforms: stand for those of them whose class we know exactly.
+        unknown: the names of the others.
         logs: the names of the libraries' wrappers that only keep a log.
-        layers: the games and wrappers, with the outermost last. Copies stand for any that are in
-            other processes.
+        own_actions: whether an action still means what it does in the game.
+        games: those that are in this process.
+        layers: the game and its wrappers, outermost last; none unless it is one episode, here.
     """
 
     rules: tuple[Rules, ...] = ()
-    settings: tuple[tuple[str, dict[str, Any]], ...] = ()
+    recipes: tuple[tuple[str, dict[str, Any]], ...] = ()
+    names: tuple[str, ...] = ()
     transforms: Transforms = ()
     unknown: tuple[str, ...] = ()
     logs: tuple[str, ...] = ()
+    own_actions: bool = True
+    games: tuple[BaseEnv, ...] = ()
     layers: tuple[Any, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"layers": ()}
+        return vars(self) | {"games": (), "layers": ()}
 
-    @property
-    def names(self) -> list[str]:
-        """Those of the wrappers that may change play, from the game outwards."""
-        playing = {*self.unknown, *(each.name for each in self.transforms)}
-        return [name for each in self.layers if (name := type(each).__name__) in playing]
-
-    def warn_if_left_out(self, played: "Wrapped | None") -> None:
-        """Name the wrappers that are neither imitated nor `played` through."""
-        if left := [name for name in self.unknown if not (played and name in played.unknown)]:
-            warnings.warn(
-                f"playing without the wrapper {', '.join(left)}, which is right only if it changes "
-                "no action or observation; evaluate plays through an environment that has it",
-                stacklevel=3,
-            )
+    def inside(self, name: str, transforms: Transforms | None) -> "Wrapped":
+        """This, in one more wrapper. That has no `transforms` if we do not know it exactly."""
+        return replace(
+            self,
+            names=self.names + (name,) * (transforms != ()),
+            transforms=self.transforms + (transforms or ()),
+            unknown=self.unknown + (name,) * (transforms is None),
+            logs=self.logs + (name,) * (transforms == () and name in _LOGS),
+        )
 
 
 def read(env: Any) -> Wrapped:
-    """The game and the transforms of an environment, which is left as it was."""
-    own = getattr(env, "__dict__", {})
+    """The game and the wrappers of an environment, which is left as it was."""
     if isinstance(env, BaseEnv):
-        spec = own.get("spec")
-        keywords = {k: v for k, v in spec.kwargs.items() if k not in _NOT_GAME} if spec else {}
-        return Wrapped((env.rules,), ((spec.id, keywords),) if spec else (), layers=(env,))
-    if isinstance(env, AsyncVectorEnv) or is_sb3(env, "SubprocVecEnv"):
-        return replace(read(local_copy(env)), logs=())
-    is_wrapper = isinstance(env, gym.Wrapper | VectorWrapper) or is_sb3(env, "VecEnv")
-    inside = own.get("envs") or [
-        own[name] for name in ("env", "venv") if is_wrapper and name in own
-    ]
-    if not inside:
+        alone = getattr(env, "num_envs", 1) == 1
+        return Wrapped((env.rules,), env.recipes(), games=(env,), layers=(env,) * alone)
+    if isinstance(env, AsyncVectorEnv) or inherits(env, SB3, "SubprocVecEnv"):
+        return _read_remote(env)
+    own = getattr(env, "__dict__", {})
+    is_wrapper = isinstance(env, gym.Wrapper | VectorWrapper) or inherits(env, SB3, "VecEnv")
+    inside = own.get("envs") or [own[key] for key in ("env", "venv") if is_wrapper and key in own]
+    if not inside or inside[0] is None:
         raise TypeError(f"env must be an id or an environment from gym.make, not {env!r}")
-    if inside[0] is None:
-        raise IncompatibleError(
-            "a VecNormalize that was pickled has lost the environment inside it; score the model "
-            "as dram_gym.wrappers.ModelPolicy(model), which can be sent to other processes"
-        )
-    members = [read(each) for each in inside]
-    if any((m.transforms, m.names) != (members[0].transforms, members[0].names) for m in members):
-        raise IncompatibleError(
-            "the vector environment's members have different wrappers; use one kind"
-        )
-    (package, name), inner, added = _origin(type(env)), members[0], _transforms_of(env)
-    return Wrapped(
+    first, *others = members = [read(each) for each in inside]
+    if any((each.transforms, each.names) != (first.transforms, first.names) for each in others):
+        raise IncompatibleError("the vector environment's members have different wrappers")
+    kept = _actions(env) == _actions(inside[0]) or type(env).__name__ == "ClipAction"
+    return replace(
+        first.inside(type(env).__name__, _transforms_of(env)),
         rules=tuple(rules for each in members for rules in each.rules),
-        settings=tuple(settings for each in members for settings in each.settings),
-        transforms=inner.transforms + (added or ()),
-        unknown=inner.unknown + (name,) * (added is None),
-        logs=inner.logs + (name,) * (name in _LOGS.get(package, ())),
-        layers=(*(layer for each in members for layer in each.layers), env),
+        recipes=tuple(recipe for each in members for recipe in each.recipes),
+        own_actions=first.own_actions and kept,
+        games=tuple(game for each in members for game in each.games),
+        layers=(*first.layers, env) if first.layers and not others else (),
     )
 
 
-def is_sb3(value: Any, name: str) -> bool:
-    """Whether `value` is an instance of stable-baselines3's class of that name."""
-    return any(_origin(kind) == (_SB3, name) for kind in type(value).__mro__)
+def _read_remote(batch: Any) -> Wrapped:
+    """Of wrappers in other processes we see only the names, and the spaces that they give."""
+    call = batch.call if isinstance(batch, AsyncVectorEnv) else batch.env_method
+    # Asking a worker for an attribute that it lacks would end it.
+    if not all(call("has_wrapper_attr", "pickled_facts")):
+        raise TypeError(f"expected environments from gym.make of a DRAM id, but {batch} has others")
+    rules, recipes = zip(*map(pickle.loads, call("pickled_facts")), strict=True)
+    found = Wrapped(rules, tuple(recipe for each in recipes for recipe in each))
+    options = Preprocessing.recorded_in(_actions(batch))
+    for name in remote_wrappers(call):
+        known = options.transforms if name == "Preprocess" and options else None
+        found = found.inside(name, () if name in _HARMLESS | _LOGS else known)
+    return replace(found, own_actions=not found.names)
 
 
 def _transforms_of(wrapper: Any) -> Transforms | None:
     """What stands for a wrapper: nothing if it leaves play alone, and None if it is unknown."""
-    package, name = _origin(type(wrapper))
-    if name in _HARMLESS.get(package, ()) or name in _LOGS.get(package, ()):
-        return ()
-    match package, name:
-        case "dram_gym", "Preprocess":
+    match name := type(wrapper).__name__ if package_of(type(wrapper)) in LIBRARIES else "":
+        case _ if name in _HARMLESS | _LOGS:
+            return ()
+        case "FlattenObservation" if wrapper.observation_space == wrapper.env.observation_space:
+            return ()
+        case "Preprocess":
             return wrapper._options.transforms
-        case "gymnasium", "RescaleAction" | "ClipAction":
-            box = getattr(wrapper, "single_action_space", wrapper.action_space)
-            return (Rescale(name, tuple(box.low.tolist()), tuple(box.high.tolist())),)
-        case "stable_baselines3", "VecNormalize":
+        case "VecNormalize":
             return Normalize.of(wrapper)
-        case "stable_baselines3", "VecFrameStack":
+        case "NormalizeObservation" if not wrapper.update_running_mean:
+            return Normalize.of(wrapper)
+        case "VecFrameStack":
             return (Stack(name, wrapper.stacked_obs.n_stack),)
+        case "FrameStackObservation" if wrapper.padding_type == "reset":
+            return (Stack(name, wrapper.stack_size, in_rows=True),)
     return None
 
 
-def _origin(kind: type) -> tuple[str, str]:
-    return package_of(kind), kind.__name__
+def _actions(env: Any) -> Any:
+    return getattr(env, "single_action_space", env.action_space)
