@@ -7,27 +7,36 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from dram_gym import History, Rules
+from dram_gym import Rules
 from dram_gym.wrappers.ledger import Ledger
 from dram_gym.wrappers.transforms import GameTransform, Transform, Transforms
 
 from ..probing.books import Books
 from . import margins, probes, shapes
 
-_acting = partial(GameTransform, side="action", binding=("num_agents",))
-_cutting = partial(_acting, space_of=probes.cut_space, remembers=True)
+
+def _transform(name: str, space: Any, function: Any, **options: Any) -> GameTransform:
+    return GameTransform(name, space, partial(_on_history, function), **options)
+
+
+def _on_history(function: Any, rules: Rules, games: Any, value: Any, ledger: Ledger) -> Any:
+    return function(rules, rules.decode(games), value, ledger)
+
+
+_acting = partial(_transform, side="action", binding=("num_agents",))
+_cutting = partial(_acting, space=probes.cut_space, remembers=True)
 KINDS: dict[str, Transforms] = {
     "margin": (
         _acting("MarginAction", margins.margin_space, margins.expand_margins),
-        GameTransform("SummaryObservation", margins.summary_space, margins.summarize),
+        _transform("SummaryObservation", margins.summary_space, margins.summarize),
     ),
     "shape": (
         _acting("ShapeAction", shapes.shape_space, shapes.expand_shapes),
-        GameTransform("CellObservation", shapes.cell_space, shapes.describe_cells),
+        _transform("CellObservation", shapes.cell_space, shapes.describe_cells),
     ),
     "probe": (
         _cutting("ProbeAction", function=partial(probes.expand_cuts, Books.offer)),
-        GameTransform("ProbeObservation", probes.bracket_space, probes.describe_brackets),
+        _transform("ProbeObservation", probes.bracket_space, probes.describe_brackets),
     ),
     "pay": (_cutting("PayAction", function=partial(probes.expand_cuts, probes.below_bound)),),
 }
@@ -45,6 +54,6 @@ class LastAction(Transform):
         ones = np.ones(self.size, np.float32)
         return spaces.Box(np.append(inner.low, -ones), np.append(inner.high, ones))
 
-    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
+    def apply(self, rules: Rules, games: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
         last = ledger.kept.get("action", np.zeros((*value.shape[:-1], self.size)))
         return np.concatenate([value, last.clip(-1, 1)], axis=-1, dtype=np.float32)

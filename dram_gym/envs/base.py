@@ -19,7 +19,6 @@ from dram_gym.game.agents import TruthfulAgents
 from dram_gym.game.collusion import collusion_gain
 from dram_gym.game.definition import Definition
 from dram_gym.game.game import Game
-from dram_gym.game.history import History
 from dram_gym.game.regret import FIGURES
 from dram_gym.game.revealing import Revealed, RevealedAgents, reveal, reveal_agents, reveal_costs
 from dram_gym.game.rules import Rules
@@ -54,7 +53,6 @@ class BaseEnv:
     _np_random: Any
     _definition: Definition
     _game: Game | None
-    _decoded: tuple[Game, int, History] | None
     _watch_pay: bool
 
     def __init__(self, render_mode: str | None, keywords: dict[str, Any]) -> None:
@@ -66,7 +64,7 @@ class BaseEnv:
     def _unplayed(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """Every attribute that play changes, as it is in a new environment."""
         definition = make_definition(keywords)
-        blank = "_game _decoded _np_random _np_random_seed observer wrapper_memory"
+        blank = "_game _np_random _np_random_seed observer wrapper_memory"
         return dict.fromkeys(blank.split()) | {
             "_definition": definition,
             "rules": definition.rules,
@@ -145,13 +143,6 @@ class BaseEnv:
     def pickled_facts(self) -> bytes:
         """Internal: its rules and recipes. A reply that held a lambda would end a worker."""
         return cloudpickle.dumps((self.rules, self.recipes()))
-
-    def public_history(self) -> History:
-        """Internal: the batch's observations, decoded."""
-        game = self._started("step")
-        if self._decoded is None or self._decoded[:2] != (game, game.round):
-            self._decoded = game, game.round, self.rules.decode(game.observe())
-        return self._decoded[2]
 
     def _collusion_gain(self) -> Floats:
         last = self._started("collusion_gain").last

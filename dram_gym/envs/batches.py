@@ -9,7 +9,6 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 from dram_gym.envs.base import BaseEnv, core_of
-from dram_gym.game.history import History
 from dram_gym.game.revealing import Revealed, RevealedAgents
 from dram_gym.game.rules import Rules
 
@@ -47,14 +46,8 @@ class VectorGames:
         """Those that all its episodes share. Scoring may give a game others for a while."""
         return self._source.rules
 
-    def history(self) -> History:
-        """The public history, whatever wrappers have made of the observation."""
-        if isinstance(self.core, BaseEnv):
-            return self.core.public_history()
-        return self.rules.decode(self.observations())
-
     def observations(self) -> Any:
-        """The game's own."""
+        """The game's own, whatever wrappers have made of them."""
         if isinstance(self.core, BaseEnv):
             return self.core.public_observation()
         return np.concatenate(self.core.call("public_observation"))

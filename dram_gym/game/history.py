@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from dram_gym.game.sampling import AUDIT, peer_slot
 from dram_gym.game.schedule import Schedule
 from dram_gym.support.arrays import Floats, Ints
-from dram_gym.support.compiling import kernel, lean_kernel
+from dram_gym.support.compiling import inner_kernel, kernel, lean_kernel
 
+OVERALL, LAST = PEERS, AUDITS = 0, 1
 COUNT_PRECISION = 2.0**-21
 """The relative error of a count that has passed through a float32 observation."""
 
@@ -112,6 +113,15 @@ def write_observation(
             flat[e, clock_at + 4 + i] = references[e, i] / agents
 
 
+@lean_kernel
+def are_shares(numbers: Floats) -> bool:
+    """Whether all are in [0, 1]."""
+    outside = 0
+    for number in numbers:
+        outside += not 0 <= number <= 1
+    return outside == 0
+
+
 def read_observation(
     flat: Floats,
     size: tuple[int, int],
@@ -122,14 +132,10 @@ def read_observation(
     """The inverse of `write_observation`, for a game of `size` (N, d)."""
     agents, d = size
     clock_at = 4 * agents * d * d + 6 * agents
-    shares = flat[:, clock_at].tolist()
-    if len(set(shares)) == 1:  # A batch is usually in lockstep.
-        clocks = np.array([schedule.around(shares[0])]).repeat(len(flat), axis=0)
-    else:
-        clocks = np.array([schedule.around(share) for share in shares])
+    clocks = clocks_in(flat, agents, d, schedule)
     _, played, end = clocks.T
     pairs, audits = _counts(flat, clocks, delay, agents, d)
-    participation = flat[:, clock_at - 2 * agents : clock_at]
+    participation = flat[:, clock_at - 2 * agents : clock_at].astype(np.float64)
     drawn = np.empty((len(flat), agents), np.int64)
     drawn[:] = references or np.rint(flat[:, clock_at + 4 :] * agents)
     return History(
@@ -139,19 +145,44 @@ def read_observation(
     )
 
 
+def clocks_in(flat: Floats, agents: int, d: int, schedule: Schedule) -> Ints:
+    """[E, 3] where each observation's last step began and ended, and where its next one ends."""
+    shares = flat[:, 4 * agents * d * d + 6 * agents].tolist()
+    if len(shares) > 1 and len(set(shares)) == 1:  # A batch is usually in lockstep.
+        return np.array([schedule.around(shares[0])]).repeat(len(flat), axis=0)
+    return np.array([schedule.around(share) for share in shares])
+
+
+@inner_kernel
+def count_of(
+    flat: Floats,
+    clock: Ints,
+    delay: int,
+    agents: int,
+    d: int,
+    when: int,
+    kind: int,
+    i: int,
+    at: int,
+) -> float:
+    """One cell of one observation's counts: frequency x share of rounds x rounds."""
+    span = max(clock[1] - delay, 0) - when * max(clock[0] - delay, 0)
+    table = 2 * (when * agents + i) + kind
+    rounds = np.rint(np.float64(flat[4 * agents * d * d + table]) * span)
+    return np.rint(flat[table * d * d + at] * rounds)
+
+
 @kernel
 def _counts(flat: Floats, clocks: Ints, delay: int, agents: int, d: int) -> Floats:
-    """[peers or audits, overall or last, E, N, d, d] frequency x share of rounds x rounds."""
-    counts, shares_at = np.empty((2, 2, len(flat), agents, d, d)), 4 * agents * d * d
+    """[peers or audits, overall or last, E, N, d, d]."""
+    counts = np.empty((2, 2, len(flat), agents, d, d))
     for e in range(len(flat)):
-        for half in range(2):
-            span = max(clocks[e, 1] - delay, 0) - half * max(clocks[e, 0] - delay, 0)
+        row, clock = flat[e], clocks[e]
+        for when in range(2):
             for i in range(agents):
                 for kind in range(2):
-                    table = 2 * (half * agents + i) + kind
-                    rounds = np.rint(flat[e, shares_at + table] * span)
                     for z in range(d):
                         for r in range(d):
-                            frequency = flat[e, (table * d + z) * d + r]
-                            counts[kind, half, e, i, z, r] = np.rint(frequency * rounds)
+                            count = count_of(row, clock, delay, agents, d, when, kind, i, z * d + r)
+                            counts[kind, when, e, i, z, r] = count
     return counts

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dram_gym.game.history import History, read_observation
+from dram_gym.game.history import History, are_shares, read_observation
 from dram_gym.game.mechanism import Mechanism, split_action
 from dram_gym.game.schedule import Schedule
 from dram_gym.support.arrays import Bools, Floats
@@ -186,17 +186,30 @@ class Rules:
         if not split_action(flat.ravel(), self.min_payment, self.max_payment, matrices, p):
             as_floats("action", flat)  # It raises, naming the entry.
 
-    def decode(self, observation: ArrayLike) -> History:
-        """The history in an observation, or in a batch of them."""
-        flat = as_floats("observation", observation)
+    def checked(self, observation: ArrayLike) -> NDArray[np.float32]:
+        """Internal: an observation or a batch as a kernel takes it, if it is the game's own."""
+        flat: Any = observation
+        if not (type(flat) is np.ndarray and flat.dtype == np.float32):
+            flat = as_floats("observation", observation)
         if flat.ndim not in (1, 2) or flat.shape[-1] != self.observation_size:
             raise ValueError(
                 f"observation has shape {flat.shape}; this game's have length "
                 f"{self.observation_size}"
             )
-        if flat.min() < 0 or flat.max() > 1:
+        flat = flat.astype(np.float32, order="C")
+        if not are_shares(flat.ravel()):
+            as_floats("observation", flat)  # It names any entry that is not finite.
             raise ValueError("observation has entries outside [0, 1]; decode it before rescaling")
-        batch = np.ascontiguousarray(flat.reshape(-1, self.observation_size))
+        return flat
+
+    def has_begun(self, flat: Floats) -> Bools:
+        """Internal: whether each observation is past its episode's first step."""
+        return flat[..., (4 * self.num_labels**2 + 6) * self.num_agents] > 0
+
+    def decode(self, observation: ArrayLike) -> History:
+        """The history in an observation, or in a batch of them."""
+        flat = self.checked(observation)
+        batch = flat.reshape(-1, self.observation_size)
         size = self.num_agents, self.num_labels
         history = read_observation(batch, size, self.schedule, self.delay, self.references)
         return history if flat.ndim == 2 else history[0]

@@ -7,21 +7,18 @@ import numpy as np
 
 from dram_gym.game.rules import Rules
 from dram_gym.support.checks import as_number
+from dram_gym.wrappers import kernels
 
 
-def dense_reward(
-    rules: Rules, reward: Any, info: Mapping[str, Any], resolution: float = 100, weight: float = 3
+def dense(
+    rules: Rules, reward: Any, info: Mapping[str, Any], terms: tuple[float, ...] = (100.0, 3.0, 1.0)
 ) -> Any:
-    """-ln(1 + resolution x overspend) - weight x temptation, both per round in units of N x c.
-
-    The overspend is the true reward's; below 1 / resolution it hardly matters. Temptation is what
-    the agents would gain by leaving the truth, which still slopes towards it where everybody
-    abstains and the true reward is flat. A step that only resets keeps its reward.
-    """
-    overspend = np.maximum(-reward * rules.horizon / np.maximum(info["rounds"], 1), 0)
-    temptation = np.maximum(-np.minimum(info["ic_gap"], info["ir_gap"]), 0).mean(-1) / rules.cost
-    dense = -np.log1p(resolution * overspend) - weight * temptation
-    return np.where(info["rounds"] > 0, dense, reward)
+    """`kernels.dense_reward` of one step or a batch, with a resolution, a weight and a scale."""
+    terms, gaps = (float(rules.horizon), rules.cost, *terms), (info["ic_gap"], info["ir_gap"])
+    if gaps[0].ndim == 1:
+        return kernels.dense_reward(float(reward), info["rounds"], *gaps, terms)
+    kernels.make_dense(rewards := np.array(reward, float), info["rounds"], *gaps, terms)
+    return rewards
 
 
 class Lagrangian:

@@ -6,10 +6,9 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from dram_gym.envs.base import core_of
-from dram_gym.game.history import History
 from dram_gym.wrappers import nesting, shaping
 from dram_gym.wrappers.ledger import ledger_of
-from dram_gym.wrappers.preprocess import Preprocessing, training_reward
+from dram_gym.wrappers.preprocess import TRAINING_REWARD, Maps, Preprocessing
 
 
 class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -58,34 +57,33 @@ class Preprocess(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         self._core, self._game_reward = core_of(env), game_reward
         self._unknown = nesting.check_innermost(env, game_reward)
         self._options = Preprocessing(audits, full_range)
+        self._maps = Maps(self._options, self._core.rules)
         self.layout = self._options.layout(self._core.rules)
         self.action_space = self._options.action_space(self._core.rules)
         self.observation_space = self._options.observation_space(self._core.rules)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        nesting.check_untouched("Preprocess", self._unknown, self._core, observation)
-        return self._observation(), info
+        core = self._core
+        nesting.check_untouched("Preprocess", self._unknown, core, observation)
+        return self._current().observe(core.public_observation()[0], ledger_of(core)), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        action = self._options.act(self._core.rules, self._history(), action, ledger_of(self._core))
-        observation, reward, *ends, info = self.env.step(action)
-        nesting.check_untouched(
-            "Preprocess",
-            self._unknown,
-            self._core,
-            observation,
-            None if self._game_reward else reward,
-        )
+        core, maps, ledger = self._core, self._current(), ledger_of(self._core)
+        action = maps.act(core.public_observation()[0], action, ledger)
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if self._unknown:
+            games = None if self._game_reward else reward
+            nesting.check_untouched("Preprocess", self._unknown, core, observation, games)
         if not self._game_reward:
-            reward = training_reward(self._core.rules, reward, info)
-        return self._observation(), float(reward), ends[0], ends[1], info
+            reward = shaping.dense(maps.rules, reward, info, TRAINING_REWARD)
+        view = maps.observe(core.public_observation()[0], ledger)
+        return view, float(reward), terminated, truncated, info
 
-    def _observation(self) -> Any:
-        return self._options.observe(self._core.rules, self._history(), None, ledger_of(self._core))
-
-    def _history(self) -> History:
-        return self._core.public_history()[0]
+    def _current(self) -> Maps:
+        if self._maps.rules is not self._core.rules:  # Scoring may give a game other rules.
+            self._maps = Maps(self._options, self._core.rules)
+        return self._maps
 
 
 class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -103,7 +101,7 @@ class DenseReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         nesting.check_untouched("DenseReward", self._unknown, self._core, reward=reward)
-        reward = float(shaping.dense_reward(self._core.rules, reward, info))
+        reward = shaping.dense(self._core.rules, reward, info)
         return observation, reward, terminated, truncated, info
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from gymnasium import spaces
 
-from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.wrappers.ledger import Ledger
 
@@ -23,8 +22,8 @@ class Transform:
         """The space outside the transform, given the one inside."""
         return inner
 
-    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
-        """The mapped value, for one episode or a batch."""
+    def apply(self, rules: Rules, games: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
+        """The mapped value, for one episode or a batch. `games` is the game's own observation."""
         raise NotImplementedError
 
 
@@ -33,10 +32,10 @@ Transforms = tuple[Transform, ...]
 
 @dataclass(frozen=True)
 class GameTransform(Transform):
-    """An observation or an action of ours, whose `function` reads the game's own history."""
+    """An observation or an action of ours, whose `function` reads the game's own observation."""
 
     space_of: Callable[[Rules], spaces.Box] = field(compare=False)
-    function: Callable[[Rules, History, Any, Ledger], Any] = field(compare=False)
+    function: Callable[[Rules, Any, Any, Ledger], Any] = field(compare=False)
     side: str = "observation"
     remembers: bool = False
     options: Any = None
@@ -45,8 +44,8 @@ class GameTransform(Transform):
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         return self.space_of(rules)
 
-    def apply(self, rules: Rules, history: History, value: Any, ledger: Ledger, inner: Any) -> Any:
-        return self.function(rules, history, value, ledger)
+    def apply(self, rules: Rules, games: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
+        return self.function(rules, games, value, ledger)
 
 
 def binding_of(transforms: Transforms) -> tuple[str, ...]:

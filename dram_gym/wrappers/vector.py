@@ -7,11 +7,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from dram_gym.envs.batches import VectorGames
-from dram_gym.game.history import History
 from dram_gym.game.rules import Rules
 from dram_gym.wrappers import nesting, shaping
 from dram_gym.wrappers.ledger import ledger_of
-from dram_gym.wrappers.preprocess import Preprocessing, training_reward
+from dram_gym.wrappers.preprocess import TRAINING_REWARD, Maps, Preprocessing
 
 __all__ = ["DenseReward", "LagrangianPenalty", "Preprocess"]
 
@@ -43,11 +42,13 @@ class Preprocess(VectorWrapper):
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         nesting.check_untouched("Preprocess", self._unknown, self._batch.core, observations)
-        return self._view(self._batch.history()), info
+        return self._view(self._batch.observations()), info
 
     def step(self, actions: Any) -> _Step:
         core = self._batch.core
-        actions = self._options.act(self._rules, self._batch.history(), actions, ledger_of(core))
+        actions = Maps(self._options, self._rules).act(
+            self._batch.observations(), actions, ledger_of(core)
+        )
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         nesting.check_untouched(
             "Preprocess", self._unknown, core, observations, None if self._game_reward else rewards
@@ -55,15 +56,13 @@ class Preprocess(VectorWrapper):
         if "final_obs" in info:
             ended, final = np.flatnonzero(info["_final_obs"]), self._batch.observations()
             final[ended] = np.stack(info["final_obs"][ended])
-            info["final_obs"][ended] = np.fromiter(
-                self._view(self._rules.decode(final))[ended], object
-            )
+            info["final_obs"][ended] = np.fromiter(self._view(final)[ended], object)
         if not self._game_reward:
-            rewards = training_reward(self._rules, rewards, _played(info))
-        return self._view(self._batch.history()), rewards, terminated, truncated, info
+            rewards = shaping.dense(self._rules, rewards, _played(info), TRAINING_REWARD)
+        return self._view(self._batch.observations()), rewards, terminated, truncated, info
 
-    def _view(self, history: History) -> Any:
-        return self._options.observe(self._rules, history, None, ledger_of(self._batch.core))
+    def _view(self, observations: Any) -> Any:
+        return Maps(self._options, self._rules).observe(observations, ledger_of(self._batch.core))
 
 
 def _played(info: dict[str, Any]) -> dict[str, Any]:
@@ -94,7 +93,7 @@ class DenseReward(_Reshaped):
 
     def _reshape(self, rewards: Any, info: dict[str, Any]) -> Any:
         nesting.check_untouched("DenseReward", self._unknown, self._batch.core, reward=rewards)
-        return shaping.dense_reward(self._batch.rules, rewards, info)
+        return shaping.dense(self._batch.rules, rewards, info)
 
 
 class LagrangianPenalty(_Reshaped):

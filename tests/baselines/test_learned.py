@@ -78,7 +78,9 @@ def test_the_shape_of_agreement_pays_for_agreement_and_a_larger_dial_pays_more()
         shape = np.tile(np.eye(3), (1, 3, 1, 1))
         proposal = network.Proposal(shape, shape, np.tile([logit, 0, 0, -3.0, 0, 0], (1, 3, 1)))
         for _ in range(len(env.rules.schedule)):
-            mechanism = policy.mechanism_of(proposal, env.rules, env.public_history())
+            mechanism = policy.mechanism_of(
+                proposal, env.rules, env.rules.decode(env.public_observation())
+            )
             _, reward, _, _, info = env.step(env.rules.encode(mechanism))
         assert not info["violated"].any()
         return mechanism, reward[0]

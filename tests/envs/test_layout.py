@@ -54,7 +54,10 @@ def test_each_name_stands_for_what_it_says():
         observation = env.step(
             layout.join(np.broadcast_to(np.eye(3), (2, 3, 3, 3)), moves, [1, 0.4])
         )[0]
-    history, parts = env.unwrapped.public_history(), layout.split(observation)
+    history, parts = (
+        env.unwrapped.rules.decode(env.unwrapped.public_observation()),
+        layout.split(observation),
+    )
     names = layout.agent_features, layout.pair_features, layout.game_features
     found = {
         name: part[..., k]

@@ -262,7 +262,9 @@ def test_a_class_is_built_with_the_spaces_that_it_will_play(batched, keywords):
 
 def test_a_function_that_reads_its_environment_sees_the_game_that_keywords_make():
     def reading(env):
-        return lambda _: agreeing(-0.3 * (env.unwrapped.public_history()[0].round < 50))
+        return lambda _: agreeing(
+            -0.3 * (env.unwrapped.rules.decode(env.unwrapped.public_observation()[0]).round < 50)
+        )
 
     env, cheaper = (Preprocess(gym.make(ID, cost=cost, **GAME)) for cost in (0.3, 0.2))
     results = evaluate(reading(env), env, 2, cost=0.2)

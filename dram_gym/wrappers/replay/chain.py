@@ -7,6 +7,7 @@ that order, and an action in the reverse. Each takes one episode's array or a ba
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -44,6 +45,10 @@ class Normalize(Transform):
         name = "VecNormalize" if clip < np.inf else "NormalizeObservation"
         return (cls(name, (*mean,), (*scale,), clip, moments.count < 1),)
 
+    @cached_property
+    def _moments(self) -> Any:
+        return np.array([self.mean, self.scale])
+
     def space(self, rules: Rules, inner: spaces.Box) -> spaces.Box:
         if np.prod(inner.shape) != len(self.mean):
             raise IncompatibleError(
@@ -52,8 +57,8 @@ class Normalize(Transform):
             )
         return inner
 
-    def apply(self, rules: Rules, history: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
-        mean, scale = np.reshape([self.mean, self.scale], (2, *inner.shape))
+    def apply(self, rules: Rules, games: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
+        mean, scale = self._moments.reshape(2, *inner.shape)
         return ((value - mean) / scale).clip(-self.clip, self.clip).astype(np.float32)
 
 
@@ -75,7 +80,7 @@ class Stack(Transform):
             )
         return spaces.Box(inner.low.repeat(self.frames, -1), inner.high.repeat(self.frames, -1))
 
-    def apply(self, rules: Rules, history: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
+    def apply(self, rules: Rules, games: Any, value: Any, ledger: Ledger, inner: Any) -> Any:
         *batch, size = value.shape
         older = ledger.kept.get(size, np.zeros((*batch, size * self.frames)))
         if self.in_rows:
@@ -124,7 +129,7 @@ class Chain:
             self._links[each.side].append((each, self.spaces[each.side]))
             self.spaces[each.side] = each.space(rules, self.spaces[each.side])
         self._remembers = tuple(each for each in self.transforms if each.remembers)
-        self._decodes = ours or (self._remembers and env is None)
+        self._sees_game = ours or (self._remembers and env is None)
 
     def showing(self, env: Any) -> Any:
         """The environment with the spaces outside the transforms, for a policy to be built from."""
@@ -146,21 +151,23 @@ class Chain:
         if not self.transforms:
             return ask(observation, state)
         rules, ledger = self.rules, Ledger(state=state)
-        history: Any = rules.decode(observation) if self._decodes else None
+        games: Any = rules.checked(observation) if self._sees_game else None
         if self._remembers:
-            begun = np.asarray(history.round > 0 if history else state is not None)[..., None]
+            begun = np.asarray(state is not None if games is None else rules.has_begun(games))[
+                ..., None
+            ]
             if state is None and begun.any():
                 raise ValueError(
                     f"{names(self._remembers)} needs the state that predict() returned"
                 )
             ledger = ledger if state is None else state.continued(begun)
         for each, inner in self._links["observation"]:
-            observation = each.apply(rules, history, np.asarray(observation), ledger, inner)
+            observation = each.apply(rules, games, np.asarray(observation), ledger, inner)
         action, ledger.state = ask(observation, ledger.state)
         if self._remembers:
             ledger.kept["action"] = np.array(action)
         for each, inner in reversed(self._links["action"]):
-            action = each.apply(rules, history, action, ledger, inner)
+            action = each.apply(rules, games, action, ledger, inner)
         return action, ledger if self._remembers else ledger.state
 
 
