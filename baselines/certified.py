@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dram_gym import History, Mechanism, Rules
-from dram_gym.design.absences import absence_level, missing_again, reports_missing
+from dram_gym.design.absences import missing_again, reports_missing
 from dram_gym.design.certify import GUARANTEES
 from dram_gym.design.confidence import HIGH_STAKES, THIN_PAY, ConfidenceSet
 from dram_gym.design.feasible import cheapest_feasible
@@ -24,6 +24,7 @@ from .fact_checking import FactChecking
 
 _FIRST_LOOK = 30  # Rounds. Fewer certify nothing.
 _RECOVERY_SLACK = 0.02  # Of the payments' range, kept to spare once reports have gone missing.
+_LEAVING = 0.1  # Of a step's reports. Fewer lost ones cost far less than fact-checking would.
 # Any split of epsilon keeps the guarantee. These were chosen on seed 77, which no table uses.
 _EVEN_SHARE = 0.3  # Divided evenly among the looks; the rest follows their regret.
 _ANCHOR_SHARE = 0.08  # Of the peers' share.
@@ -121,7 +122,12 @@ class Certified(FactChecking):
         return history, tuple(memory)
 
     def epoch(self, history: History) -> Ints:
-        return 3 * self._look(history) + absence_level(self.rules, history)
+        return 3 * self._look(history) + reports_missing(self.rules, history) + self._fails(history)
+
+    def _fails(self, history: History) -> Bools:
+        """[E] whether an agent has left again. One who is only noisy misses a few rounds."""
+        left = history.last_participation.min(-1) < 1 - _LEAVING
+        return missing_again(self.rules, history) & left
 
     def _look(self, history: History) -> Ints:
         """[E] the latest look, or -1 before the first."""
@@ -152,7 +158,7 @@ class Certified(FactChecking):
             matrices[better] = rewards.reshape(-1, n, 1, d, d)[better]
             audit_rate[better], regret[better] = 0, by_peers[better]
 
-        stuck = np.isinf(regret) | missing_again(rules, history)
+        stuck = np.isinf(regret) | self._fails(history)
         if self.drift:
             self._warn_if_exposed(history[stuck])
         matrices[stuck], audit_rate[stuck] = self._fact_checking.rewards, 1

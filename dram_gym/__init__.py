@@ -3,7 +3,9 @@
 from importlib import metadata
 
 from dram_gym import design, plots, tables, wrappers
-from dram_gym.benchmark.entering import SuiteResults, run_suite
+from dram_gym.benchmark.answers import SuiteResults
+from dram_gym.benchmark.entering import run_suite
+from dram_gym.benchmark.publishing import published
 from dram_gym.envs.env import DRAMEnv
 from dram_gym.envs.scenarios import register_scenarios
 from dram_gym.envs.vector import DRAMVectorEnv
@@ -47,6 +49,7 @@ __all__ = [
     "design",
     "evaluate",
     "plots",
+    "published",
     "run_suite",
     "tables",
     "trace",

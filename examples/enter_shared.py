@@ -33,6 +33,7 @@ def wrapper(env: gym.Env) -> gym.Env:
     return Preprocess(env, audits=float(env.spec.id in ("DRAM-Mixed-v0", "DRAM-Judges-v0")))
 
 
-answer = dram_gym.run_suite(policies, given.episodes, wrapper=wrapper)
+aids = "Preprocess; a reward from the true gaps; those in examples/ppo_shared.py"
+answer = dram_gym.run_suite(policies, given.episodes, wrapper=wrapper, aids=aids)
 print(answer)
 answer.save(given.out)

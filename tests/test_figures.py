@@ -5,7 +5,7 @@ import re
 import pytest
 
 import docs.remake.__main__  # noqa: F401 - It lists the sections.
-from docs.remake import pages, standard
+from docs.remake import pages
 from docs.remake.sections import SECTIONS, both, compare, leaderboard
 from docs.remake.shell import Finished, Shell
 from tests.support import python
@@ -28,7 +28,7 @@ def shell(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
-@pytest.mark.parametrize("section", ["paper", "known-law", "lookup"])
+@pytest.mark.parametrize("section", ["paper", "known-law", "lookup", "standard"])
 def test_a_quick_section_prints_what_the_pages_say(section, shell):
     for name, fresh in SECTIONS[section].make(shell).items():
         if isinstance(fresh, str):
@@ -49,18 +49,12 @@ def test_a_headline_figure_is_todays(block, row, options, principal, shell):
     assert numbers(cell)[0] == pytest.approx(numbers(fresh)[0], rel=0.01), "run ./run figures"
 
 
-def test_what_other_pages_repeat_of_the_leaderboard_agrees_with_it():
-    published = pages.published()
-    for name, text in standard.repeated(published["standard.leaderboard"]).items():
-        assert published[f"standard.{name}"].strip() == text.strip()
-
-
 def test_a_compact_leaderboard_names_each_principals_worst_scenario(shell):
     options = "--scenarios random,collusion --episodes 2 --principals dram --out small"
     found = shell.json(f"dram-gym benchmark --suite 2 {options}")
     text = leaderboard(found, "violation_rate", "most violations", 1)
     assert re.search(r"\| dram \|.*\| 100.0% in `collusion` \|", text)
-    assert "| fact-checking | nothing | 1 | none |" in text
+    assert re.search(r"\| fact-checking \| 1 \| nothing \| 1 \(1-[\d.]+\) \| none \|", text)
 
 
 def test_every_mark_is_filled_by_a_section():

@@ -120,6 +120,7 @@ def trained(run: Run, network: Policy, source: str = "the policy") -> ModelPolic
         policy = ModelPolicy(network)
         policy._declared, policy._needs = (ACTIONS | KINDS)[run.action], needs_of(network)
     policy._name, policy._source, policy._told = "Trained", source, run.told
+    policy._aids = run.aids
     return policy
 
 

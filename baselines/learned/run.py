@@ -86,6 +86,13 @@ class Run:
         how = USED_LAWS if self.algo == GRADIENT else "trained on"
         return f"{how} {game}" + f"; {UNFINISHED}" * self.unfinished
 
+    @property
+    def aids(self) -> str:
+        """What it was trained or is played with that is written by hand, for tables."""
+        if self.action in _RETIRED:
+            return "a strategy written by hand"
+        return "Preprocess; " * (self.action == "preprocessed") + "a reward from the true gaps"
+
     def settings(self) -> dict[str, Any]:
         """What a run must share with this one to resume it."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}

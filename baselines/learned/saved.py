@@ -94,7 +94,7 @@ def load_saved(
         run = Run.load(folder)
         if run.env == MIXTURE:  # Its spaces are padded to the largest of several games.
             return trained(run, Network(np.zeros(1), np.ones(1), model.layers(), {}), str(path))
-        saved._told, action = run.told, action or run.action
+        saved._told, saved._aids, action = run.told, run.aids, action or run.action
         saved._needs |= needs_of(load_policy(folder / POLICY))
         if run.action == "preprocessed":  # A run has the default options.
             Preprocessing().record_in(model.action_space)

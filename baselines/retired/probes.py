@@ -71,7 +71,7 @@ def _observed(ledger: Ledger, rules: Rules, history: History) -> Books:
     if "books" not in ledger.kept:
         ledger.kept["books"] = Books(rules, len(history.round))
     # The action and the observation each decode the step, and it must be entered only once.
-    if not np.array_equal(ledger.kept.get("observed"), history.round[:, None] + 1):
+    if not np.array_equal(ledger.kept.get("observed", ()), history.round[:, None] + 1):
         ledger.kept["books"].observe(history)
         ledger.kept["observed"] = history.round[:, None] + 1
     return ledger.kept["books"]

@@ -11,12 +11,13 @@ from docs.remake import (  # noqa: F401 - They list sections.
     game,
     pages,
     principals,
+    published,
     shared,
     standard,
     stock,
     timings,
 )
-from docs.remake.sections import SECTIONS
+from docs.remake.sections import SECTIONS, Stage
 from docs.remake.shell import Shell
 from dram_gym.support.checks import unknown
 
@@ -36,9 +37,9 @@ def main() -> None:
         parser.error(f"{', '.join(left_out)} needs --data")
 
     shell, failed = Shell(pages.ROOT / "results" / "figures", given.data), []
-    for timed in (False, True):
-        names = [name for name in wanted if wanted[name].timed == timed and name not in left_out]
-        with ThreadPoolExecutor(1 if timed else len(SECTIONS)) as pool:
+    for stage in Stage:
+        names = [name for name in wanted if wanted[name].stage is stage and name not in left_out]
+        with ThreadPoolExecutor(1 if stage is Stage.TIMED else len(SECTIONS)) as pool:
             running = {pool.submit(wanted[name].make, shell): name for name in names}
             for done in as_completed(running):
                 try:

@@ -49,7 +49,7 @@ def exploration(shell: Shell) -> Output:
 def prober(shell: Shell) -> Output:
     shell.run("python examples/further/plot_episode.py")
     rows, names = [], ("prober", _UNTAGGED)
-    options = f"--scenarios hidden-costs --principals '{','.join(names)}' --out searchers"
+    options = f"--tasks hidden-costs --principals '{','.join(names)}' --out searchers"
     cells = _cells(shell.json(f"dram-gym benchmark {options}"))
     for name in names:
         each = cells["hidden-costs", name]
@@ -72,7 +72,7 @@ def tagger(shell: Shell) -> Output:
             for each in found["ranked_on"]
         )
         lost = _lost(*(cells[each, "tagger"] for each in found["ranked_on"]))
-        own = f"{ours['score']:.3g}", lost, _over(found, "tagger"), f"{worst:.2f}"
+        own = f"{ours['search_score']:.3g}", lost, _over(found, "tagger"), f"{worst:.2f}"
         rows.append([str(seed), *own, _over(found, _UNTAGGED)])
     header = ["seed", "Tagger's score", "reports lost", "over Prober's", "in its worst scenario"]
     return {

@@ -8,14 +8,11 @@ from docs.remake.shell import Shell
 @section()
 def estimation(shell: Shell) -> Output:
     found = shell.json("dram-gym benchmark --suite 2 --jobs 2 --out estimation")
-    board = found["principals"]
     # The plot is of four principals, so that it fits the page.
     few = "--principals learned,plug-in,certified,dram"
     shell.json(f"dram-gym benchmark --suite 2 {few} --out control")
     return {
         "leaderboard": leaderboard(found, "violation_rate", "most violations", 1),
-        "control": f"{board['plug-in']['score']:.3g}",
-        "network": f"{1 - board['learned']['score'] / board['plug-in']['score']:.0%}",
         "least": shell.run("python -m docs.remake.studies.floor").printed.strip(),
         "profile.png": shell.folder / "control" / "profile.png",
     }

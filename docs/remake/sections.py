@@ -1,6 +1,7 @@
 """The list of sections, and what they share."""
 
 from collections.abc import Callable, Sequence
+from enum import Enum
 from typing import Any, NamedTuple
 
 from docs.remake.pages import Output
@@ -13,28 +14,34 @@ Figures = dict[str, Any]
 """One principal's figures, from --json."""
 
 
+class Stage(Enum):
+    """When a section runs. Timings come last, one at a time, with the machine to themselves."""
+
+    PLAYED, FROM_PUBLISHED_ROWS, TIMED = range(3)
+
+
 class Section(NamedTuple):
     """Figures that are remade together.
 
     Attributes:
         make: runs the commands, and gives the output.
         needs_data: whether it reads label files that the project does not ship.
-        timed: whether it must have the machine to itself.
+        stage: when it runs.
     """
 
     make: Make
     needs_data: bool
-    timed: bool
+    stage: Stage
 
 
 SECTIONS: dict[str, Section] = {}
 
 
-def section(*, needs_data: bool = False, timed: bool = False) -> Callable[[Make], Make]:
+def section(*, needs_data: bool = False, stage: Stage = Stage.PLAYED) -> Callable[[Make], Make]:
     """List a function as the section of its name."""
 
     def listed(make: Make) -> Make:
-        SECTIONS[make.__name__.replace("_", "-")] = Section(make, needs_data, timed)
+        SECTIONS[make.__name__.replace("_", "-")] = Section(make, needs_data, stage)
         return make
 
     return listed
@@ -94,10 +101,12 @@ def leaderboard(found: Any, figure: str, title: str, decimals: int) -> str:
     for name, each in found["principals"].items():
         cells = [cell for cell in found["scenarios"] if cell["principal"] == name]
         worst = max(cells, key=lambda cell: cell[figure])
-        ends = (each[f"score{end}"] for end in ("", "_low", "_high"))
-        score = tables.ratio_text(Estimate(*ends)) + " ≈" * bool(each["overlaps"])
+        track = "search_" * (each["score"] is None)
+        ends = (each[f"{track}score{end}"] for end in ("", "_low", "_high"))
+        rank = f"{each[f'{track}rank'] or ''}" + " ≈" * bool(each[f"{track}overlaps"])
+        score = tables.ratio_text(Estimate(*ends))
         most = f"{worst[figure]:.{decimals}%} in `{worst['scenario']}`"
-        rows.append([name, each["told"], score, most if worst[figure] else "none"])
+        rows.append([name, rank, each["told"], score, most if worst[figure] else "none"])
     shrunk = ", ".join(found["stands_for"])
     note = f"\nThese played with `shrink=true`: {shrunk}.\n" if shrunk else ""
-    return table(["principal", "told", "score", title], rows, 2) + note
+    return table(["principal", "rank", "told", "score", title], rows, 3) + note

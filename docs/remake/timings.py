@@ -3,11 +3,11 @@
 from rich.filesize import decimal
 
 from docs.remake.pages import Output
-from docs.remake.sections import section, table
+from docs.remake.sections import Stage, section, table
 from docs.remake.shell import Shell
 
 
-@section(timed=True)
+@section(stage=Stage.TIMED)
 def speed(shell: Shell) -> Output:
     rows = [
         [
@@ -20,7 +20,7 @@ def speed(shell: Shell) -> Output:
     return {"table": table(["what / yardstick", "ours", "yardstick", "ratio"], rows)}
 
 
-@section(timed=True)
+@section(stage=Stage.TIMED)
 def large_files(shell: Shell) -> Output:
     return {"table": shell.run("python -m docs.remake.studies.large_files").printed}
 

@@ -1,83 +1,23 @@
 """Entering the standard suite from Python."""
 
 import pkgutil
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from os import PathLike
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import gymnasium as gym
 
-from dram_gym.benchmark.entries import Scores, misfit, plans_for
-from dram_gym.benchmark.leaderboard import KEY, OVERLAP_NOTE, report
-from dram_gym.benchmark.suites import SCALE, STANDARD, SUITES
-from dram_gym.evaluation import results as stored
+from dram_gym.benchmark.answers import SuiteResults
+from dram_gym.benchmark.entries import misfit, plans_for
+from dram_gym.benchmark.publishing import is_published, published_row
+from dram_gym.benchmark.suites import SCALE, STANDARD, SUITES, tasks_of
+from dram_gym.benchmark.tracks import TRACKS
 from dram_gym.evaluation.parallel import Entry, run_entries
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import Results
-from dram_gym.evaluation.runs import Runs, TaskRuns
-from dram_gym.evaluation.scoring import UNIT, ZERO, score_of, shares_in
-from dram_gym.evaluation.statistics import Estimate
-from dram_gym.evaluation.tables import Table, printable, ratio_text
-from dram_gym.support import storage
+from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.support.checks import check_choice
 from dram_gym.wrappers.replay.chain import IncompatibleError
-
-FORMAT, _VERSION = "dram-gym-suite", 1
-_TASKS, _OWN = SUITES[STANDARD], "policy"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SuiteResults:
-    """What `run_suite` measured. Printing it shows the score and each task's figures.
-
-    Attributes:
-        results: the policy's `Results`, by task.
-        scale: those of the "oracle" and of "fact-checking", by task and then by name.
-        seed: the seed that selected the episodes.
-    """
-
-    results: dict[str, Results]
-    scale: dict[str, dict[str, Results]]
-    seed: int
-
-    @cached_property
-    def score(self) -> Estimate:
-        """The score and its 95% interval. `float(score)` gives the score alone."""
-        scores = _scores({_OWN: [self]})
-        return score_of([shares_in(task, scores[task])[_OWN] for task in scores])
-
-    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a NumPy .npz archive that holds no pickles; `benchmark` takes it as a row."""
-        headers, arrays = {}, dict[str, Any]()
-        for task, own in self.results.items():
-            for name, each in {_OWN: own, **self.scale[task]}.items():
-                headers[f"{task}.{name}"], parts = stored.as_data(each)
-                arrays |= {f"{task}.{name}.{key}": part for key, part in parts.items()}
-        header = {"format": FORMAT, "version": _VERSION, "seed": self.seed, "results": headers}
-        storage.write_archive(path, header, arrays, overwrite=overwrite)
-
-    @classmethod
-    def load(cls, path: str | PathLike[str]) -> Self:
-        """Read a file that `save` wrote."""
-        data = storage.read_archive(path, FORMAT)
-
-        def one(task: str, name: str) -> Results:
-            start = f"{task}.{name}."
-            arrays = {key.removeprefix(start): data[key] for key in data if key.startswith(start)}
-            return stored.from_data(data["results"][start[:-1]] | arrays, str(path))
-
-        with storage.parsing(str(path), data, FORMAT, _VERSION):
-            scale = {task: {name: one(task, name) for name in (ZERO, UNIT)} for task in _TASKS}
-            return cls({task: one(task, _OWN) for task in _TASKS}, scale, data["seed"])
-
-    def __repr__(self) -> str:
-        table = leaderboard({_OWN: self})
-        row = next(each for each in table.rows if each[0].startswith(_OWN))
-        cells = zip(table.header[1:], (row[1], ratio_text(self.score), *row[3:]), strict=True)
-        lines = [f"{title:>12}  {printable(cell)}" for title, cell in cells]
-        return "\n".join([f"{_scope(self)}:", *lines, f"{KEY}."])
 
 
 def run_suite(
@@ -86,100 +26,78 @@ def run_suite(
     seed: int = 0,
     *,
     wrapper: Callable[[Any], Any] | None = None,
+    track: str | None = None,
+    aids: str | None = None,
     jobs: int = 1,
+    **keywords: Any,
 ) -> SuiteResults:
     """Score a policy on the standard suite, as `dram-gym benchmark` does.
 
     Args:
-        policy: anything that `evaluate` accepts, to play all five tasks; or a dictionary from each
-            task's name to its policy.
+        policy: anything that `evaluate` accepts, to play every task; or a dictionary from each
+            task's name to its policy, for one whole track or both.
         episodes: how many of each task; by default the suite's 500. A score on any other number
             cannot be set beside the published ones.
         seed: 0 for the published episodes, or another for fresh ones.
         wrapper: a function that wraps each task's environment, such as `Preprocess`.
+        track: "truthful" or "search", to play only that one.
+        aids: what the policy was trained with, such as "the true laws". Tables print it.
         jobs: as for `evaluate`.
+        keywords: for every task's game. The table then says that it is not the standard one.
 
     Examples:
-        Fact-checking sets the scale, so it scores 1.
+        Fact-checking sets the scale and has no violation, so it scores 1.
 
         >>> from baselines import FactChecking
-        >>> float(run_suite(FactChecking, episodes=2).score)
-        1.0
+        >>> answer = run_suite(FactChecking, episodes=2)
+        >>> float(answer.score), answer.truthful
+        (1.0, True)
     """
-    policies = policy if isinstance(policy, Mapping) else dict.fromkeys(_TASKS, policy)
-    for task in policies:
-        check_choice("task", task, _TASKS)
-    if missing := [task for task in _TASKS if task not in policies]:
-        hint = ". For judges, give the policy that plays mixed" * ("judges" in missing)
-        raise ValueError(
-            f"a score needs every task, and there is no policy for {', '.join(missing)}{hint}"
-        )
     if not (wrapper is None or callable(wrapper)):
         raise TypeError("wrapper is a function of an environment, such as Preprocess itself")
+    if not (aids is None or isinstance(aids, str)):
+        raise TypeError(f"aids is a few words on what the policy was trained with, not {aids!r}")
+    policies = _by_task(policy, track)
+    plans = plans_for(STANDARD, [*policies], episodes, seed, dict.fromkeys(policies, keywords))
     entries = []
-    for task, plan in plans_for(STANDARD, (), episodes, seed).items():
+    for task, bare in plans.items():
+        plan = bare
         if wrapper is not None:
-            env = wrapper(gym.make(plan.env_id, **plan.keywords))
-            game, plan = (
-                plan.game,
-                Plan.for_env(env, plan.parts[-1].stop, plan.seed, {}, plan.stream),
-            )
-            if plan.game != game:
+            env = wrapper(gym.make(bare.env_id, **bare.keywords))
+            plan = Plan.for_env(env, bare.parts[-1].stop, bare.seed, {}, bare.stream)
+            if plan.game != bare.game:
                 raise ValueError(f"wrapper must wrap the environment that it is given for {task}")
         if reason := misfit([policies[task]], plan):
             raise IncompatibleError(f"the policy does not fit the task {task}: {reason}")
         entries.append(Entry(policies[task], plan))
-    results = dict(zip(_TASKS, run_entries(entries, jobs), strict=True))
-    return SuiteResults(results, _scale(episodes, seed), int(seed))
-
-
-def leaderboard(results: Mapping[str, SuiteResults | Sequence[SuiteResults]]) -> Table:
-    """The table that `dram-gym benchmark` prints, with `markdown()` and `latex()`.
-
-    Args:
-        results: by name, an answer of `run_suite`, or a list with one for each training run.
-    """
-    rows = {
-        name: [each] if isinstance(each, SuiteResults) else [*each]
-        for name, each in (results.items() if isinstance(results, Mapping) else ())
+    declared = {"aids": aids} if aids else {}
+    results = {
+        task: replace(each, settings=each.settings | declared)
+        for task, each in zip(plans, run_entries(entries, jobs), strict=True)
     }
-    answers = [run for runs in rows.values() for run in runs]
-    if not (rows and all(rows.values()) and all(isinstance(run, SuiteResults) for run in answers)):
-        raise TypeError("leaderboard takes a dictionary from names to answers of run_suite")
-    if reserved := rows.keys() & {ZERO, UNIT}:
+    return SuiteResults(results, {task: _scale(task, plans[task]) for task in plans}, int(seed))
+
+
+def _by_task(policy: Any, track: str | None) -> dict[str, Any]:
+    """Each task's policy, for the tracks that are played."""
+    policies = policy if isinstance(policy, Mapping) else dict.fromkeys(SUITES[STANDARD], policy)
+    for task in policies:
+        check_choice("task", task, SUITES[STANDARD])
+    begun = [each for each in TRACKS if policies.keys() & tasks_of(STANDARD, each)] or TRACKS
+    if track is not None:
+        check_choice("track", track, TRACKS)
+    tasks = [task for each in ([track] if track else begun) for task in tasks_of(STANDARD, each)]
+    if missing := [task for task in tasks if task not in policies]:
+        hint = ". For judges, give the policy that plays mixed" * ("judges" in missing)
         raise ValueError(
-            f"{min(reserved)!r} sets the scale of every score; give that row another name"
+            "a score needs every task of its track, and there is no policy for "
+            f"{', '.join(missing)}{hint}"
         )
-    found = report(_scores(rows))
-    uncertain = any(each["overlaps"] for each in found.principals.values())
-    caption = f"{_scope(answers[0])}. {KEY}" + f". {OVERLAP_NOTE}" * uncertain
-    return found.table._replace(caption=caption)
+    return {task: policies[task] for task in tasks}
 
 
-def _scores(rows: Mapping[str, Sequence[SuiteResults]]) -> Scores:
-    scale = next(iter(rows.values()))[0].scale
-    return {
-        task: {name: Runs([each]) for name, each in scale[task].items()}
-        | {name: TaskRuns(run.results[task] for run in runs) for name, runs in rows.items()}
-        for task in _TASKS
-    }
-
-
-def _scope(answer: SuiteResults) -> str:
-    episodes, usual = answer.results["random"].episodes, _TASKS["random"].episodes
-    length = "" if episodes == usual else f", at {episodes} episodes a task in place of {usual}"
-    return f"Suite 4{length}, seed {answer.seed}"
-
-
-@lru_cache(maxsize=2)
-def _scale(episodes: int | None, seed: int) -> dict[str, dict[str, Results]]:
-    return {
-        task: dict(
-            zip(
-                (ZERO, UNIT),
-                run_entries([Entry(pkgutil.resolve_name(each), plan) for each in SCALE]),
-                strict=True,
-            )
-        )
-        for task, plan in plans_for(STANDARD, (), episodes, seed).items()
-    }
+def _scale(task: str, plan: Plan) -> dict[str, Results]:
+    if is_published(task, plan):
+        return {name: published_row(name)[0][task] for name in (ZERO, UNIT)}
+    played = run_entries([Entry(pkgutil.resolve_name(each), plan) for each in SCALE])
+    return dict(zip((ZERO, UNIT), played, strict=True))

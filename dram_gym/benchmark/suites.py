@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from dram_gym.benchmark.tracks import track_of
+from dram_gym.envs.scenarios import keywords_of
 from dram_gym.support.checks import check_choice
 
 
@@ -69,6 +71,15 @@ BY_NAME = SUITES["2"] | {
     for name, each in SUITES[_NAMES[title]].items()
 }
 """The scenarios that --env takes."""
+
+
+def tasks_of(suite: str, track: str) -> list[str]:
+    """Those of a suite that are in one track."""
+    return [
+        task
+        for task, each in SUITES[suite].items()
+        if track_of(keywords_of(each.env, each.keywords)) == track
+    ]
 
 
 def version_of(suite: str) -> str:

@@ -9,13 +9,26 @@ import typer
 import dram_gym
 import dram_gym_baselines
 from dram_gym.benchmark import fingerprints, leaderboard
-from dram_gym.benchmark.entries import Entrant, Skipped, entries_for, plans_for, scores_of
-from dram_gym.benchmark.suites import STANDARD, SUITES, version_of
+from dram_gym.benchmark.entries import (
+    Entrant,
+    Scores,
+    Skipped,
+    entries_for,
+    plans_for,
+    scope_of,
+    scores_of,
+)
+from dram_gym.benchmark.publishing import is_published
+from dram_gym.benchmark.suites import STANDARD, SUITES, tasks_of, version_of
+from dram_gym.benchmark.tracks import LIMITED, TRACKS
 from dram_gym.cli import folders, options, output
-from dram_gym.cli.catalogue import check_saved, field_for
+from dram_gym.cli.catalogue import check_saved
+from dram_gym.cli.field import field_for
+from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.figures import figure_at, set_title
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.parallel import count_parts
+from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.plots import plot_profile
 from dram_gym.evaluation.results import Results
 from dram_gym.evaluation.scoring import UNIT, ZERO
@@ -34,13 +47,22 @@ def benchmark(
         typer.Option(help="standard, which is suite 4; estimation (2); or exploration (3)."),
     ] = "standard",
     principals: options.Entrants = None,
-    scenarios: Annotated[str, typer.Option(metavar="LIST", help="Only these scenarios.")] = "",
+    tasks: Annotated[
+        str,
+        typer.Option(
+            "--tasks",
+            "--scenarios",
+            metavar="LIST",
+            help="Only these tasks, or those of a track: truthful or search.",
+        ),
+    ] = "",
     episodes: Annotated[
-        int | None, typer.Option(help="Episodes per scenario, in place of the suite's.")
+        int | None, typer.Option(help="Episodes per task, in place of the suite's.")
     ] = None,
     seed: Annotated[
         int, typer.Option(help="0 for the suite's published episodes, or another for fresh ones.")
     ] = 0,
+    settings: options.Set = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -56,15 +78,15 @@ def benchmark(
 ) -> None:
     """Rank principals on the standard suite.
 
-    Give a trained entry's folder in --principals. The oracle and fact-checking always play, since
-    they set the scale.
+    Give a trained entry's folder, or a saved answer of run_suite, in --principals. It is ranked
+    among the published rows: those that you name, or else all of them.
     """
     suite = version_of(suite)
-    named = [name.strip() for name in scenarios.split(",") if name.strip()]
-    plans = plans_for(suite, named, episodes, seed)
-    field, stands_for = field_for(suite, principals)
+    plans = _plans(suite, tasks, episodes, seed, settings)
+    standard = all(is_published(task, plan) for task, plan in plans.items())
+    field, stands_for, asked_for = field_for(suite, principals, standard)
     _check_field(suite, field)
-    manifest = {
+    manifest: dict[str, Any] = {
         "format": _FORMAT,
         "version": _VERSION,
         "dram_gym": dram_gym.__version__,
@@ -93,31 +115,19 @@ def benchmark(
             output.say(f"{each.principal} skips {each.scenario}: {each.reason}")
 
     scores = scores_of(output.run_with_bar(entries, jobs, scheduler))
-    report, whole = leaderboard.report(scores, suite), len(plans) == len(SUITES[suite])
-    board, remarks = report.principals, _remarks(skipped, stands_for)
-    scope = "all its tasks" if whole else f"only {', '.join(plans)}"
-    length = "" if episodes is None else f", at {episodes} episodes each"
-    length += f", seed {seed}"
-    caption = f"Suite {suite}, ranked on {scope}{length}{remarks}. {leaderboard.KEY}"
-    games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
-
-    uncertain = any(each["overlaps"] for each in board.values())
-    table = report.table._replace(caption=caption + f". {leaderboard.OVERLAP_NOTE}" * uncertain)
-    rows = ({"principal": name} | each | {"scope": caption} for name, each in board.items())
-    output.write_tables(out / "leaderboard", table, rows)
-    details = [row | {"game": games[row["scenario"]]} for row in report.tasks]
-    key = f"Suite {suite}{length}. " + "; ".join(f"{name}: {game}" for name, game in games.items())
-    by_scenario = report.task_table._replace(caption=key + remarks)
-    output.write_tables(out / "scenarios", by_scenario, details)
-    searches = any(plan.rules.min_cost < plan.rules.cost for plan in plans.values())
-    look = {"faint_by": "untruthful_share" if searches else "violated"}
-    _draw(scores, [*board], look, f"Suite {suite}{length}{remarks}", out)
+    remarks = _remarks(skipped, stands_for)
+    scope = scope_of(suite, manifest["scenarios"], seed) + remarks
+    report = leaderboard.report(scores, suite, scope)
+    details = _write(report, plans, scope, out)
+    ranked = [name for name in report.principals if name in asked_for]
+    _draw(scores, ranked, LIMITED[[*report.boards][-1]], scope, out)
 
     if as_json:
         header = {
             "suite": suite,
             "seed": seed,
-            "complete": whole and episodes is None and not skipped,
+            "complete": len(plans) == len(SUITES[suite]) and episodes is None and not skipped,
+            "standard": standard,
             "ranked_on": [*plans],
             "out": str(out),
             "stands_for": stands_for,
@@ -125,10 +135,41 @@ def benchmark(
         }
         reuse = {"parts": parts, "reused_parts": reused, "never_reused": unknown}
         left_out = {"skipped": [each._asdict() for each in skipped]}
-        output.show_json(header | reuse | left_out | {"principals": board, "scenarios": details})
+        found = {"principals": report.principals, "scenarios": details}
+        output.show_json(header | reuse | left_out | found)
         return
-    output.show(table)
-    output.say(f"{leaderboard.NOTE} Each task's table is in {out}")
+    for table in report.boards.values():
+        output.show(table)
+    output.say(f"Lower scores are better. These tables, and each task's figures, are in {out}")
+
+
+def _plans(
+    suite: str, tasks: str, episodes: int | None, seed: int, settings: list[str] | None
+) -> dict[str, Plan]:
+    named = [name.strip() for name in tasks.split(",") if name.strip()]
+    named = [x for name in named for x in (name in TRACKS and tasks_of(suite, name)) or [name]]
+    own = {task: keywords_of(each.env, each.keywords) for task, each in SUITES[suite].items()}
+    changes = {task: options.changes_to(own[task], settings) for task in own}
+    return plans_for(suite, named, episodes, seed, changes)
+
+
+def _write(
+    report: leaderboard.Report, plans: Mapping[str, Plan], scope: str, out: Path
+) -> list[dict[str, Any]]:
+    """Write the tables, and give each task's records."""
+    rows = [
+        {"principal": name} | each | {"scope": scope} for name, each in report.principals.items()
+    ]
+    for stale in out.glob("search.*"):  # With --overwrite, there may now be one track only.
+        if stale.suffix in (".md", ".tex", ".csv"):
+            stale.unlink()
+    for stem, table in zip(("leaderboard", "search"), report.boards.values(), strict=False):
+        output.write_tables(out / stem, table, rows)
+    games = {name: game_name(plan.env_id, plan.keywords) for name, plan in plans.items()}
+    details = [row | {"game": games[row["scenario"]]} for row in report.tasks]
+    caption = f"{scope}. " + "; ".join(f"{name}: {game}" for name, game in games.items())
+    output.write_tables(out / "scenarios", report.task_table._replace(caption=caption), details)
+    return details
 
 
 def _check_field(suite: str, field: Mapping[str, list[Entrant]]) -> None:
@@ -148,7 +189,7 @@ def _check_fit(skipped: list[Skipped], scenarios: list[str]) -> None:
     for name in {each.principal for each in skipped}:
         own = [each for each in skipped if each.principal == name]
         if {each.scenario for each in own} == {*scenarios}:
-            raise IncompatibleError(f"no chosen scenario fits {name}: {own[0].reason}")
+            raise IncompatibleError(f"no chosen task fits {name}: {own[0].reason}")
 
 
 def _remarks(skipped: list[Skipped], stands_for: dict[str, str]) -> str:
@@ -185,7 +226,7 @@ def _identity(manifest: dict[str, Any]) -> list[Any]:
     return [manifest[key] for key in ("suite", "scenarios", "principals")]
 
 
-def _draw(scores: Any, ranked: list[str], look: dict[str, Any], title: str, out: Path) -> None:
+def _draw(scores: Scores, ranked: list[str], faint_by: str, title: str, out: Path) -> None:
     """The profile, with a panel for each few principals in order of rank."""
     names = [name for name in ranked if name != UNIT]
     groups = [names[k : k + _IN_A_PANEL] for k in range(0, max(len(names), 1), _IN_A_PANEL)]
@@ -195,5 +236,5 @@ def _draw(scores: Any, ranked: list[str], look: dict[str, Any], title: str, out:
         for ax, group in zip(figure.axes, groups, strict=True):
             shown = *group, ZERO, UNIT
             rows = {key: {n: each[n] for n in shown if n in each} for key, each in scores.items()}
-            plot_profile(rows, ax, **look)
+            plot_profile(rows, ax, faint_by=faint_by)
         set_title(figure.axes[0], f"{title}. {figure.axes[0].get_title()}")

@@ -8,19 +8,18 @@ import os
 import pkgutil
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dram_gym_baselines as baselines
 from dram_gym import Results, SuiteResults
-from dram_gym.benchmark import entering, fingerprints
+from dram_gym.benchmark import answers, fingerprints
 from dram_gym.benchmark.entries import Entrant
-from dram_gym.benchmark.suites import STANDARD
+from dram_gym.benchmark.publishing import published_names
 from dram_gym.evaluation.naming import game_name
 from dram_gym.evaluation.results import same_game
-from dram_gym.evaluation.scoring import UNIT, ZERO
 from dram_gym.evaluation.seeds import seed_name
 from dram_gym.support import storage
 from dram_gym.support.checks import check_choice, unknown
@@ -47,19 +46,13 @@ PRINCIPALS: dict[str, Any] = {
     "prober": baselines.Prober,
     "tagger": baselines.Tagger,
 }
-_CLASSICAL = (
-    "output-agreement",
-    "peer-truth-serum",
-    "correlated-agreement",
-    "quadratic-score",
-    "spot-checking",
-)
-_SEARCHERS = "prober", "tagger"  # Suite 2 hides no costs.
-_STANDARD_FIELD = "dram", "dram-plus", "naive-lp", "certified", "plug-in", "tagger"
 
 
-def entrants(listing: str) -> dict[str, list[Entrant]]:
-    """The runs behind each row of a list such as "dram(widen=2),my_module:Mine,ppo=runs/ppo-*"."""
+def entrants(listing: str, ready: Mapping[str, list[Entrant]] = {}) -> dict[str, list[Entrant]]:
+    """The runs behind each row of a list such as "dram(widen=2),my_module:Mine,ppo=runs/ppo-*".
+
+    The names in `ready` stand for those runs, unless one is a learner's and also a folder's.
+    """
     rows: dict[str, list[str]] = {}
     for item in _split(listing, ","):
         name, members = _row(item)
@@ -68,21 +61,15 @@ def entrants(listing: str) -> dict[str, list[Entrant]]:
         rows[name] = members
     if not rows:
         raise ValueError("no principal is named")
+
+    def runs_of(member: str) -> list[Entrant]:
+        if member in ready and (member in PRINCIPALS or not os.path.exists(member)):
+            return ready[member]
+        return [_entrant(run) for run in _seeds_in(member)]
+
     return {
-        name: [_entrant(run) for member in members for run in _seeds_in(member)]
-        for name, members in rows.items()
+        name: [run for each in members for run in runs_of(each)] for name, members in rows.items()
     }
-
-
-def field_for(suite: str, listing: str | None) -> tuple[dict[str, list[Entrant]], dict[str, str]]:
-    """Who plays, by default every baseline of the suite; and which names stand for what."""
-    everybody = [name for name in PRINCIPALS if suite != "2" or name not in _SEARCHERS]
-    everybody = [*_STANDARD_FIELD] if suite == STANDARD else everybody
-    listed = entrants(",".join(everybody) if listing is None else listing)
-    # With one fixed headroom they would tie, whatever their shapes.
-    stands_for = {name: f"{name}(shrink=true)" for name in listed if name in _CLASSICAL}
-    shrinking = {name: entrants(full)[full] for name, full in stands_for.items()}
-    return entrants(f"{ZERO},{UNIT}") | listed | shrinking, stands_for
 
 
 def check_saved(name: str, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -99,7 +86,7 @@ def check_saved(name: str, saved: dict[str, Any], wanted: dict[str, Any]) -> Non
     ):
         raise ValueError(
             f"{name} holds {described(saved)}, but this table is of {described(wanted)}; "
-            "give the game, --episodes and --seed that it was scored with"
+            "give the game, --set, --episodes and --seed that it was scored with"
         )
 
 
@@ -207,14 +194,20 @@ def _entrant(name: str) -> Entrant:
     elif base.endswith(".zip"):
         return _saved(name, Path(base), arguments)
     elif name.endswith(".npz"):
-        is_suite = storage.read_archive(name, "dram-gym-results").get("format") == entering.FORMAT
+        is_suite = storage.read_archive(name, "dram-gym-results").get("format") == answers.FORMAT
         saved = SuiteResults.load(name).results if is_suite else Results.load(name)
         return Entrant(saved, _digest(name, Path(name).read_bytes()), "saved", Path(name))
     elif re.fullmatch(r"[\w.]+:[\w.]+", base):
         (principal, content), fingerprint = _imported(*base.split(":")), None
-    else:
+    elif name in published_names():
         raise ValueError(
-            f"{unknown('principal', name, PRINCIPALS)}; or module:attribute; or a run's folder; "
+            f"{name!r} is a published row, which has results but no policy; benchmark takes it "
+            "with the standard suite's own episodes, seed and rules"
+        )
+    else:
+        known = PRINCIPALS | dict.fromkeys(published_names())
+        raise ValueError(
+            f"{unknown('principal', name, known)}; or module:attribute; or a run's folder; "
             "or a saved model.zip or .results.npz; or name=run+run"
         )
     if listed is not None:

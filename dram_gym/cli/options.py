@@ -36,7 +36,8 @@ LISTING = (
     "row=a+b or row=runs/ppo-* makes one row of several runs."
 )
 Entrants = Annotated[
-    str | None, typer.Option(metavar="LIST", help=f"{LISTING} Default: the suite's baselines.")
+    str | None,
+    typer.Option(metavar="LIST", help=f"{LISTING} A published row's name, such as ppo, is a row."),
 ]
 Set = Annotated[
     list[str] | None,
@@ -59,17 +60,23 @@ def game_from(
     keywords |= own or {}
     if instance is not None:
         keywords["instance"] = str(instance.absolute())
+    return env, keywords | changes_to(keywords, pairs)
+
+
+def changes_to(keywords: dict[str, Any], pairs: list[str] | None) -> dict[str, Any]:
+    """The keywords that --set gives. Setting a part of one keeps its other parts."""
+    changes: dict[str, Any] = {}
     for key, value in assignments(pairs or ()).items():
         keyword, dot, part = key.partition(".")
         if dot:
-            whole = keywords.get(keyword) or {}
+            whole = (keywords | changes).get(keyword) or {}
             if isinstance(whole, str) and keyword == "agents":
                 whole = {"model": whole}
             if not isinstance(whole, dict):
                 raise ValueError(f"{keyword} is set to {whole!r}, so {key} cannot be set as well")
             value = whole | {part: value}
-        keywords[keyword] = value
-    return env, keywords
+        changes[keyword] = value
+    return changes
 
 
 def _named(env: str) -> tuple[str, dict[str, Any]]:

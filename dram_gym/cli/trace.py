@@ -7,7 +7,9 @@ import typer
 from dram_gym.benchmark.entries import for_scenario, plans_for
 from dram_gym.benchmark.suites import SUITES, version_of
 from dram_gym.cli import folders, options, output
-from dram_gym.cli.catalogue import entrants, field_for
+from dram_gym.cli.catalogue import entrants
+from dram_gym.cli.field import field_for
+from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.episode import draw_gaps, draw_pay
 from dram_gym.evaluation.figures import figure_at
 from dram_gym.evaluation.story import story
@@ -53,15 +55,17 @@ def trace(
     policy = runs[0].principal
     if suite is None:
         env, keywords = options.game_from(env, settings, instance)
-    elif settings or instance:
-        raise ValueError("a suite's games are fixed, so --suite takes no --set or --instance")
+    elif instance:
+        raise ValueError("a suite's tasks have their own agents, so --suite takes no --instance")
     else:
         if env not in SUITES[suite := version_of(suite)]:
             raise ValueError(
                 f"with --suite {suite}, give --env as one of {', '.join(SUITES[suite])}"
             )
-        (plan,) = plans_for(suite, [env], episodes, seed).values()
-        (as_entered,) = field_for(suite, principal)[0][next(iter(rows))]
+        task = SUITES[suite][env]
+        changes = options.changes_to(keywords_of(task.env, task.keywords), settings)
+        (plan,) = plans_for(suite, [env], episodes, seed, {env: changes}).values()
+        (as_entered,) = field_for(suite, principal).rows[next(iter(rows))]
         if (policy := for_scenario(as_entered.principal, env)) is None:
             raise ValueError(f"{principal} has no finished policy for {env}")
         env, keywords, episodes = plan.env_id, plan.keywords, plan.parts[-1].stop

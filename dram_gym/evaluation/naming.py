@@ -23,8 +23,13 @@ def game_name(env_id: str, keywords: Mapping[str, Any]) -> str:
 
     A value too long to print, such as a whole instance, is named by a digest of its content.
     """
-    changes = [f"{key}={_short(value)}" for key, value in changed(env_id, keywords).items()]
-    return f"{env_id} ({', '.join(changes)})" if changes else env_id
+    changes = changed(env_id, keywords)
+    return f"{env_id} ({listed(changes)})" if changes else env_id
+
+
+def listed(keywords: Mapping[str, Any]) -> str:
+    """Such as "horizon=5000, agents=quantal"."""
+    return ", ".join(f"{key}={_short(value)}" for key, value in keywords.items())
 
 
 def is_test_only(keywords: Mapping[str, Any]) -> bool:

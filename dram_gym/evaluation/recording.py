@@ -14,7 +14,7 @@ from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.results import PER_EPISODE, Results
 from dram_gym.game.game import Game
 from dram_gym.game.regret import FIGURES
-from dram_gym.game.revealing import record
+from dram_gym.game.revealing import BY_A_WRAPPER, ON_A_COPY, record
 from dram_gym.game.schedule import Schedule
 from dram_gym.support.arrays import Ints
 from dram_gym.support.origins import LIBRARIES, package_of
@@ -25,7 +25,6 @@ from dram_gym.wrappers.replay.policy import ModelPolicy
 Watch = Callable[[Game, range], Any]
 """Called after each step with a game, and the numbers of its episodes."""
 _CURVE_POINTS = 200
-LEAK = "perhaps rewards and info, by"
 EARLY = "a wrapper ends episodes early, and only whole ones count; lower horizon instead"
 _RESEEDED = "a wrapper changes the seed of reset(), so the episodes would not be the evaluation's"
 _CLIPPED = (
@@ -69,7 +68,7 @@ class Recorder:
         if np.abs(np.asarray(action)).max() > 1.001:
             warnings.warn(_CLIPPED, stacklevel=1)
         if self._id != id(self):
-            record("outcomes on a copy of the game")
+            record(ON_A_COPY)
         elif not self.over:
             self._begun, self.over = True, game.over
             if self._watch:
@@ -95,10 +94,11 @@ def results_of(
     arrays |= {"penalized_curve": figures["penalized_regret"], "collusion_gain": episodes["gain"]}
     rounds = _curve_rounds(plan.rules.schedule)
     arrays["violation_curve"] = np.rint(figures["violating_share"] * plan.rules.num_agents * rounds)
+    settings = plan.settings() | {"arguments": records.plain(arguments), "game": plan.game}
     return Results(
         principal=policy._name,
         told=_told(policy, player, [*seen, *_leaks(plan)]),
-        settings=plan.settings() | {"arguments": records.plain(arguments), "game": plan.game},
+        settings=settings | ({"aids": policy._aids} if policy._aids else {}),
         versions=records.versions(),
         rounds=rounds,
         law_checksum=np.array(episodes["checksum"]),
@@ -109,7 +109,7 @@ def results_of(
 def _leaks(plan: Plan) -> list[str]:
     """A wrapper's own `step` sees rewards and info, and we cannot know what it does with them."""
     return [
-        f"{LEAK} {type(layer).__name__}"
+        f"{BY_A_WRAPPER} {type(layer).__name__}"
         for layer in plan.wrapped.layers[1:]
         for method in ("step", "step_wait", "reward", "rewards")
         if callable(code := getattr(type(layer), method, None))
@@ -127,7 +127,7 @@ def _told(policy: ModelPolicy, player: Player, seen: list[str]) -> str | None:
         declared = "trained for 0 steps" + f" {TEST_MARK}" * (TEST_MARK in (declared or ""))
     claims = [declared] if declared else []
     for each in (claim for told in seen for claim in told.split("; ")):
-        if each != "nothing" and not any(each in claim for claim in claims):
+        if each != "nothing" and each not in "; ".join(claims).split("; "):
             claims = [*(claim for claim in claims if claim != "nothing"), each]
     return "; ".join(claims) or None
 

@@ -61,6 +61,9 @@ class Watch:
 
 
 WHOLE_LAW, COSTS = "the true law", "the true costs"
+ON_A_COPY, BY_A_WRAPPER = "outcomes on a copy of the game", "perhaps rewards and info, by"
+SIGHTS = WHOLE_LAW, COSTS, ON_A_COPY, BY_A_WRAPPER
+"""How a claim in `told` begins, if the principal could see hidden values as it played."""
 _use: ContextVar[str] = ContextVar("use", default=WHOLE_LAW)
 _everywhere: set[Watch] = set()
 _here: ContextVar[tuple[Watch, ...]] = ContextVar("watches", default=())

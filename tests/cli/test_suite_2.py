@@ -12,7 +12,8 @@ from dram_gym import evaluate, tables
 from dram_gym.benchmark.entries import plans_for
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.cli import options
-from dram_gym.cli.catalogue import PRINCIPALS, field_for
+from dram_gym.cli.catalogue import PRINCIPALS
+from dram_gym.cli.field import field_for
 from dram_gym.envs.scenarios import keywords_of
 from dram_gym.evaluation.naming import training_game_name
 from dram_gym.evaluation.parallel import Entry, run_entries

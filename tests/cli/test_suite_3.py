@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from baselines import Prober
+from baselines import FactChecking, Prober
 from docs.remake.studies import ratio_coverage
 from dram_gym import evaluate, plots
 from dram_gym.benchmark import leaderboard
@@ -54,12 +54,12 @@ def test_no_two_scenarios_share_a_seed():
 
 
 def test_the_mark_follows_the_paired_interval_not_the_scores_own():
-    base, rng = evaluate(Prober, episodes=40, horizon=50), np.random.default_rng(0)
+    base, rng = evaluate(FactChecking, episodes=40, horizon=50), np.random.default_rng(0)
     shared = rng.lognormal(0, 1, 40)
     regrets = {"oracle": 0 * shared, "fact-checking": 0 * shared + 50, "a": shared}
     regrets |= {"b": 1.05 * shared, "c": 1.05 * rng.permutation(shared)}
     rows = {name: Runs([replace(base, penalized_regret=each)]) for name, each in regrets.items()}
-    report = leaderboard.report({"one": rows})
+    report = leaderboard.report({"random": rows})
     a, b = report.principals["a"], report.principals["b"]
     assert a["score_high"] > b["score_low"]
     assert (a["overlaps"], b["overlaps"]) == (["c"], ["c"])

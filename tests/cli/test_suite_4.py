@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 from baselines import DRAM, FactChecking, NaiveLP, Oracle, load_run
-from docs.remake.studies import score_coverage, shown_costs
-from dram_gym import Mechanism, SuiteResults, evaluate, run_suite, tables, trace
+from docs.remake.studies import score_coverage
+from dram_gym import Mechanism, SuiteResults, published, run_suite, tables, trace
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.evaluation.scoring import UNIT, shares_of
 from dram_gym.evaluation.statistics import crossed_estimate
 from dram_gym.wrappers import ModelPolicy, Preprocess
 from dram_gym_baselines.learned import checkpoints, recipes
-from dram_gym_baselines.learned.entry import SuiteEntry
 from tests.support import STORED
 
 TASKS = list(SUITES["4"])
@@ -30,8 +29,7 @@ def quick(monkeypatch):
     )
     monkeypatch.setattr(recipes, "recipe_for", lambda run: recipe)
     monkeypatch.setattr(checkpoints, "plot_learning", lambda *_: None)
-    for module in (checkpoints, shown_costs):
-        monkeypatch.setattr(module, "VALIDATION_EPISODES", 2)
+    monkeypatch.setattr(checkpoints, "VALIDATION_EPISODES", 2)
 
 
 def test_two_commands_make_a_whole_entry_and_several_seeds_one_row(command, quick):
@@ -43,7 +41,10 @@ def test_two_commands_make_a_whole_entry_and_several_seeds_one_row(command, quic
     row = found["principals"]["ppo"]
     assert (row["runs"], row["missing"], row["told"]) == (2, [], "trained on the tasks")
     shares = [each["share"] for each in found["scenarios"] if each["principal"] == "ppo"]
-    assert row["score"] == pytest.approx(np.prod(shares) ** (1 / 5))
+    worst = max(x["violation_rate"] for x in found["scenarios"][:12] if x["principal"] == "ppo")
+    assert row["score"] == pytest.approx(np.prod(shares[:3]) ** (1 / 3) + max(worst - 0.01, 0))
+    assert row["search_score"] == pytest.approx(np.prod(shares[3:]) ** (1 / 2))
+    assert row["aids"] == "Preprocess; a reward from the true gaps"
 
     (judged,) = (
         x for x in found["scenarios"] if (x["scenario"], x["principal"]) == ("judges", "first")
@@ -55,11 +56,6 @@ def test_two_commands_make_a_whole_entry_and_several_seeds_one_row(command, quic
     )
     shutil.copytree("ppo/1", "ppo/again")
     assert "not different seeds" in command.error(*SCORE, "ppo")
-
-    control = evaluate(
-        shown_costs.trained(SuiteEntry("ppo", 0), "common-cost"), "DRAM-CommonCost-v0", 1
-    )
-    assert control.told == "trained on DRAM-CommonCost-v0; the true costs"
 
 
 def test_an_interrupted_entry_is_incomplete_until_it_is_resumed(command, quick, monkeypatch):
@@ -75,20 +71,21 @@ def test_an_interrupted_entry_is_incomplete_until_it_is_resumed(command, quick, 
     assert command.run("train", "--suite", 4, "--out", "entry")[0] == 2
     found = command.json(*SCORE, "entry")
     row = found["principals"]["entry"]
-    assert (row["score"], row["missing"], found["complete"]) == (None, TASKS[3:], False)
+    assert (row["search_score"], row["missing"]) == (None, TASKS[3:])
     command.text("train", "--suite", 4, "--out", "entry")
     assert begun[3:] == ["DRAM-CommonCost-v0", "DRAM-HiddenCost-v0"]
-    assert command.json(*SCORE, "entry")["principals"]["entry"]["score"] > 0
+    assert command.json(*SCORE, "entry")["principals"]["entry"]["search_score"] > 0
 
 
 @pytest.mark.draws
 def test_a_run_that_fits_only_some_tasks_has_no_score_and_the_others_keep_theirs(command):
     printed = command.text(*SCORE, f"run={STORED / 'run-v4'},naive-lp")
-    rows = {line.split()[0]: line for line in printed.splitlines()[2:] if line}
+    truthful = printed.partition("The search track")[0]
+    rows = {line.split()[0]: line for line in truthful.splitlines()[2:] if line}
     assert "incomplete" in rows["run"]
     assert rows["run"].count("not played") == 2
-    assert (rows["naive-lp"].count("*"), rows["fact-checking"].count("*")) == (3, 0)
-    assert "score on 1 of 5 tasks" in command.text(*SCORE, "naive-lp", "--scenarios", "random")
+    assert (rows["fact-checking"].split()[1], rows["naive-lp"].split()[1]) == ("1", "nothing")
+    assert "score on 1 of 3 tasks" in command.text(*SCORE, "naive-lp", "--scenarios", "random")
 
 
 @pytest.mark.parametrize(
@@ -138,6 +135,33 @@ def test_run_suite_agrees_with_the_command_and_its_answer_is_a_row(command):
     assert "mine (2 runs)" in tables.leaderboard({"mine": [answer, run_suite(DRAM, 2)]}).latex()
     with pytest.raises(ValueError, match="cannot be paired"):
         tables.leaderboard({"a": answer, "b": run_suite(FactChecking, 2, seed=1)})
+
+
+def test_a_saved_answer_stands_among_the_published_rows_and_none_is_played(command, monkeypatch):
+    run_suite(DRAM, track="truthful").save("mine.npz")
+    monkeypatch.setattr("dram_gym.evaluation.playing._play", None)
+    found = command.json("benchmark", "--principals", "ppo=mine.npz", "--out", "out")
+    board = found["principals"]
+    assert board.keys() == {*published(), "ppo (published)"}
+    assert (found["standard"], found["skipped"], board["ppo"]["search_score"]) == (True, [], None)
+    assert board["ppo"]["score"] == pytest.approx(board["dram"]["score"])
+    assert "ppo-shared (3 runs)" in Path("out/search.md").read_text()
+    assert "shortfall" in Path("out/leaderboard.tex").read_text()
+    named = command.json("benchmark", "--principals", "sac,mine.npz", "--tasks", "truthful")
+    assert list(named["principals"]) == ["mine.npz", "fact-checking", "sac"]
+    assert "results but no policy" in command.error("benchmark", "--principals", "sac", "--seed", 1)
+
+
+def test_other_rules_are_set_for_every_task_and_can_be_traced(command):
+    rules = "--set", "horizon=500", "--set", "agents.model=quantal"
+    found = command.json(*SCORE, "dram", *rules, "--out", "out")
+    assert (found["standard"], found["principals"].keys()) == (False, {"dram", "fact-checking"})
+    assert (
+        "Not the standard suite: its tasks with horizon=500" in Path("out/search.tex").read_text()
+    )
+    (row,) = (x for x in found["scenarios"] if (x["scenario"], x["principal"]) == ("mixed", "dram"))
+    traced = command.text("trace", "--suite", 4, "--env", "mixed", "--episodes", 2, *rules)
+    assert f"{row['worst_penalized_regret']:,.0f}." in traced
 
 
 def test_run_suite_plays_through_a_wrapper():

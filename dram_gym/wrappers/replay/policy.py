@@ -57,7 +57,7 @@ class ModelPolicy:
         self._inner = unwrapped(self._model)
         # The loaders of runs and of saved files set these.
         self._name = getattr(self._inner, "__name__", type(self._inner).__name__)
-        self._source = self._told = ""
+        self._source = self._told = self._aids = ""
         self._infer: Callable[[Rules], Transforms] | None = None
         self._needs: dict[str, float] = {}
         if max_payment is not None:
