@@ -10,7 +10,7 @@ from dram_gym import History, Instance, LearningAgents, Mechanism, Principal, Qu
 from dram_gym.design.known_law.program import Laws, PaymentRules
 from dram_gym.design.known_law.rational import for_rational
 from dram_gym.envs.base import core_of, definition_of
-from dram_gym.envs.families import Family, Judges, Mixed, Random, Skewed
+from dram_gym.envs.families import Family, Graders, Judges, Mixed, Random, Skewed
 from dram_gym.evaluation.seeds import first_seed
 from dram_gym.game.agents import TruthfulAgents
 from dram_gym.game.best_response import RationalAgents
@@ -23,7 +23,7 @@ from dram_gym.support.arrays import Floats, Ints
 from .common.smoothing import Smoothed
 
 _FORGETFUL = (RationalAgents, ColludingAgents, QuantalAgents, TruthfulAgents)
-_EXCHANGEABLE = (Random, Skewed, Mixed, Judges)
+_EXCHANGEABLE = (Random, Skewed, Mixed, Graders, Judges)
 _MOST_EPISODES, _FITTING_CELLS, _SCORING_CELLS = 600, 30_000, 100_000
 _SHIFTS = (0.2, 0.1, 0.05, 0.02, 0.01)  # In units of c.
 _GAMES_KEPT = 64

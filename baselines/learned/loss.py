@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from dram_gym.design.gaps import unchecked_deviations
 from dram_gym.support.arrays import Floats, normalized
 
-from ..neural.evidence import gains
 from ..neural.features import ScaledRules, cell_features, context_features
 from ..neural.network import AUDIT_LOGIT, LOGITS, Weights, propose
 from ..neural.normalising import Design, fallback, normalise
@@ -173,7 +173,8 @@ def _risks(
 
     def gaps(laws: Sequence[Any]) -> Any:
         joint = torch.cat([(1 - p) * laws[0], p * laws[1]], -1)
-        pay, shirking, lying = gains(torch, joint, torch.cat([design.peer, design.audit], -1))
+        rewards = torch.cat([design.peer, design.audit], -1)
+        pay, shirking, lying = unchecked_deviations(joint, rewards, 0.0)
         return torch.cat([pay[..., None], shirking, lying.flatten(-2)], -1)
 
     owed = torch.cat([torch.ones(1 + d), -1e3 * torch.eye(d).flatten()])

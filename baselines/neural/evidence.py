@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dram_gym.design.gaps import unchecked_deviations
+
 from .features import ScaledRules
 from .formulas import NETWORK_SLACK, lie_floor, mean_floor, rare_in_row, root
 from .network import LOGITS
@@ -83,24 +85,21 @@ class Evidence(NamedTuple):
     errors: Gains | None = None
 
 
-def gains(xp: Any, joint: Any, rewards: Any) -> Gains:
+def gains(joint: Any, rewards: Any) -> Gains:
     """The `Gains` under a law. A lie's gain is per round, not per observation."""
-    values = joint @ rewards.swapaxes(-1, -2)
-    honest = values.diagonal(0, -2, -1)
-    pay = honest.sum(-1)
-    return Gains(pay, pay[..., None] - _by_column(xp, values), honest[..., None] - values)
+    return Gains(*unchecked_deviations(joint, rewards, 0.0))
 
 
 def weigh(xp: Any, shape: Any, counts: Any, margins: Margins) -> Evidence:
     """What [E, N, d, d] counts say of a shape."""
     d = counts.shape[-1]
     rounds, by_report = counts.sum((-1, -2)).clip(min=1), counts.sum(-1).clip(min=0.5)[..., None]
-    means = gains(xp, counts / rounds[..., None, None], shape)
+    means = gains(counts / rounds[..., None, None], shape)
     # Variances come from smoothed counts, so that an empty cell is not taken to be impossible.
     smoothed = counts + 2 / d
     joint = smoothed / smoothed.sum((-1, -2))[..., None, None]
     seen, rows, squares = joint.sum(-1)[..., None], shape.swapaxes(-1, -2), shape**2
-    smooth, honest = gains(xp, joint, shape), joint * squares
+    smooth, honest = gains(joint, shape), joint * squares
     # [x, z] the sum over r of P(x, r) (S[x, r] - S[z, r])^2, and the same with equal weights.
     second = honest.sum(-1)[..., None] - 2 * (joint * shape) @ rows + joint @ rows**2
     sizes = squares.mean(-1)

@@ -21,7 +21,14 @@ from dram_gym.design.estimators import (
     Estimator,
     SymmetricEstimator,
 )
-from dram_gym.design.gaps import fact_check_scale, ic_gap, ir_gap, is_feasible
+from dram_gym.design.gaps import (
+    Deviations,
+    deviations,
+    fact_check_scale,
+    ic_gap,
+    ir_gap,
+    is_feasible,
+)
 from dram_gym.design.known_law.rational import Optimum, least_regret
 from dram_gym.design.laws import DesignError, belief
 from dram_gym.design.programs import closed_form, min_kappa, min_payment
@@ -30,6 +37,7 @@ from dram_gym.design.quality import report_quality
 __all__ = [
     "Certificate",
     "DesignError",
+    "Deviations",
     "DirichletEstimator",
     "EmpiricalEstimator",
     "Estimator",
@@ -40,6 +48,7 @@ __all__ = [
     "certify",
     "closed_form",
     "cost_of_robustness",
+    "deviations",
     "fact_check_scale",
     "ic_gap",
     "ir_gap",

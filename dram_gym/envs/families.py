@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from dram_gym.design.bounds import hardest_delta
+from dram_gym.envs.graders import draw_graders, draw_sample_size
 from dram_gym.envs.judges import shipped_triples
 from dram_gym.envs.mixed import draw_mixed
 from dram_gym.game.instance import Instance, trusted
 from dram_gym.support import checks
 from dram_gym.support.arrays import Floats, Ints, normalized, off_diagonal
+
+_MOST_GRADER_CELLS = 2**18
 
 
 def symmetric_skills(accuracies: Floats, num_labels: int) -> Floats:
@@ -125,6 +128,39 @@ class Mixed(Family):
 
 
 @dataclass(frozen=True)
+class Graders(Family):
+    """Agents who cut one scale of quality into grades, each at her own places, with no truth.
+
+    They are redrawn until each uses every grade, and none gives one grade to over 85% of the tasks.
+    """
+
+    num_agents: int = 3
+    num_labels: int = 4
+
+    def __post_init__(self) -> None:
+        checks.check_size(self.num_agents, self.num_labels)
+        cells = self.num_labels**self.num_agents
+        checks.check_limit("labels^agents among graders", cells, _MOST_GRADER_CELLS)
+
+    @property
+    def fact_check_scale(self) -> float:
+        return 2.2  # Looking gains at least 0.15 in accuracy, so 0.3 / 0.15 would just do.
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        n, d = self.num_agents, self.num_labels
+        while True:
+            table, skills = draw_graders(rng, n, d)
+            for skill in skills:
+                table = table[..., None, :] * skill.T
+            table = normalized(table.sum(-1).ravel()).reshape((d,) * n)
+            if tasks := draw_sample_size(rng):
+                table = rng.multinomial(tasks, table.ravel()).reshape(table.shape) / tasks
+            shares = np.array([np.moveaxis(table, i, 0).reshape(d, -1).sum(1) for i in range(n)])
+            if shares.min() > 0 and shares.max() <= 0.85:
+                return Instance.from_joint(table)
+
+
+@dataclass(frozen=True)
 class Judges(Family):
     """Three of 22 language-model judges, in random order. There is no truth to audit against."""
 
@@ -191,6 +227,7 @@ BUILT_IN: dict[str, Callable[..., Instance | Family]] = {
     "random": Random,
     "skewed": Skewed,
     "mixed": Mixed,
+    "graders": Graders,
     "hard-pairs": HardPairs,
     "sketch": sketch,
     "judges": Judges,

@@ -20,6 +20,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "DRAM-LowerBound-v0": {"instance": "hard-pairs", "references": "pairs"},
     "DRAM-Sketch-v0": {"instance": "sketch"},
     "DRAM-Mixed-v0": {"instance": "mixed"},
+    "DRAM-Graders-v0": {"instance": "graders"},
     "DRAM-Judges-v0": {"instance": "judges"},
     "DRAM-NoFines-v0": {"instance": "random", "fines": False, "audit_matrix": True},
     "DRAM-Collusion-v0": {"instance": "random", "audit_matrix": True, "agents": "colluding"},

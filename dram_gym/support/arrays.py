@@ -1,5 +1,6 @@
 """Array types, and the small operations on them that every part shares."""
 
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,11 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+
+
+def is_tensor(value: Any) -> bool:
+    """Whether it is torch's. Asking does not load torch."""
+    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dram_gym.support.arrays import is_tensor
+
 
 class Parts(NamedTuple):
     """An observation in parts, which hold each of its numbers once.
@@ -66,7 +68,7 @@ class Layout:
 
     def split(self, observation: Any) -> Parts:
         """The `agents`, `pairs` and `game` of one observation, or of a batch."""
-        observation = observation if _is_tensor(observation) else np.asarray(observation)
+        observation = observation if is_tensor(observation) else np.asarray(observation)
         if observation.shape[-1:] != (self._size,):
             raise ValueError(
                 f"this layout splits observations of length {self._size}, not an array of shape "
@@ -87,7 +89,7 @@ class Layout:
             wrong = "has audits, so join needs" if self._audits else "has audits=0, so it takes no"
             raise ValueError(f"this Preprocess {wrong} `audit`")
         parts = [entries, moves] + [audit] * self._audits
-        if tensors := [each for each in parts if _is_tensor(each)]:
+        if tensors := [each for each in parts if is_tensor(each)]:
             torch, like = sys.modules["torch"], tensors[0]
             parts = [torch.as_tensor(each, dtype=like.dtype, device=like.device) for each in parts]
             concatenate = torch.cat
@@ -107,7 +109,3 @@ class Layout:
         repeats = self._matrices * d * d // cells.shape[-1]  # One matrix may stand for both.
         rows = concatenate([*[cells] * repeats, moves[..., None]], -1).reshape(*batch, -1)
         return concatenate([rows, *(each.reshape(*batch, 1) for each in audits)], -1)
-
-
-def _is_tensor(value: Any) -> bool:
-    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)

@@ -77,7 +77,9 @@ def test_stepping_every_id_loads_no_heavy_library():
 
 
 def test_the_command_starts_without_a_heavy_library():
-    modules = run("import json, sys, dram_gym.cli; print(json.dumps(list(sys.modules)))")
+    modules = run(
+        "import json, sys, dram_gym.cli, dram_gym.design; print(json.dumps([*sys.modules]))"
+    )
     assert not {"scipy.stats", "pandas", "torch", "matplotlib"} & set(modules)
 
 
