@@ -4,9 +4,7 @@ import contextlib
 import io
 import itertools
 import json
-import re
 import runpy
-import shlex
 from pathlib import Path
 from unittest import mock
 
@@ -164,10 +162,3 @@ def plain_loop(act, env, episodes, reset=lambda: None):
 def agreement(env, scale=3.0, audit_rate=0.0):
     rules = env.unwrapped.rules
     return rules.encode(Mechanism(scale * np.eye(rules.num_labels), audit_rate))
-
-
-def first_option(refusal):
-    """The first options that a reader's refusal names, as keywords of `read_labels`."""
-    option = r"--(columns|layout) ('[^']*'|[^\s;]*[^\s;.,])"
-    first = re.search(f"(?:{option} ?)+", str(refusal))[0]
-    return {name: shlex.split(value)[0] for name, value in re.findall(option, first)}

@@ -1,6 +1,5 @@
 """Figures about real crowds, and about payment tables."""
 
-import warnings
 from typing import Any
 
 from docs.remake.pages import Output
@@ -48,18 +47,19 @@ def payments(shell: Shell) -> Output:
         whole, without = read_labels(shell.folder / file, columns=columns), list[str]()
         while True:
             crowd = read_labels(shell.folder / file, columns=columns, without_workers=without)
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                found = design_pooled(crowd, _COST, fines=False)
+            found = design_pooled(crowd, _COST, fines=False)
             title = f"less {len(without)} of its {len(whole.workers)} workers"
             title += f", who gave {1 - len(crowd.label) / len(whole.label):.0%} of the labels"
             rows.append([title if without else name, *_promise(found)])
-            if not (found.warning and found.doubtful):
+            if found.payments or not found.doubtful:
                 break
             without += found.doubtful
     return {"table": table(["crowd", "expected pay", "stakes", "stays honest"], rows)}
 
 
 def _promise(found: Any) -> list[str]:
+    if not found.payments:
+        return ["no table", "", ""]
     return [f"{found.expected_pay:.3f}", f"{found.stakes:.2f}", f"{found.honest_share:.1%}"]
 
 

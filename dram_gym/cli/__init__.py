@@ -79,7 +79,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command. An error is one line, unless DRAM_GYM_TRACEBACK is set."""
+    """Run the command. An error has no traceback, unless DRAM_GYM_TRACEBACK is set."""
     # A name that the terminal cannot show is no error.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -90,8 +90,8 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("DRAM_GYM_TRACEBACK"):
             raise
-        message = ", ".join([_describe(error), *getattr(error, "__notes__", ())])
-        print(f"error: {printable(message)}", file=sys.stderr)
+        message = "\n".join([f"error: {_describe(error)}", *getattr(error, "__notes__", ())])
+        print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
         sys.exit(2)
 
 

@@ -33,7 +33,8 @@ def calibrate(
     label_files.check_output(out, overwrite, *labels, gold)
     from dram_gym import crowds  # Loads pandas.
 
-    with label_files.opened(labels, gold, reading) as crowd:
+    crowd = crowds.read_labels(labels, False if str(gold) == "none" else gold, **reading)
+    with label_files.explained(crowd):
         fit = crowds.calibrate(crowd, workers=workers, agents=agents, model=model)
         fit.save(out, overwrite=overwrite)
     if as_json:

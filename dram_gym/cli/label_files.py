@@ -30,11 +30,15 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "header": (bool, None, "Whether the table's first row holds titles."),
     "missing": (list[str], "LIST", "Words that mean no label; '' for none."),
     "case": (str, "ignore|keep", "Whether Cat and cat are one name or two."),
-    "encoding": (str, None, "Such as utf-8 or cp1250."),
+    "encoding": (str, None, "Default: utf-8. From Excel, usually cp1252 or utf-16."),
     "delimiter": (str, None, "The character between cells, or tab."),
     "sheet": (str, None, "The workbook's sheet."),
     "keep_rejected": (bool, None, "Whether to keep the work that an export marks as rejected."),
-    "repeats": (str, "first", "Keep a worker's first label of a task, even if most are repeats."),
+    "repeats": (
+        str,
+        "first|separate",
+        "If a worker has a task's id twice: her first label counts, or they are two tasks.",
+    ),
     "without_workers": (list[str], "LIST", "Workers to leave out."),
 }
 
@@ -71,18 +75,12 @@ def reads_labels(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextmanager
-def opened(paths: list[Path], gold: Any, reading: dict[str, Any]) -> Iterator["Labels"]:
-    """Yield the files' labels. An error in the block also says what was read.
-
-    `gold` is as for `read_labels`, and the word "none" means no gold.
-    """
-    from dram_gym import crowds  # Loads pandas.
-
-    crowd = crowds.read_labels(paths, False if str(gold) == "none" else gold, **reading)
+def explained(crowd: "Labels") -> Iterator["Labels"]:
+    """An error in the block also says what was read."""
     try:
         yield crowd
     except Exception as error:
-        error.add_note(f"after this reading: {' '.join(_summary(crowd.counts(), crowd.notes))}")
+        error.add_note(" ".join(_summary(crowd.counts(), crowd.notes)))
         raise
 
 

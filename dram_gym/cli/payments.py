@@ -14,6 +14,8 @@ from dram_gym.cli.label_files import LabelFiles
 from dram_gym.evaluation.tables import Table, as_csv, printable
 from dram_gym.support import storage
 
+_POOLED, _MOST_REASONS = "--pooled may give one for the whole crowd", 10
+
 
 @label_files.reads_labels
 def design(
@@ -30,6 +32,12 @@ def design(
         float | None,
         typer.Option(help="With --pooled, the share of labels to keep honest. Default: 0.9."),
     ] = None,
+    random_order: Annotated[
+        bool,
+        typer.Option(
+            "--random-order", help="The tasks were served in random order, not as listed."
+        ),
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the tables, for pay.")
     ] = None,
@@ -48,38 +56,26 @@ def design(
                 "--honest-share needs --pooled; a worker's own table is proved for her"
             )
         limits["honest_share"] = honest_share
-    with label_files.opened(labels, None, reading) as crowd:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            make = crowds.design_pooled if pooled else crowds.design_payments
-            found: Any = make(crowd, cost, **limits)
-        warning = getattr(found, "warning", None)
-        notes = [*crowd.notes, *(str(each.message) for each in caught)]
-        if not pooled and 2 * sum(bool(each.payments) for each in found) < len(found):
-            notes.append(
-                "most workers get no table of their own; --pooled gives one for the whole crowd"
-            )
-        terms = {"cost": cost, "epsilon": epsilon, "fines": fines, "assumption": ASSUMPTION}
-        if as_json:
-            body = {"pooled": asdict(found)} if pooled else {"tables": list(map(asdict, found))}
-            output.show_json(
-                {"warning": warning} | crowd.counts() | terms | {"notes": notes} | body
-            )
-        else:
-            if warning:
-                output.say(f"Warning: {warning}")
-                print()
-            label_files.say_read(crowd.counts(), crowd.notes)
-            output.say(ASSUMPTION)
-            (_show_pooled if pooled else _show_own)(found, epsilon, fines)
-            for k, note in enumerate(notes[len(crowd.notes) :]):
-                if note != warning:
-                    output.say(f"{'Warning' if k < len(caught) else 'Note'}: {note}")
-        if out is not None:
-            crowds.save_tables(out, found, notes=crowd.counts() | terms, overwrite=overwrite)
-            if not as_json:
-                command = f"dram-gym pay NEW_LABELS --table {shlex.quote(str(out))}"
-                then = "It holds the warning above." if warning else f"To apply it: {command}"
-                output.say(f"Wrote {out}. {then}")
+    with label_files.explained(crowds.read_labels(labels, **reading)) as crowd:
+        make = crowds.design_pooled if pooled else crowds.design_payments
+        found: Any = make(crowd, cost, random_order=random_order, **limits)
+        _check_some_table([found] if pooled else found, pooled)
+    advice = []
+    if not pooled and 2 * sum(bool(each.payments) for each in found) < len(found):
+        advice.append(f"most workers get no table of their own; {_POOLED}")
+    terms = {"cost": cost, "epsilon": epsilon, "fines": fines, "assumption": ASSUMPTION}
+    if out is not None:
+        crowds.save_tables(out, found, notes=crowd.counts() | terms, overwrite=overwrite)
+    if as_json:
+        body = {"pooled": asdict(found)} if pooled else {"tables": list(map(asdict, found))}
+        output.show_json(crowd.counts() | terms | {"notes": [*crowd.notes, *advice]} | body)
+        return
+    label_files.say_read(crowd.counts(), [*crowd.notes, *advice])
+    output.say(ASSUMPTION)
+    (_show_pooled if pooled else _show_own)(found, epsilon, fines)
+    if out is not None:
+        command = f"dram-gym pay NEW_LABELS --table {shlex.quote(str(out))}"
+        output.say(f"Wrote {out}. To apply it: {command}")
 
 
 @label_files.reads_labels
@@ -95,18 +91,23 @@ def pay(
     """Work out each worker's total for a new batch. It sends nothing to anybody."""
     label_files.check_output(out, overwrite, *labels, table)
     from dram_gym import crowds  # Loads pandas.
+    from dram_gym.crowds import new_batch, payroll
 
     def aside(text: str) -> None:
         print(printable(text), file=sys.stderr)
 
     tables = crowds.load_tables(table)
     recording = warnings.catch_warnings(record=True, action="always")
-    with label_files.opened(labels, False, reading) as crowd, recording as caught:
+    recorded = payroll.reading_of(tables)
+    crowd = new_batch.read_batch(labels, recorded, reading)
+    with label_files.explained(crowd), recording as caught:
         payouts = crowds.pay(crowd, tables)
     for each in caught:
         aside(f"Warning: {each.message}")
     counts = {name: count for name, count in crowd.counts().items() if name != "gold_tasks"}
     label_files.say_read(counts, crowd.notes, aside)
+    if recorded:
+        aside(f"Note: the table records this reading: {recorded}")
     paid = [each for each in payouts if each.total is not None]
     total = sum(each.total or 0 for each in paid)
     if unchecked := sum(each.unchecked for each in paid):
@@ -126,10 +127,16 @@ def pay(
     aside(f"In all {total:,.10g}, for {len(paid):,} workers. Nothing was sent.")
 
 
-def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
-    if not table.payments:
-        output.say(f"No table for the whole crowd: {table.reason}.")
+def _check_some_table(tables: list[Any], pooled: bool) -> None:
+    if any(each.payments for each in tables):
         return
+    if pooled:
+        raise ValueError(f"there is no table for the whole crowd: {tables[0].reason}")
+    reasons = [f"  {each.worker!r}: {each.reason}" for each in tables[:_MOST_REASONS]]
+    raise ValueError("\n".join([f"no worker gets a table of her own; {_POOLED}", *reasons]))
+
+
+def _show_pooled(table: Any, epsilon: float, fines: bool) -> None:
     output.say(
         f"Proved: except with probability {epsilon:g}, this table makes honest work the best "
         "choice of the average worker, while her co-workers are honest."

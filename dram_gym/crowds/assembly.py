@@ -20,12 +20,11 @@ _MAX_COUNTED_CELLS = 2**26
 
 
 class Wishes(NamedTuple):
-    """Options of `read_labels`. A reading `on_trial` settles for itself what they leave open."""
+    """The options of `read_labels` that bear on names."""
 
     missing: Any
     case: str | None
     without_workers: Any
-    on_trial: bool = False
 
 
 def ungrouped(found: Layout, notes: list[str]) -> Layout:
@@ -120,8 +119,6 @@ def assemble(
     seen = Counter(label.tally())
     in_gold = sum((Counter(column.tally()) for _, column in truths), Counter[str]())
     missing = names.listed(wishes.missing, seen + in_gold)
-    if wishes.on_trial:
-        missing, case = [*missing, *names.suspects(seen)], case or "ignore"
     gaps = names.missing_words(seen, in_gold, missing, notes)
     words = Counter({word: count for word, count in (seen + in_gold).items() if word not in gaps})
     renamed = names.spellings(words, "classes", case, notes) | dict.fromkeys(gaps, "")

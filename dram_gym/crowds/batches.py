@@ -4,7 +4,6 @@ A worker who can tell the batches apart may earn more by guessing each one's com
 by honest work, and no table that is made for them all prevents it.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,12 +17,8 @@ _LEAST_DIFFERENCE = 0.1  # In a label's share.
 _LEAST_IN_A_GROUP, _LONGEST_PERIOD = 20, 10
 
 
-class BatchWarning(UserWarning):
-    """The labels seem to join batches with different priors."""
-
-
-def warn_of_batches(crowd: Labels) -> None:
-    """Warn if a label's share differs among stretches of the file, or among tasks taken in turn."""
+def check_one_batch(crowd: Labels) -> None:
+    """Refuse a label whose share differs among stretches of the file, or tasks taken in turn."""
     votes = crowd.votes()
     shares = votes / votes.sum(1, keepdims=True)
     tasks, d = shares.shape
@@ -39,15 +34,13 @@ def warn_of_batches(crowd: Labels) -> None:
         spread = np.where(chances < level, np.ptp(means, 0), 0)
         if spread[x := spread.argmax()] >= _LEAST_DIFFERENCE:
             low, high = (extreme(means[:, x]) + shares[:, x].mean() for extreme in (min, max))
-            warnings.warn(
+            raise ValueError(
                 f"the file may join batches with different priors: among its {name}, the share of "
-                f"the label {crowd.classes[x]!r} runs from {abs(low):.0%} to {high:.0%}. If "
-                "workers can tell such tasks apart at a glance, guessing may pay better than "
-                "honest work; make one table for each batch",
-                BatchWarning,
-                stacklevel=3,
+                f"the label {crowd.classes[x]!r} runs from {abs(low):.0%} to {high:.0%}. Guessing "
+                "by batch may then pay better than honest work, so make one table for each batch. "
+                "If the tasks were served in random order, and the file was sorted later, say so "
+                "with --random-order"
             )
-            return
 
 
 def _groupings(tasks: int) -> Iterator[tuple[str, Ints]]:

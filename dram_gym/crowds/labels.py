@@ -1,7 +1,9 @@
 """A crowd's labels, with names replaced by indices."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +30,7 @@ class Labels:
         notes: all that the reader assumed or left out.
         missing: the words that were said to mean no label.
         without_workers: the workers who were left out by name.
+        reading: the options that `read_labels` was given; None if it did not make these.
     """
 
     task: Ints
@@ -41,6 +44,24 @@ class Labels:
     notes: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     without_workers: tuple[str, ...] = ()
+    reading: dict[str, Any] | None = None
+
+    def without(self, workers: Collection[str]) -> Self:
+        """Less these workers, any class or task that only they had, and the gold."""
+        kept = np.array([name not in workers for name in self.workers])[self.worker]
+        (who, worker), (said, label), (tasks, task) = (
+            np.unique(each[kept], return_inverse=True)
+            for each in (self.worker, self.label, self.task)
+        )
+        return replace(
+            self,
+            task=task,
+            worker=worker,
+            label=label,
+            gold=np.full(len(tasks), -1),
+            workers=tuple(self.workers[k] for k in who),
+            classes=tuple(self.classes[k] for k in said),
+        )
 
     def counts(self) -> dict[str, int]:
         """What was read. `labels` includes the repeated ones."""

@@ -1,15 +1,16 @@
 """From a crowd's past labels to a certified payment table for each worker."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from dram_gym.crowds import money
-from dram_gym.crowds.batches import warn_of_batches
+from dram_gym.crowds.batches import check_one_batch
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.new_batch import recorded
 from dram_gym.crowds.rare import RareClasses
 from dram_gym.crowds.reading import as_labels
 from dram_gym.design.certify import certify_all
@@ -48,6 +49,7 @@ class PaymentTable:
         reason: why there are no payments.
         tasks_needed: if the two share too few tasks, about how many would do.
         unchecked_share: the share of her labels that it allows the reference not to share.
+        reading: the options with which the design's file was read, and `pay` reads a batch.
     """
 
     worker: str
@@ -60,6 +62,7 @@ class PaymentTable:
     reason: str | None = None
     tasks_needed: int | None = None
     unchecked_share: float | None = None
+    reading: dict[str, Any] | None = None
 
 
 def checked_terms(cost: Any, epsilon: Any, max_payment: Any) -> tuple[float, float, float]:
@@ -78,6 +81,7 @@ def design_payments(
     epsilon: float = 1e-3,
     max_payment: float | None = None,
     fines: bool = True,
+    random_order: bool = False,
 ) -> list[PaymentTable]:
     """A table for each worker. With probability 1 - epsilon, all of them have both gaps >= 0.
 
@@ -85,7 +89,6 @@ def design_payments(
     shares as many of her tasks as before: the stakes make up for the labels that go unchecked. A
     worker's candidate references are the 20 with whom she shares most tasks, whatever they
     answered, and epsilon is divided among all the pairs tried, so picking the cheapest is safe.
-    It warns if the order of the tasks shows batches with different priors.
 
     Args:
         labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
@@ -93,12 +96,15 @@ def design_payments(
         epsilon: the failure tolerance.
         max_payment: the largest reward or fine allowed, if any.
         fines: whether a payment may be negative.
+        random_order: whether the tasks were served in random order. If not, a file whose order
+            shows batches with different priors is refused.
     """
     cost, epsilon, limit = checked_terms(cost, epsilon, max_payment)
     crowd = as_labels(labels)
     checks.check_size(2, len(crowd.classes))
     checks.check_limit("the number of workers", len(crowd.workers), MAX_WORKERS)
-    warn_of_batches(crowd)
+    if not checks.as_flag("random_order", random_order):
+        check_one_batch(crowd)
     trial = _Trial(
         crowd,
         Requirements(cost, limit / (1 + 2 * _SLACK), fines=checks.as_flag("fines", fines)),
@@ -116,7 +122,7 @@ def design_payments(
             tables.append(trial.table(worker, int(choice)))
         else:
             tables.append(trial.refusal(worker))
-    return tables
+    return [replace(table, reading=recorded(crowd)) for table in tables]
 
 
 class _Trial:

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from dram_gym.crowds import new_batch
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.payments import PaymentTable
-from dram_gym.crowds.pooled import PooledTable, do_not_post
-from dram_gym.crowds.reading import as_labels
+from dram_gym.crowds.pooled import PooledTable
 from dram_gym.design.confidence import proportion_floor
 from dram_gym.support import checks, storage
 from dram_gym.support.arrays import Floats
 
-_FORMAT, _VERSION = "dram-gym-payments", 3
+_FORMAT, _VERSION = "dram-gym-payments", 4
 _FALSE_ALARMS, _LEAST_LOSS = 1e-3, 0.02  # The second is a share of the gain from work.
 Tables = PooledTable | Sequence[PaymentTable]
 
@@ -47,12 +46,12 @@ def save_tables(
     kept = [
         # A pooled table that has payments needs no more tasks, and the format has no such key.
         {key: value for key, value in asdict(each).items() if key != "tasks_needed" or not pooled}
-        for each in ([tables] if isinstance(tables, PooledTable) else tables)
+        for each in _each(tables)
         if each.payments
     ]
     if not kept:
         raise ValueError(f"there is no certified table to write to {path}")
-    # The warning stands first, where somebody who opens the file will see it.
+    # Only a table of format 3 has a warning. It stands first, where a reader will see it.
     body = {"warning": kept[0].pop("warning"), "pooled": kept[0]} if pooled else {"tables": kept}
     storage.write_json(
         path, {"format": _FORMAT, "version": _VERSION, **body, "notes": notes}, overwrite=overwrite
@@ -68,35 +67,51 @@ def load_tables(path: str | PathLike[str]) -> Tables:
             if "pooled" in data
             else [PaymentTable(**each) for each in data["tables"]]
         )
-        for table in [tables] if "pooled" in data else tables:
+        for table in _each(tables):
             _matrix(table, list(table.payments or ()))
+            for name in dict(table.reading or {}):
+                checks.check_choice("option of the reading", name, new_batch.CARRIED)
         return tables
 
 
-def pay(labels: Any, tables: Tables) -> list[Payout]:
+def reading_of(tables: Tables) -> dict[str, Any]:
+    """The options with which the design read its file."""
+    first, *rest = [each.reading or {} for each in _each(tables)] or [{}]
+    if any(each != first for each in rest):
+        raise ValueError("these tables read their files in different ways; pay with each in turn")
+    return first
+
+
+def pay(labels: Any, tables: Tables, **reading: Any) -> list[Payout]:
     """Each worker's total for a batch.
 
     Under a pooled table, a label earns its mean pay against all the other labels of its task. Under
-    her own table, it is paid against her reference's label. It repeats a table's own warning,
-    and warns if clearly more labels are unchecked than a table allowed for.
+    her own table, it is paid against her reference's label. A worker whom the design left out is
+    left out here too. It warns if clearly more labels are unchecked than a table allowed for.
 
     Args:
-        labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
+        labels: a file or a DataFrame, which is read as the design read its own; or `Labels`.
         tables: from `design_pooled`, `design_payments` or `load_tables`.
+        **reading: options of `read_labels`, which outrank those that the table records.
     """
-    crowd = as_labels(labels)
+    design = reading_of(tables)
+    if not isinstance(labels, Labels):
+        labels = new_batch.read_batch(labels, design, reading)
+    elif reading:
+        raise ValueError(f"these labels have been read already; give {[*reading]} to read_labels")
+    classes = {name for table in _each(tables) for name in table.payments or ()}
+    if isinstance(tables, PooledTable):
+        crowd = new_batch.payable(labels, design, classes, (), tables.without_workers or ())
+    else:
+        named = {name for each in tables for name in (each.worker, each.reference) if name}
+        crowd = new_batch.payable(labels, design, classes, named, ())
     counts = np.bincount(crowd.worker, minlength=len(crowd.workers)).tolist()
-    _warn_of_unpaid(crowd.missing, [tables] if isinstance(tables, PooledTable) else tables)
+    _warn_of_unpaid(crowd.missing, classes)
     if isinstance(tables, PooledTable):
         options = crowd.pay_for_each_report(_matrix(tables, crowd.classes))
         if tables.warning or tables.honest_share == 0:  # Format 2 has the share, and no warning.
-            warnings.warn(f"its design said: {tables.warning or do_not_post(0)}", stacklevel=2)
-        if back := [name for name in tables.without_workers or () if name in crowd.workers]:
-            warnings.warn(
-                f"the table was designed without {some(back)}, who are in this batch. They are "
-                "paid, and the others are checked against them",
-                stacklevel=2,
-            )
+            said = tables.warning or "it is expected to keep nobody honest, so do not post it"
+            warnings.warn(f"its design said: {said}", stacklevel=2)
         earned = options[np.arange(len(options)), crowd.label]
         alone = np.isnan(earned)
         earned[alone] = tables.expected_pay
@@ -118,8 +133,11 @@ def pay(labels: Any, tables: Tables) -> list[Payout]:
     return payouts
 
 
-def _warn_of_unpaid(missing: Sequence[str], tables: Sequence[PooledTable | PaymentTable]) -> None:
-    paid = {name for table in tables for name in table.payments or ()}
+def _each(tables: Tables) -> Sequence[PooledTable | PaymentTable]:
+    return [tables] if isinstance(tables, PooledTable) else tables
+
+
+def _warn_of_unpaid(missing: Sequence[str], paid: set[str]) -> None:
     if unpaid := [word.strip() for word in missing if word.strip() in paid]:
         warnings.warn(
             f"--missing leaves out the labels {unpaid}, which the table pays for. If you meant one "

@@ -1,7 +1,6 @@
 """One certified payment table for a whole crowd, paid against a random co-worker on each task."""
 
 import math
-import warnings
 from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dram_gym.crowds import money
-from dram_gym.crowds.batches import warn_of_batches
+from dram_gym.crowds.batches import check_one_batch
 from dram_gym.crowds.labels import Labels
+from dram_gym.crowds.new_batch import recorded
 from dram_gym.crowds.parsing.names import typed
 from dram_gym.crowds.payments import GROWTH, checked_terms
 from dram_gym.crowds.pooled_proof import Proof, Tasks, certified, shapes_to_try
@@ -25,7 +25,7 @@ _LEAST_TASKS = 10
 _KINDS_TO_CHOOSE_BY, _FINALISTS = 2000, 3
 _STAKES = 2 ** (np.arange(49) / 16)  # Multiples of the least that are proved, up to 8.
 _CAUTION = 1.2  # Skills are estimates, so honesty must hold at this many times the cost.
-_NEARLY = 0.02  # Where the share asked for is out of reach, settle this far below the best.
+_SOMEBODY = 1e-3  # The least share of the labels that a table must keep honest.
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,9 @@ class PooledTable:
         unchecked_share: the share of labels that it allows to be alone on their task.
         honest_share: an estimate of the share of labels whose workers stay honest.
         stakes: its stakes, as a multiple of those that the average worker needs.
-        warning: if the table should not be posted, why not, and whom to leave out.
+        warning: why it should not be posted; only a table stored in format 3 has one.
         without_workers: the workers who were left out of its design.
+        reading: the options with which the design's file was read, and `pay` reads a batch.
     """
 
     tasks: int
@@ -62,6 +63,7 @@ class PooledTable:
     stakes: float | None = None
     warning: str | None = None
     without_workers: list[str] | None = None
+    reading: dict[str, Any] | None = None
 
 
 def design_pooled(
@@ -72,12 +74,13 @@ def design_pooled(
     max_payment: float | None = None,
     fines: bool = True,
     honest_share: float = 0.9,
+    random_order: bool = False,
 ) -> PooledTable:
     """One table for everybody. With probability 1 - epsilon, the average worker's gaps are >= 0.
 
     That is proved for the worker of a label drawn from this crowd, against honest co-workers. The
-    stakes are then raised until, by an estimate, enough of the workers stay honest. It warns if no
-    stakes will do, and if the order of the tasks shows batches with different priors.
+    stakes are then raised until, by an estimate, enough of the workers stay honest. If no stakes
+    will do, there are no payments, and the reason names the workers to leave out.
 
     Args:
         labels: a file, a DataFrame with the columns task, worker and label, or `Labels`.
@@ -86,25 +89,28 @@ def design_pooled(
         max_payment: the largest reward or fine allowed, if any.
         fines: whether a payment may be negative.
         honest_share: the share of the labels whose workers should stay honest.
+        random_order: whether the tasks were served in random order. If not, a file whose order
+            shows batches with different priors is refused.
     """
-    wanted = checks.as_number("honest_share", honest_share, 0, 1)
+    wanted = max(checks.as_number("honest_share", honest_share, 0, 1), _SOMEBODY)
     cost, epsilon, limit = checked_terms(cost, epsilon, max_payment)
     crowd, fines = as_labels(labels), checks.as_flag("fines", fines)
     every = Tasks.of(crowd.votes())
     tasks = int(every.times @ (every.sizes > 1))
     if tasks < _LEAST_TASKS or len(crowd.classes) < 2:
         return PooledTable(tasks, reason="too few tasks have two labels, or there is one class")
-    warn_of_batches(crowd)
+    if not checks.as_flag("random_order", random_order):
+        check_one_batch(crowd)
 
-    trial = _Trial(every, epsilon, cost, fines)
+    trial = Trial(every, epsilon, cost, fines)
     if not (proofs := trial.proofs(limit)):
         return _refusal(trial, crowd, tasks)
     if not (fitting := [each for each in proofs if np.abs(each.table(cost)).max() <= limit]):
         least = min(np.abs(each.table(cost)).max() for each in proofs)
         return PooledTable(tasks, reason=f"needs payments of up to {least:g}, past max_payment")
     offer = _cheapest_that_keeps(wanted, fitting, trial, Workforce(crowd), limit)
-    if offer.warning:
-        warnings.warn(offer.warning, stacklevel=2)
+    if offer.share < wanted:
+        return PooledTable(tasks, doubtful=offer.doubtful, reason=_too_few(offer, wanted, crowd))
     return PooledTable(
         tasks,
         money.by_name(offer.rewards, crowd.classes),
@@ -115,12 +121,12 @@ def design_pooled(
         unchecked_share=float(every.times @ (every.sizes == 1)) / len(crowd.label),
         honest_share=offer.share,
         stakes=offer.stakes,
-        warning=offer.warning,
         without_workers=list(crowd.without_workers) or None,
+        reading=recorded(crowd),
     )
 
 
-class _Trial:
+class Trial:
     """The shapes to try. A large crowd chooses among them by a sample, and proves by all tasks."""
 
     def __init__(self, tasks: Tasks, epsilon: float, cost: float, fines: bool) -> None:
@@ -160,7 +166,7 @@ class _Trial:
         tasks = tasks.where(tasks.sizes > 0)
         if tasks.times @ (tasks.sizes > 1) < _LEAST_TASKS:
             return False
-        return bool(_Trial(tasks, self.epsilon, self.cost, self.fines).proofs(math.inf))
+        return bool(Trial(tasks, self.epsilon, self.cost, self.fines).proofs(math.inf))
 
     def _proof(self, k: int, tasks: Tasks) -> Proof | None:
         return certified(self.shapes[k], tasks, self.epsilon, self.fines)
@@ -174,13 +180,12 @@ class _Offer(NamedTuple):
     stakes: float
     share: float
     doubtful: dict[str, str]
-    warning: str | None = None
 
 
 def _cheapest_that_keeps(
-    wanted: float, proofs: list[Proof], trial: _Trial, workers: Workforce, limit: float
+    wanted: float, proofs: list[Proof], trial: Trial, workers: Workforce, limit: float
 ) -> _Offer:
-    """The cheapest table that keeps the share honest; or else, with a warning, nearly the most."""
+    """The cheapest table that keeps the share honest; or else the one that keeps the most."""
 
     def offer(proof: Proof, stakes: float, least: float = 0.0) -> _Offer:
         rewards = proof.table(stakes * trial.cost)
@@ -193,37 +198,30 @@ def _cheapest_that_keeps(
         for proof in proofs
     ]
     highest = [offer(proof, stakes[-1]) for proof, stakes in zip(proofs, allowed, strict=True)]
-    best = max(highest, key=lambda each: (each.share, -len(each.doubtful)))
-    goal = wanted if best.share >= wanted else best.share - _NEARLY
 
     def lowest(proof: Proof, stakes: list[float]) -> _Offer:
-        k = bisect_left(stakes, True, key=lambda s: offer(proof, s, goal).share >= goal)
+        k = bisect_left(stakes, True, key=lambda s: offer(proof, s, wanted).share >= wanted)
         return offer(proof, stakes[k])
 
-    reaching = (k for k, top in enumerate(highest) if top.share >= goal)
-    chosen = min((lowest(proofs[k], allowed[k]) for k in reaching), key=lambda each: each.pay)
-    if best.share >= wanted:
-        return chosen if chosen.share else chosen._replace(warning=do_not_post(0))
+    if reaching := [k for k, top in enumerate(highest) if top.share >= wanted]:
+        return min((lowest(proofs[k], allowed[k]) for k in reaching), key=lambda each: each.pay)
+    return max(highest, key=lambda each: (each.share, -len(each.doubtful)))
+
+
+def _too_few(best: _Offer, wanted: float, crowd: Labels) -> str:
     reach = "that max_payment allows" if best.stakes < _STAKES[-1] else "up to 8 times the least"
-    crowd, names = workers.crowd, list(best.doubtful)
     way = (
-        f"Leave {len(names):,} worker(s) out of the work, and design again with --without-workers "
-        + typed([*crowd.without_workers, *names], crowd.workers)
+        f"Leave {len(best.doubtful):,} worker(s) out of the work, and design again with "
+        f"--without-workers {typed([*crowd.without_workers, *best.doubtful], crowd.workers)}"
     )
-    if len(crowd.workers) - len(names) < 2:
+    if len(crowd.workers) - len(best.doubtful) < 2:
         way = "Leaving workers out cannot help, since fewer than two would remain"
-    warning = f"{do_not_post(chosen.share)}, and no stakes {reach} keep {wanted:.0%}. {way}"
-    return chosen._replace(doubtful=best.doubtful, warning=warning)
+    percent = int(100 * best.share + 1e-9)  # Rounded down, so that 89.6% does not read as 90%.
+    goal = "anybody" if wanted == _SOMEBODY else f"{wanted:.0%} of the labels"
+    return f"no stakes {reach} keep {goal} honest; the most is {percent}%. {way}"
 
 
-def do_not_post(share: float) -> str:
-    """How the warning on a table begins."""
-    # Rounding down keeps 89.6% from reading as the 90% that it misses.
-    percent = int(100 * share + 1e-9)
-    return f"do not post this table: it is expected to keep only {percent}% of the labels honest"
-
-
-def _refusal(trial: _Trial, crowd: Labels, tasks: int) -> PooledTable:
+def _refusal(trial: Trial, crowd: Labels, tasks: int) -> PooledTable:
     joint = trial.joint
     if reason := RareClasses(crowd).cause(trial.certifies):
         return PooledTable(tasks, reason=reason)

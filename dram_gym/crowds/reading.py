@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -9,15 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from dram_gym.crowds import advice, assembly
+from dram_gym.crowds import assembly
 from dram_gym.crowds.labels import Labels
-from dram_gym.crowds.parsing import decoding, exports, files, names, plausible, stacking
+from dram_gym.crowds.parsing import exports, files, names, plausible, repeats, stacking
 from dram_gym.crowds.parsing.gold import gold_by_row, gold_columns
 from dram_gym.crowds.parsing.grid import Grid, from_frame
-from dram_gym.crowds.parsing.layout import find_layout
+from dram_gym.crowds.parsing.layout import find_layout, titled_columns
 from dram_gym.crowds.parsing.rows import with_joined
 from dram_gym.crowds.parsing.titles import Request
-from dram_gym.crowds.parsing.unclear import UnclearError
+from dram_gym.crowds.parsing.unclear import UnclearError, refusal
 from dram_gym.support import checks
 
 _PREVIEW_FROM_BYTES, _PREVIEW_ROWS = 2**24, 20_000
@@ -39,7 +40,7 @@ def read_labels(
     repeats: str | None = None,
     without_workers: str | Sequence[str] | None = None,
 ) -> Labels:
-    """Read a crowd's labels. Where the input is ambiguous, the error names the option to set.
+    """Read a crowd's labels. Where the input is ambiguous, the error lists its columns.
 
     Args:
         source: a platform's export; a CSV, JSON, xlsx or Parquet file; a pandas DataFrame; or a
@@ -55,16 +56,17 @@ def read_labels(
         header: whether the table's first row holds titles.
         missing: the words that mean no label. An empty cell always does.
         case: "ignore" or "keep" differences of case between classes or workers.
-        encoding: the encoding of text files.
+        encoding: that of the text files, if it is not UTF-8.
         delimiter: the character between the cells of `source`.
         sheet: the sheet of a workbook.
         keep_rejected: whether to keep the work that an export marks as rejected.
-        repeats: "first" keeps a worker's first label of a task, even if most labels are repeats.
+        repeats: what it means if a worker has several labels for a task's id. With "first", only
+            her first counts. With "separate", the id was used again for a new task.
         without_workers: the workers to leave out.
     """
     for what, value, known in (
         ("layout", layout, ("long", "wide", "transposed")),
-        ("repeats", repeats, ("first",)),
+        ("repeats", repeats, ("first", "separate")),
         ("case", case, ("ignore", "keep")),
     ):
         if value is not None:
@@ -75,29 +77,41 @@ def read_labels(
         checks.as_flag("keep_rejected", keep_rejected),
         no_gold=gold is False,
     )
-    options: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
+    form: dict[str, Any] = {"encoding": encoding, "delimiter": delimiter, "sheet": sheet}
     sources = _sources(source, gold)
-    if reading.may_be_export:
-        options["wanted"] = exports.wanted(reading.request(len(sources) > 1))
+    request = reading.request(len(sources) > 1)
+    some: dict[str, Any] = {"wanted": exports.wanted(request)} if reading.may_be_export else {}
     if len(sources) == 1 and _size(sources[0]) > _PREVIEW_FROM_BYTES:
-        reading.preview(_grid(sources[0], "labels", [], most_rows=_PREVIEW_ROWS, **options))
+        reading.preview(_grid(sources[0], "labels", [], most_rows=_PREVIEW_ROWS, **form, **some))
     notes: list[str] = []
     try:
-        grids = [_grid(each, "labels", notes, **options) for each in sources]
-        grid = grids.pop() if len(grids) == 1 else stacking.stacked(grids, header, notes)
-        del grids
+        grid = _table(sources, header, notes, **form, **some)
         table = None
         if gold is not None and gold is not False:
-            own = None if _is_utf8(gold) else encoding
-            table = _grid(gold, "gold", notes, encoding=own, one_column=True)
+            table = _grid(gold, "gold", notes, encoding=encoding, one_column=True)
         try:
-            return reading.labels(grid, table, notes)
+            labels = reading.labels(grid, table, notes)
         except UnclearError as doubt:
-            raise advice.refusal(doubt, reading.offers(doubt, grid)) from None
+            if exports.recognise(grid):  # Only some of its columns have been read.
+                grid = _table(sources, header, [], **form)
+            cause = str(doubt)
+            if grid.files and (same := stacking.same_in_every_file(grid)):
+                cause += f"\nEvery file has the same {names.some(same)}, so no worker gave those."
+            raise refusal(cause, titled_columns(grid, request.titles, header)) from None
     except ValueError as error:
         if notes:
             error.add_note(f"after this reading: {'; '.join(notes)}")
         raise
+    given = form | {
+        "columns": names.listed(columns) or None,
+        "layout": layout,
+        "header": header,
+        "missing": list(labels.missing) or None,
+        "case": case,
+        "keep_rejected": reading.keep_rejected or None,
+        "repeats": repeats,
+    }
+    return replace(labels, reading={name: each for name, each in given.items() if each is not None})
 
 
 @dataclass(frozen=True)
@@ -123,22 +137,19 @@ class _Reading:
         """Several files that name no worker are each taken for one, if they share their tasks."""
         request = self.request(bool(grid.files))
         several = grid.files and self.layout in (None, "long")
-        if several and (by_file := stacking.with_files_as_workers(grid, request)):
-            try:
-                labels = self._labels(*by_file, gold, list(notes))
-                if len(labels.label) > len(labels.gold) and labels.repeated < len(labels.gold):
-                    return labels
-            except UnclearError as doubt:
-                if self.wishes.on_trial or request.order or self.offers(doubt, grid):
-                    notes.append("added the last column, which names each row's file")
-                    raise
-            if request.order:
-                raise UnclearError(f"{grid.source} names no worker, and the files share no tasks")
-        return self._labels(grid, request, gold, notes)
-
-    def offers(self, doubt: UnclearError, grid: Grid) -> list[str]:
-        trial = replace(self, wishes=self.wishes._replace(on_trial=True))
-        return advice.offers(doubt, lambda new: replace(trial, **new).labels(grid, None, []))
+        if not (several and (by_file := stacking.with_files_as_workers(grid, request))):
+            return self._labels(grid, request, gold, notes)
+        try:
+            labels = self._labels(*by_file, gold, list(notes))
+            if len(labels.label) > len(labels.gold) and labels.repeated < len(labels.gold):
+                return labels
+            cause = "the files share no tasks"
+        except UnclearError as doubt:
+            cause = str(doubt)
+        if not request.order:
+            with suppress(UnclearError):
+                return self._labels(grid, request, gold, notes)
+        raise UnclearError(f"no column names a worker, and if each file is one, {cause}")
 
     def preview(self, head: Grid) -> None:
         """A wrong column shows in the first rows, long before a large file has been read."""
@@ -146,13 +157,8 @@ class _Reading:
         grid = with_joined(head, request.names.get("task", ""))
         if self.layout == "transposed" or (self.may_be_export and exports.recognise(grid)):
             return
-        try:
+        with suppress(UnclearError):  # The whole file may settle it.
             found = find_layout(grid, request, self.layout, self.header, [])
-        except UnclearError as doubt:
-            if offered := self.offers(doubt, head):  # Or else the whole file may show more.
-                error = advice.refusal(doubt, offered)
-                raise ValueError(f"{error}. The counts are of its first rows") from None
-        else:
             assembly.check_classes(assembly.triples(found, [])[2].tally(), found.label_title)
 
     def _labels(self, grid: Grid, request: Request, gold: Grid | None, notes: list[str]) -> Labels:
@@ -162,8 +168,13 @@ class _Reading:
         else:
             found = find_layout(grid, request, self.layout, self.header, notes)
         found = stacking.told_apart(replace(found, gold=None) if request.no_gold else found, notes)
+        plausible.check_layout(found, notes)
+        if self.repeats is None:
+            repeats.check_few(found)
+        elif self.repeats == "separate":
+            found = repeats.separated(found, notes)
         stacking.check_tasks_match(found)
-        plausible.check_layout(found, request, self.repeats, notes)
+        plausible.check_workers_differ(found)
         found = assembly.ungrouped(found, notes)
         task, worker, label, truths = assembly.triples(found, notes)
         plausible.check_cells(found, request, task, worker, label, notes)
@@ -188,15 +199,6 @@ def as_labels(source: Any, gold: Any = None) -> Labels:
     return source
 
 
-def _is_utf8(source: Any) -> bool:
-    """Whether a gold file needs no `encoding`, which may have been given for the labels alone."""
-    if not 0 < _size(source) <= files.MAX_TEXT_BYTES:
-        return False
-    with decoding.open_bytes(Path(source)) as file:
-        content = file.read(2**24) + file.readline(2**20)
-    return content.decode("utf-8", "ignore").encode() == content
-
-
 def _sources(source: Any, gold: Any) -> list[Any]:
     if not isinstance(source, list | tuple):
         return [source]
@@ -216,6 +218,11 @@ def _sources(source: Any, gold: Any) -> list[Any]:
 def _size(source: Any) -> int:
     is_file = isinstance(source, str | PathLike) and Path(source).is_file()
     return Path(source).stat().st_size if is_file else 0
+
+
+def _table(sources: list[Any], header: bool | None, notes: list[str], **options: Any) -> Grid:
+    grids = [_grid(each, "labels", notes, **options) for each in sources]
+    return grids[0] if len(grids) == 1 else stacking.stacked(grids, header, notes)
 
 
 def _grid(source: Any, what: str, notes: list[str], **options: Any) -> Grid:

@@ -1,6 +1,5 @@
 import csv
 import io
-import json
 import re
 import shlex
 from pathlib import Path
@@ -38,7 +37,7 @@ def test_the_printed_table_is_the_saved_one_and_pays_a_batch(command, past):
 
 
 def test_the_pooled_table_is_offered_where_most_workers_get_none(command, past):
-    assert "--pooled" in command.text("design", *past)
+    assert "--pooled" in command.run("design", *past)[2]
 
 
 def test_pay_keeps_names_as_text_and_never_replaces_its_input(command):
@@ -61,12 +60,13 @@ def test_an_error_after_reading_says_what_was_read(command):
     )
 
 
-def test_batches_with_different_priors_get_a_note_beside_the_table(command):
+def test_batches_with_different_priors_get_no_table_unless_served_at_random(command):
     rows = "".join(f"{t},{w},{int((t < 200) == (t % 10 > 0))}\n" for t in range(400) for w in "ab")
     Path("two.csv").write_text("task,worker,label\n" + rows)
-    found = command.json("design", "two.csv", "--cost", 0.05, "--pooled")
-    assert "runs from 10% to 90%" in " ".join(found["notes"])
-    assert "one table for each batch" in found["assumption"]
+    design = "design", "two.csv", "--cost", 0.05, "--pooled", "--out", "t.json"
+    assert "runs from 10% to 90%" in command.error(*design)
+    assert not Path("t.json").exists()
+    assert command.json(*design, "--random-order")["pooled"]["payments"]
 
 
 def test_the_output_tells_what_is_proved_from_what_is_estimated(command, past):
@@ -88,23 +88,22 @@ def test_pay_prints_its_warning_beside_the_totals(command):
     assert "Warning: 50% of the labels of the crowd are unchecked" in " ".join(aside.split())
 
 
-def test_a_bad_table_says_so_first_and_its_advice_can_be_pasted(command, monkeypatch):
+def test_a_table_that_would_fail_is_not_given_and_the_way_out_can_be_pasted(command):
     labels = batch(np.random.default_rng(0), skills_of([0.5] * 3 + [0.85] * 7), 5000, 4)
     names = np.array(["O'Hara, Jo", "-x $y", "plain", *"abcdefg"])[labels.worker]
     frame = pd.DataFrame({"task": labels.task, "worker": names, "label": labels.label})
     frame[:9000].to_csv("1.csv", index=False), frame[9000:].to_csv("2.csv", index=False)
     design = "design", "1.csv", "2.csv", "--cost", 0.05, "--pooled", "--no-fines"
-    monkeypatch.setattr("dram_gym.cli.output._width", lambda: 40)
-    text = command.text(*design, "--without-workers", "plain", "--out", "t.json")
-    assert text.startswith("Warning: do not post this table")
-    assert list(json.loads(Path("t.json").read_text()))[2] == "warning"
-    _, _, aside = command.run("pay", "1.csv", "--table", "t.json")
-    assert aside.startswith("Warning: its design said: do not post this table")
+    text = command.error(*design, "--without-workers", "plain", "--out", "t.json")
+    assert "no stakes up to 8 times the least keep 90% of the labels honest" in text
+    assert not Path("t.json").exists()
     (option,) = re.findall("--without-workers .*", text)
     mended = command.json(*design, *shlex.split(option), "--out", "good.json")
     assert "designed without ['plain'," in command.run("pay", "1.csv", "--table", "good.json")[2]
-    assert command.json(*design, "--without-workers", "a", "--without-workers", "b")["workers"] == 8
-    assert (mended["workers"], mended["warning"], mended["pooled"]["honest_share"]) == (7, None, 1)
+    assert "by 8 workers" in command.error(
+        *design, "--without-workers", "a", "--without-workers", "b"
+    )
+    assert (mended["workers"], mended["pooled"]["honest_share"]) == (7, 1)
 
 
 def test_a_stored_warning_is_repeated(command):

@@ -13,7 +13,6 @@ from dram_gym import crowds
 from dram_gym.cli import main
 from dram_gym.crowds import read_labels
 from dram_gym.crowds.parsing import files, records
-from tests.support import first_option
 
 CLASSES, WORKERS = ("elm", "fir", "oak"), ("007", "12.0", "98765432109876543210")
 ROWS = [
@@ -147,14 +146,14 @@ def found(labels):
     return sorted((t, labels.workers[w], labels.classes[c]) for t, w, c in cells)
 
 
-def advised(path, cause, **options):
-    """The labels, read with the first --columns that the refusal offers."""
-    with pytest.raises(ValueError, match=cause) as refusal:
+def asked(path, cause, answer, **options):
+    """The labels, once a refusal is answered with these columns."""
+    with pytest.raises(ValueError, match=cause):
         read_labels(path, **options)
-    return read_labels(path, **options | first_option(refusal.value))
+    return read_labels(path, **options | {"columns": answer})
 
 
-@pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
+@pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode("utf-8-sig"))])
 @pytest.mark.parametrize("kind", EXPORTS)
 def test_an_export_is_read_with_no_option(save, kind, pack):
     labels, platform = read_labels(save(pack(EXPORTS[kind]))), kind.partition(",")[0]
@@ -183,7 +182,8 @@ def test_rejected_work_is_counted_and_may_be_kept(save, kind):
     ids=["columns", "buttons", "from_name", "an edited task", "boxes beside a class"],
 )
 def test_one_of_several_questions_must_be_chosen(save, text):
-    assert found(advised(save(text), "several questions")) == ROWS
+    label = "tree, if any" if "if any" in text else "tree"
+    assert found(asked(save(text), "several questions", f"label={label}")) == ROWS
 
 
 def test_each_suggestion_that_prodigy_offers_is_a_task(save):
@@ -270,7 +270,7 @@ def test_the_size_limit_applies_after_decompression(save, monkeypatch):
 @pytest.mark.parametrize("topics", [1, 4])
 def test_a_task_column_that_drops_most_labels_is_refused(save, topics):
     rows = [row | {"task": row["task"] % topics, "story": row["task"]} for row in plain()]
-    assert found(advised(save(table(rows)), "dropped as repeats")) == ROWS
+    assert found(asked(save(table(rows)), "dropped as repeats", "task=story")) == ROWS
     assert len(read_labels(save(table(rows)), repeats="first").label) == 3 * topics
 
 
@@ -280,7 +280,10 @@ def test_a_flag_is_not_taken_for_gold(save, title):
         row | {"label": int(row["label"] == "oak")} for row in plain(**{title: lambda t: t // 15})
     ]
     path = save(table(rows))
-    for labels in (advised(path, "looks like a flag"), read_labels(path, gold=False)):
+    for labels in (
+        asked(path, "looks like a flag", f"skip={title}"),
+        read_labels(path, gold=False),
+    ):
         assert labels.counts()["gold_tasks"] == 0
     assert read_labels(path, columns=f"gold={title}").counts()["gold_tasks"] == 30
 
@@ -294,7 +297,7 @@ def test_true_gold_of_two_classes_is_no_flag(save):
 @pytest.mark.parametrize("title", ["n", "Anzahl"])
 def test_a_count_is_never_ignored(save, title):
     path = save(f"a,b,{title}\nx,x,5\nx,y,1\ny,x,0\ny,y,3\n")
-    labels = advised(path, "may count the tasks", layout="wide")
+    labels = asked(path, "may count the tasks", f"count={title}", layout="wide")
     assert labels.pair_counts(0, np.array([1]))[0].tolist() == [[5, 1], [0, 3]]
     assert len(read_labels(path, columns=f"skip={title}").gold) == 4
 
@@ -309,7 +312,7 @@ def test_classes_are_not_taken_for_workers(save):
 
 def test_a_row_per_worker_is_transposed(save):
     body = [",".join(c for _, w, c in ROWS if w == worker) for worker in WORKERS]
-    with pytest.raises(ValueError, match="--layout transposed"):
+    with pytest.raises(ValueError, match="30 workers and only 3 tasks"):
         read_labels(save("\n".join(body)), layout="wide")
     head = "worker," + ",".join(f"t{k}" for k in range(30))
     path = save("\n".join([head, *map(",".join, zip(WORKERS, body, strict=True))]))
@@ -347,21 +350,18 @@ def test_a_typo_is_noted_in_a_small_file(save, slip, noted):
         (("ねこ", "いぬ"), "cp932"),
     ],
 )
-def test_an_east_asian_file_is_read_right_or_asked_about(save, words, encoding):
+def test_an_east_asian_file_is_never_guessed_at(save, words, encoding):
     text = "task,worker,label\n" + "".join(f"{k},a,{word}\n" for k, word in enumerate(words))
-    path, refusal = save(text.encode(encoding)), None
-    try:
-        labels = read_labels(path)
-    except ValueError as error:
-        labels, refusal = read_labels(path, encoding=encoding), str(error)
-    assert set(labels.classes) == set(words)
-    assert refusal is None or f"--encoding {encoding} gives {words[0]!r}" in refusal
+    with pytest.raises(ValueError, match="--encoding"):
+        read_labels(save(text.encode(encoding)))
+    assert set(read_labels(save(text.encode(encoding)), encoding=encoding).classes) == set(words)
+    assert set(read_labels(save(text)).classes) == set(words)
 
 
 def test_a_small_batch_of_one_class_is_paid_under_the_written_ids(save, tmp_path, capsys):
     frame = pd.DataFrame([(t + 30 * k, w, c) for k in range(30) for t, w, c in ROWS])
-    labels = read_labels(frame, columns="task,worker,label")
-    pooled = crowds.design_pooled(labels, 0.05)
+    labels = read_labels(frame.set_axis(["task", "worker", "label"], axis=1))
+    pooled = crowds.design_pooled(labels, 0.05, random_order=True)
     crowds.save_tables(tmp_path / "table", pooled)
     batch = save("HITId,WorkerId,Answer.tree\n" + "".join(f"H,{w},oak\n" for w in WORKERS))
     with pytest.raises(SystemExit, match="0"):
@@ -409,7 +409,7 @@ def test_numbered_answers_with_one_set_of_classes_are_tasks(save, kind):
 
 def test_items_may_have_their_own_gold_and_task(save):
     path = save(table(ITEMS["columns"]))
-    labels = advised(path, "its own gold", columns="gold=Input.truth1")
+    labels = asked(path, "its own gold", "gold=Input.truth#", columns="gold=Input.truth1")
     assert {t: labels.classes[c] for t, c in enumerate(labels.gold) if c >= 0} == GOLD
     assert len(read_labels(path, columns="task=Input.url#", repeats="first").gold) == 10
     assert len(read_labels(path, columns="label=tree2").gold) == 6
@@ -417,8 +417,8 @@ def test_items_may_have_their_own_gold_and_task(save):
 
 def test_numbered_answers_are_asked_about_beside_another_question_or_with_other_classes(save):
     rows = hits(lambda k, c: {f"Answer.tree{k}": c, "Answer.age": "30"})
-    assert found(advised(save(table(rows)), "several questions")) == ROWS
-    with pytest.raises(ValueError, match=r"'q1' .*'q2'|'q2' .*'q1'"):
+    assert found(asked(save(table(rows)), "Write # for the number", "label=tree#")) == ROWS
+    with pytest.raises(ValueError, match=r"'q1': 3 values.*\n  'q2': 1 value"):
         read_labels(save(turk(lambda c: {"Answer.q1": c, "Answer.q2": "yes"})))
 
 
@@ -428,7 +428,7 @@ def test_no_column_is_the_label_by_elimination(save):
         {"_unit_id": t, "_worker_id": w, "copy": t, "copy_gold": "", "text": f"{c} {t} {w}"}
         for t, w, c in ROWS
     ]
-    with pytest.raises(ValueError, match=r"'text' \(fir 0 007, "):
+    with pytest.raises(ValueError, match=r"'text': 90 values \('fir 0 007', "):
         read_labels(save(table(rows)))
     agreed = [row | {"text": "oak", "copy": row["_unit_id"] % 2} for row in rows]
     with pytest.raises(ValueError, match="could be the label"):
@@ -466,7 +466,7 @@ def test_a_totals_row_is_skipped_in_an_export(save, kind, footer):
 
 def test_a_task_may_be_several_columns(save):
     rows = [row | {"task": row["task"] // 2, "side": row["task"] % 2} for row in plain()]
-    assert found(advised(save(table(rows[:-3])), "differ in")) == ROWS[:-3]
+    assert found(asked(save(table(rows[:-3])), "differ in", "task=task+side")) == ROWS[:-3]
     with pytest.raises(ValueError, match="join the columns"):
         read_labels(save(table(rows)), columns="task=task,task=side")
 

@@ -1,5 +1,6 @@
 """Tables from `design`, checked by trying every strategy on the true law and by `pay`."""
 
+import re
 import warnings
 from dataclasses import replace
 from itertools import product
@@ -10,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from docs.remake.studies.guessers import trial
-from docs.remake.studies.pooled_coverage import COST, least_gap
+from docs.remake.studies.pooled_coverage import COST, least_gap, least_table
 from dram_gym import crowds
 from dram_gym.crowds.responses import Workforce, World
 from tests.support import STORED
@@ -125,10 +126,12 @@ def test_most_of_an_uneven_crowd_stays_honest(tasks, fines):
     assert 1 < table.stakes < 2
 
 
-def test_stakes_for_the_average_worker_alone_unravel_and_the_estimate_says_so():
-    with pytest.warns(UserWarning, match="do not post this table"):
-        table, share, _ = pooled_trial(0, 20_000, False, honest_share=0)
-    assert (table.stakes, table.honest_share, share) == (1, 0, 0)
+def test_stakes_for_the_average_worker_alone_unravel_and_are_never_given():
+    rng = np.random.default_rng([0, 20_000])
+    skills = skills_of(np.sort(rng.uniform(0.7, 0.9, 30)))
+    assert (0, 1) not in settled(skills, least_table(batch(rng, skills, 20_000, 3), 1e-3, False))
+    table, share, _ = pooled_trial(0, 20_000, False, honest_share=0)
+    assert 0 < table.honest_share <= share
 
 
 def test_workers_with_few_labels_are_not_taken_for_weak_ones():
@@ -151,30 +154,32 @@ def test_a_weak_team_is_judged_by_the_co_workers_that_it_meets():
 
 def test_where_no_stakes_will_do_it_says_whom_to_leave_out():
     labels = batch(np.random.default_rng(0), skills_of([0.5] * 3 + [0.85] * 7), 5000, 4)
-    with pytest.warns(UserWarning, match=r"Leave 3 worker.* --without-workers 0,1,2$"):
-        table = crowds.design_pooled(labels, COST, fines=False)
-    assert table.honest_share <= 0.71
+    table = crowds.design_pooled(labels, COST, fines=False)
+    assert table.payments is None
+    assert re.search(r"Leave 3 worker.* --without-workers 0,1,2$", table.reason)
     frame = pd.DataFrame({"task": labels.task, "worker": labels.worker, "label": labels.label})
     rest = crowds.read_labels(frame, without_workers="0,1,2")
     assert len(rest.label) == np.sum(labels.worker > 2)
     assert crowds.design_pooled(rest, COST, fines=False).honest_share == 1
 
 
-@pytest.mark.filterwarnings("ignore:do not post")
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("guessers", "least"), [(3, 0.8), (6, 0)])
-def test_guessers_who_settle_on_one_label_are_allowed_for(guessers, least, seed):
+@pytest.mark.parametrize("guessers", [3, 6])
+def test_guessers_who_settle_on_one_label_are_allowed_for(guessers, seed):
     """If all moved at once they would swap labels for ever, and seem to do no harm."""
     skills = skills_of([0.5] * guessers + [0.9] * (20 - guessers))
     labels = batch(np.random.default_rng(seed), skills, 3000, 3)
     table = crowds.design_pooled(labels, COST, fines=False, honest_share=0.65)
-    assert least <= table.honest_share <= settled(skills, table).count((0, 1)) / 20 + 0.02
+    if guessers == 6:
+        assert table.payments is None
+    else:
+        assert 0.8 <= table.honest_share <= settled(skills, table).count((0, 1)) / 20 + 0.02
 
 
 @pytest.mark.parametrize(("seed", "guessing"), [(1082, 0.2), (1038, 0.3), (1193, 0.3)])
 def test_errors_in_the_fitted_skills_do_not_hide_a_collapse(seed, guessing):
     """The best estimate alone errs on the label to rally on, on a margin, and on who guesses."""
-    printed, true = trial(seed, guessing)
+    printed, true = trial(seed, guessing) or (0, 0)  # No table promises nothing.
     assert printed <= true + 0.02
 
 
@@ -193,11 +198,11 @@ def test_a_share_that_has_not_settled_counts_as_none():
     assert (chase.share, list(chase.first)) == (0, ["2", "3"])
 
 
-@pytest.mark.filterwarnings("ignore:do not post")
 def test_a_limit_that_stops_the_stakes_is_named():
-    least = pooled_trial(0, 20_000, False, honest_share=0)[0]
-    with pytest.warns(UserWarning, match="no stakes that max_payment allows"):
-        pooled_trial(0, 20_000, False, max_payment=1.05 * least.payments["0"]["0"])
+    labels = batch(np.random.default_rng(0), skills_of(np.linspace(0.7, 0.9, 30)), 20_000, 3)
+    limit = 1.05 * least_table(labels, 1e-3, False).payments["0"]["0"]
+    table = crowds.design_pooled(labels, COST, fines=False, max_payment=limit)
+    assert "no stakes that max_payment allows" in table.reason
 
 
 @pytest.mark.parametrize("make", [crowds.design_pooled, crowds.design_payments])

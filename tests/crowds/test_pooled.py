@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from docs.remake.studies import pooled_coverage
 from docs.remake.studies.pooled_coverage import SimulatedCrowd
 from dram_gym import crowds, design
 from dram_gym.crowds import pooled_proof
-from dram_gym.crowds.batches import BatchWarning
 from tests.support import DATA, STORED, generators, needs_data
 
 COST = 0.05
@@ -131,12 +129,13 @@ def test_order_and_names_do_not_change_the_table(monkeypatch, most_kinds):
 
 @pytest.mark.parametrize("make", [crowds.design_pooled, crowds.design_payments])
 @pytest.mark.parametrize("run", [1, 100, 1500])
-def test_batches_with_different_priors_are_warned_of(make, run):
+def test_batches_with_different_priors_are_refused(make, run):
     labels, _ = binary_crowd(np.random.default_rng(0), 0.9, 2, np.repeat([0.1, 0.9], run))
-    with pytest.warns(BatchWarning, match="one table for each batch"):
+    with pytest.raises(ValueError, match="one table for each batch"):
         make(labels, COST)
-    with warnings.catch_warnings(action="error"):
-        make(labels.sample(frac=1, random_state=0), COST)
+    assert make(labels.sample(frac=1, random_state=0), COST) == make(
+        labels, COST, random_order=True
+    )
 
 
 def test_a_failed_design_says_about_how_many_tasks_would_do():
@@ -153,11 +152,15 @@ def test_a_failed_design_says_about_how_many_tasks_would_do():
     assert (noise.tasks_needed, "no more than chance" in noise.reason) == (None, True)
 
 
-@pytest.mark.parametrize("name", ["payments-v1.json", "payments-v2.json", "payments-v3.json"])
+@pytest.mark.parametrize(
+    "name", ["payments-v1.json", "payments-v2.json", "payments-v3.json", "payments-v4.json"]
+)
 def test_a_saved_table_has_the_keys_of_its_format(tmp_path, name):
     crowds.save_tables(tmp_path / "new", crowds.load_tables(STORED / name))
     old, new = (json.loads(each.read_text()) for each in (STORED / name, tmp_path / "new"))
-    added = dict.fromkeys(["unchecked_share", "honest_share", "stakes", "without_workers"])
+    added = dict.fromkeys(
+        ["unchecked_share", "honest_share", "stakes", "without_workers", "reading"]
+    )
     assert new["pooled"] == added | old["pooled"]
     assert new["warning"] == old.get("warning")
 
@@ -171,13 +174,14 @@ def test_a_saved_table_has_the_keys_of_its_format(tmp_path, name):
         ("dog/dogs-1.merged.label.tsv", "task,worker,label"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:do not post")
 def test_real_crowds_get_a_table_without_fines(path, columns):
-    table = crowds.design_pooled(
-        crowds.read_labels(DATA / path, columns=columns), COST, fines=False
-    )
-    assert matrix(table).min() == 0
+    def design(without):
+        labels = crowds.read_labels(DATA / path, columns=columns, without_workers=without)
+        return crowds.design_pooled(labels, COST, fines=False)
+
+    table = design(None)
     assert "possent" not in path or {"w2", "w4", "w9"} <= table.doubtful.keys()
+    assert matrix(table if table.payments else design([*table.doubtful])).min() == 0
 
 
 @pytest.mark.parametrize("fines", [True, False])
@@ -233,7 +237,7 @@ def test_each_workers_rounded_table_is_short_and_still_truthful(fines):
             "label": np.r_[cells // 2, cells % 2],
         }
     )
-    rewards = matrix(crowds.design_payments(both, COST, fines=fines)[0])
+    rewards = matrix(crowds.design_payments(both, COST, fines=fines, random_order=True)[0])
     assert np.array_equal(rewards, rewards.round(4))
     assert min(design.ic_gap(joint, rewards, COST), design.ir_gap(joint, rewards, COST)) > 0
     assert (rewards.min() < 0) == fines

@@ -5,7 +5,6 @@ import pytest
 
 from dram_gym.crowds import read_labels, reading
 from dram_gym.crowds.parsing import files
-from tests.support import first_option
 
 WORKERS, CLASSES = ["Zoë", "w2", "w10"], ["café", "thé"]
 CELLS = {
@@ -50,9 +49,6 @@ RESAVED = {
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "utf-8 mark": lambda text: codecs.BOM_UTF8 + text.encode(),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
-    "cp1252": lambda text: text.encode("cp1252"),
     "decomposed accents": lambda text: text.replace("é", "e\u0301", 3),
     "blank rows": lambda text: "\n" + text.replace("\n", "\n,,\n\n", 2),
     "title": lambda text: "Labels, week 3\n\n" + text,
@@ -81,6 +77,14 @@ RESAVED = {
 @pytest.mark.parametrize("text", [LONG, WIDE], ids=["long", "wide"])
 def test_a_resaved_file_reads_as_the_clean_one(read, text, form):
     assert_clean(read(RESAVED[form](text)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32", "cp1252", "mac-roman"])
+def test_text_that_is_not_utf8_needs_its_encoding(read, encoding):
+    for text in (LONG, table("x", "y") if "utf" in encoding else WIDE):
+        with pytest.raises(ValueError, match=r"--encoding.* cp1252 or utf-16"):
+            read(text.encode(encoding))
+    assert_clean(read(LONG.encode(encoding), encoding=encoding))
 
 
 @pytest.mark.parametrize("text", [LONG, WIDE], ids=["long", "wide"])
@@ -145,15 +149,15 @@ def test_gold_may_have_a_file_of_its_own(read, header):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (BODY, "--columns"),
-        ("a,b,c\n1,2,3\n", "--columns"),
-        (LONG.replace("worker,label", "who,what"), "--columns"),
-        (LONG.replace("gold", "answer"), "--columns label=label"),
+        (BODY, "no row of .* names a task"),
+        ("a,b,c\n1,2,3\n", "no row of .* names a task"),
+        (LONG.replace("worker,label", "who,what"), "no worker or label column"),
+        (LONG.replace("gold", "answer"), "label could be any of .'label', 'answer'"),
         (WIDE.replace("w10", "w2"), "2 columns named 'w2'"),
-        ("task,who,what\n1,a,x\n2,b,y\n", "--columns"),
+        ("task,who,what\n1,a,x\n2,b,y\n", "fewer than two workers"),
         (WIDE.replace("gold", "majority"), "may not be a worker's"),
-        ("worker,t1,t2\na,x,y\nb,x,y\n", "--layout transposed"),
-        ("id,text,rater,label\n1,hi,a,x\n2,hi,b,y\n", "--columns task=id"),
+        ("worker,t1,t2\na,x,y\nb,x,y\n", "no row of .* names a task"),
+        ("id,text,rater,label\n1,hi,a,x\n2,hi,b,y\n", "'id' differs in every row"),
         (LONG + "#REF!,w2,thé,thé\n", "no task"),
         (LONG + "9,w2,NA,thé\n", "--missing NA "),
         (LONG + "9,w2,THÉ,thé\n", "--case ignore"),
@@ -163,10 +167,12 @@ def test_gold_may_have_a_file_of_its_own(read, header):
         (LONG + "9,w2,thé,noir,thé\n", "row 26"),
         ("task,worker,label\n" + "".join(f"{k},a,{k}\n" for k in range(200)), "number of classes"),
         ("task,worker,label\n", "no rows"),
+        ('```json\n{"task": 1, "a": 1}\n{"task": 2, "a": 2}\n', "text above its JSON"),
+        ("task,a,b,n\n-,-,-,-\n1,1,1,5\n2,1,2,3\n", "may count the tasks"),
         (b"", "empty"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "is not text"),
         (b"PK\x03\x04 broken", "not a readable workbook"),
-        (LONG.encode() + "9,w2,thé,thé\n".encode("cp1252"), "mixes UTF-8"),
+        (LONG.encode() + "9,w2,thé,thé\n".encode("cp1252"), "is not text in utf-8"),
     ],
 )
 def test_an_ambiguous_or_broken_file_names_the_cause(read, text, cause):
@@ -181,7 +187,7 @@ def table(*labels):
 @pytest.mark.parametrize(
     ("labels", "options", "classes", "note"),
     [
-        (["10", "2", "1.0", "1", "01", "2,0", "-3"], {}, ("-3", "1", "2", "10"), None),
+        (["10", "2", "1.0", "1", "01", "2,0", "-3", "1.00E+01"], {}, ("-3", "1", "2", "10"), None),
         (["1", "2", "", "NA"], {}, ("1", "2"), "took 'NA' in 1 cell"),
         (["Mild", "None", ""], {}, ("Mild", "None"), "'None' is kept as a class"),
         (["0", "1", "NA", "-1"], {"missing": -1}, ("0", "1"), "took 'NA'"),
@@ -221,21 +227,17 @@ def test_gold_that_cannot_be_matched_is_refused(read, labels, gold, cause):
         read(labels, gold, layout="wide")
 
 
-def test_an_encoding_given_for_the_labels_leaves_utf8_gold_alone(read):
-    labels = read(table("kočka", "pes").encode("cp1250"), "task,gold\n0,kočka\n", encoding="cp1250")
-    assert labels.classes == ("kočka", "pes")
+def test_a_utf8_file_is_not_garbled_by_the_encoding_of_another(read):
+    labels, gold = table("kočka", "pes").encode("cp1250"), "task,gold\n0,kočka\n"
+    with pytest.raises(ValueError, match=r"gold\.csv is in utf-8, not in cp1250"):
+        read(labels, gold, encoding="cp1250")
+    assert read(labels, gold.encode("cp1250"), encoding="cp1250").gold.tolist() == [0, -1]
 
 
 def test_default_column_names_and_a_blank_corner_are_not_data(read):
     frame = pd.DataFrame([line.split(",") for line in BODY.splitlines()])
     assert_clean(read_labels(frame, columns=pd.Index(["task", "worker", "label", "gold"])))
     assert read(",a,b\n0,x,x\n1,y,y\n").workers == ("a", "b")
-
-
-def test_a_guessed_code_page_is_reported(read):
-    labels = read(table("кошка", "собака", "лошадь", "корова").encode("cp1251"))
-    assert "кошка" in labels.classes
-    assert "cp1251" in labels.notes[0]
 
 
 def test_repeats_and_idle_workers_are_reported(read):
@@ -261,17 +263,17 @@ def ticks(*titles):
 
 @pytest.mark.parametrize("titles", [("vegan", "spicy", "cold"), ("q1", "q2", "q3")])
 def test_columns_whose_titles_are_not_workers_are_asked_about(titles):
-    with pytest.raises(ValueError, match="may be tags") as refusal:
+    with pytest.raises(ValueError, match="may be tags"):
         read_labels(ticks(*titles))
-    assert set(read_labels(ticks(*titles), **first_option(refusal.value)).workers) == set(titles)
+    assert set(read_labels(ticks(*titles), layout="wide").workers) == set(titles)
 
 
 def test_numbered_annotators_are_the_workers_beside_any_other_column():
     frame = ticks("annotator1", "annotator2").assign(left="some text", right="some text")
     assert read_labels(frame).workers == ("annotator1", "annotator2")
-    with pytest.raises(ValueError, match=r"'hard' .* may be tags") as refusal:
+    with pytest.raises(ValueError, match=r"'hard'.* may be tags"):
         read_labels(frame.assign(hard=1))
-    assert len(read_labels(frame.assign(hard=1), **first_option(refusal.value)).workers) == 2
+    assert len(read_labels(frame.assign(hard=1), columns="skip=hard").workers) == 2
     pairs = {"worker1": [*"abc"], "label1": "x", "worker2": [*"bca"], "label2": "x"}
     with pytest.raises(ValueError, match="may name the worker"):
         read_labels(pd.DataFrame({"task": [1, 2, 3]} | pairs))
@@ -283,21 +285,19 @@ def test_a_sparse_last_row_is_no_footer(read, layout):
     assert read("\n".join(["id,c1,c2,c3", *rows]), layout=layout).counts()["labels"] == 61
 
 
-@pytest.mark.parametrize("header", ["", "Wer,Bild,Wahl\n"])
-def test_the_option_offered_for_unknown_columns_is_the_right_one(read, header):
-    text = header + "".join(f"{w},{t},{label}\n" for (t, w), label in CELLS.items())
-    with pytest.raises(ValueError, match=r"the worker could be .*Zoë") as refusal:
-        read(text)
-    assert_clean(
-        read(text, "".join(f"{t},{c}\n" for t, c in GOLD.items()), **first_option(refusal.value))
-    )
-
-
 @pytest.mark.parametrize(
     "titles",
     [("rater1", "rater2", "label"), ("rater1_a", "rater2_a", "rater1_b", "rater2_b")],
 )
 def test_another_question_is_not_taken_for_more_workers(titles):
-    with pytest.raises(ValueError, match="--columns") as refusal:
+    with pytest.raises(ValueError, match=r"may not be a worker's|may be tags"):
         read_labels(ticks(*titles))
-    assert read_labels(ticks(*titles), **first_option(refusal.value)).workers == titles[:2]
+    assert (
+        read_labels(ticks(*titles), columns=[f"worker={t}" for t in titles[:2]]).workers
+        == titles[:2]
+    )
+
+
+def test_the_workers_of_a_transposed_table_are_not_taken_for_a_task(read):
+    with pytest.raises(ValueError, match="must be in the first column"):
+        read("t1,t2,t3,worker\nx,y,x,a\ny,y,x,b\n", layout="transposed")

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from dram_gym.crowds import read_labels
-from tests.support import first_option
 
 _rng = np.random.default_rng(0)
 _truth = _rng.integers(3, size=(60, 1))
@@ -57,11 +56,10 @@ def test_workers_that_the_files_name_keep_their_names_and_columns_go_by_title(fi
 
 
 @pytest.mark.parametrize("header", [True, False])
-def test_the_advice_for_unknown_titles_works_on_the_files(files, header):
+def test_unknown_titles_are_asked_about(files, header):
     paths = files(lambda _, said: {"pic": range(100, 160), "tree": said}, header)
-    with pytest.raises(ValueError, match="60 tasks, 3 workers") as refusal:
+    with pytest.raises(ValueError, match="if each file is one, no row"):
         read_labels(paths)
-    assert is_right(read_labels(paths, **first_option(refusal.value)))
     assert is_right(read_labels(paths, columns="task,label"))
 
 
@@ -71,9 +69,9 @@ def test_batches_with_an_unknown_worker_column_are_not_taken_for_workers(files):
         return {"task": task, "who": np.array(NAMES)[worker], "label": CLASSES[GRID[task, worker]]}
 
     paths = files(batch)
-    with pytest.raises(ValueError, match="worker=who") as refusal:
+    with pytest.raises(ValueError, match="no column names a worker"):
         read_labels(paths)
-    assert is_right(read_labels(paths, **first_option(refusal.value)))
+    assert is_right(read_labels(paths, columns="worker=who"))
 
 
 def test_batches_of_a_wide_table_are_joined(files):
@@ -146,15 +144,8 @@ def test_the_gold_file_or_one_without_a_header_is_not_taken_for_a_worker(files):
         read_labels(paths)
 
 
-def test_a_column_that_describes_the_task_is_not_offered_as_the_label(files):
-    paths = files(lambda _, said: {"page": np.arange(60) // 3, "text": range(60), "tree": said})
-    with pytest.raises(ValueError, match="label=tree") as refusal:
+def test_a_label_that_every_file_shares_is_no_workers(files):
+    paths = files(lambda _, said: {"id": range(60), "label": _truth[:, 0], "tree": said})
+    with pytest.raises(ValueError, match=r"differ on \['tree'\]\n.* the same \['id', 'label'\]"):
         read_labels(paths)
-    assert "label=page" not in str(refusal.value)
-
-
-def test_a_refusal_says_that_the_column_of_files_is_ours(files):
-    paths = files(lambda _, labels: {"x": [f"t{k}" for k in range(60)], "y": labels})
-    with pytest.raises(ValueError, match="the worker could be 'worker'") as refusal:
-        read_labels(paths)
-    assert "added the last column" in refusal.value.__notes__[0]
+    assert is_right(read_labels(paths, columns="label=tree"))

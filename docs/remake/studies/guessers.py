@@ -5,7 +5,6 @@ try every strategy, and move one at a time in random order until nobody would mo
 """
 
 import sys
-import warnings
 from itertools import product
 
 import numpy as np
@@ -68,8 +67,7 @@ def trial(seed: int, guessing: float) -> tuple[float, float] | None:
     rng = np.random.default_rng(seed)
     prior, skills, labels = draw(rng, guessing)
     wanted = rng.choice([0.9, 0.95 - guessing])
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        table = crowds.design_pooled(labels, COST, fines=bool(seed % 2), honest_share=wanted)
+    table = crowds.design_pooled(labels, COST, fines=bool(seed % 2), honest_share=wanted)
     if table.honest_share is None:
         return None
     return table.honest_share, true_share(rng, prior, skills, table)
@@ -80,8 +78,10 @@ def main(count: int = 100, first_seed: int = 0) -> None:
     for k, guessing in enumerate((0, 0.1, 0.2, 0.3, 0.4)):
         trials = (trial(first_seed + seed, guessing) for seed in range(k, count, 5))
         printed, true = np.array([each for each in trials if each]).reshape(-1, 2).T
-        shares = printed.mean(), true.mean(), (printed - true).max()
-        rows.append([f"{guessing:.0%}", str(len(true)), *(f"{each:.2f}" for each in shares)])
+        cells = ["", "", ""]
+        if len(true):
+            cells = [f"{x:.2f}" for x in (printed.mean(), true.mean(), (printed - true).max())]
+        rows.append([f"{guessing:.0%}", str(len(true)), *cells])
     header = ["guessers", "tables", "mean printed share", "mean true share", "largest excess"]
     print(Table(header, rows).markdown())
 

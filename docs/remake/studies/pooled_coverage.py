@@ -1,6 +1,5 @@
 """How often a pooled table fails: python -m docs.remake.studies.pooled_coverage"""
 
-import warnings
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -8,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dram_gym import crowds
+from dram_gym.crowds.money import by_name
+from dram_gym.crowds.pooled import Trial
+from dram_gym.crowds.pooled_proof import Tasks
 from dram_gym.evaluation.tables import Table
 from dram_gym.support.arrays import Floats, Ints, normalized
 
@@ -105,6 +107,16 @@ def least_gap(table: crowds.PooledTable, joint: Floats, lone: float = 0.0) -> fl
     return net(honest) - max(0.0, *others)
 
 
+def least_table(labels: crowds.Labels, epsilon: float, fines: bool) -> crowds.PooledTable | None:
+    """The cheapest table that is proved, before its stakes are raised."""
+    trial = Trial(Tasks.of(labels.votes()), epsilon, COST, fines)
+    tables = [proof.table(COST) for proof in trial.proofs(np.inf)]
+    if not tables:
+        return None
+    rewards = min(tables, key=lambda each: (each * trial.joint).sum())
+    return crowds.PooledTable(0, by_name(rewards, labels.classes), (rewards * trial.joint).sum())
+
+
 def count(trials: int, fines: bool, how: str = "random") -> tuple[int, int]:
     """How many of that many crowds get a table, and how many get one with a negative gap."""
     tables = failures = 0
@@ -112,9 +124,7 @@ def count(trials: int, fines: bool, how: str = "random") -> tuple[int, int]:
         rng = np.random.default_rng([seed, list(BATCHES).index(how)])
         crowd = SimulatedCrowd.draw(rng, int(rng.integers(2, 5)), rng.uniform(0.45, 0.9))
         labels, joint, lone = crowd.batch(rng, int(10 ** rng.uniform(2, 3.5)), how)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            table = crowds.design_pooled(labels, COST, epsilon=EPSILON, fines=fines, honest_share=0)
-        if table.payments:
+        if table := least_table(crowds.read_labels(labels), EPSILON, fines):
             tables += 1
             failures += bool(least_gap(table, joint, lone) < 0)
     return tables, failures

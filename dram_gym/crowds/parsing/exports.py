@@ -12,6 +12,7 @@ from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.parsing.platforms import PLATFORMS, Platform
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width
 from dram_gym.crowds.parsing.titles import ROLES, Request, plain, role_of, titled
+from dram_gym.crowds.parsing.unclear import UnclearError
 
 Found = dict[str, tuple[str, Column]]
 """By role, a title and its cells."""
@@ -93,23 +94,28 @@ def export_layout(
     free = ["" if title in taken else title for title in titles]
     golds = _by_question(platform.gold, titles)
     twins = {question: data.columns[k] for question, k in golds.items()}
-    ids = found["task"][1], found["worker"][1]
-    labels = _labels(data, free, platform, ids, twins, request, notes)
+    labels = _labels(data, free, platform, found["task"][1], twins, request, notes)
+    others: dict[str | int, Column] = {
+        free[k]: data.columns[k] for k in _fitting(platform.answers, free)
+    }
     if len(labels) > 1:
         inputs = {titles[k]: data.columns[k] for k in _fitting(platform.inputs, titles)}
         labels = items.without_padding(labels, inputs, notes)
+        rows = np.repeat(np.arange(len(data.lines)), len(labels))
+        others = {title: column[rows] for title, column in others.items()}
         data, found = _item_by_item(data, titles, found, labels, request, notes)
     else:
         (found["label"],) = labels.items()
     if "gold" not in found and not request.no_gold:
         if (k := golds.get(found["label"][0].casefold())) is not None:
             found["gold"] = titles[k], _single(data.columns[k], notes)
-        elif others := [t for t in free if t[:1] != "_" and role_of(_last(t)) == "gold"]:
-            notes.append(f"if {others[0]!r} is the truth, use {request.option(gold=others[0])}")
+        elif unread := [t for t in free if t[:1] != "_" and role_of(_last(t)) == "gold"]:
+            notes.append(f"did not take {some(unread)} for gold; --columns gold=NAME would")
     roles = [role for role in ROLES if role in found]
     notes.append("took " + ", ".join(f"{found[role][0]!r} for the {role}" for role in roles))
     data = replace(data, columns=[found[role][1] for role in roles])
-    return Layout(data, [found[role][0] for role in roles], *range(len(roles)), gold_is_marked=True)
+    titles = [found[role][0] for role in roles]
+    return Layout(data, titles, *range(len(roles)), gold_is_marked=True, others=others)
 
 
 def names_workers(platform: Platform, titles: list[str]) -> bool:
@@ -135,9 +141,7 @@ def _ids(data: Grid, titles: list[str], platform: Platform, request: Request) ->
         elif places:
             found[role] = titles[places[0]], data.columns[places[0]]
         elif role != "gold":
-            raise ValueError(
-                f"{data.source} names no {role}; if it has one, use --columns {role}=NAME"
-            )
+            raise UnclearError(f"{data.source} names no {role}")
     return found
 
 
@@ -145,7 +149,7 @@ def _labels(
     data: Grid,
     titles: list[str],
     platform: Platform,
-    ids: tuple[Column, Column],
+    task: Column,
     golds: dict[str, Column],
     request: Request,
     notes: list[str],
@@ -160,7 +164,7 @@ def _labels(
         raise ValueError(f"{data.source} has two answers with one title; give each its own")
     asked = answers.questions({name: data.columns[k] for name, k in places}, not platform.mixed)
     if "label" not in request.names:
-        chosen = questions.only(data.source, asked, platform, ids, golds, request, notes)
+        chosen = questions.only(data.source, asked, platform, task, golds, notes)
     elif not (chosen := questions.named(request.names["label"], asked, platform)):
         k = _named(request.names["label"], titles, data.source, asked)
         return {titles[k]: data.columns[k]}
@@ -184,8 +188,7 @@ def _item_by_item(
     first, numbers = next(iter(labels)), list(map(items.numbers, labels))
     notes.append(
         f"took the {len(labels)} numbered answers {first!r} to {[*labels][-1]!r} for as many tasks "
-        "in each row; if they are different questions, choose one, such as with "
-        + request.option(label=first)
+        "in each row; if they are different questions, choose one with --columns label=NAME"
     )
     rows = np.repeat(np.arange(len(data.lines)), len(labels))
     each = {role: (title, column[rows]) for role, (title, column) in found.items()}
@@ -199,8 +202,7 @@ def _item_by_item(
                 items.stacked([data.columns[_named(t, titles, data.source)] for t in own]),
             )
         elif role == "gold":
-            option = request.option(gold=items.pattern(name))
-            raise ValueError(f"each item needs its own gold; write # for its number: {option}")
+            raise UnclearError("each item needs its own gold; write # in place of its number")
     return replace(data, lines=data.lines[rows]), each
 
 
@@ -250,7 +252,7 @@ def _by_question(pattern: str, titles: Sequence[str]) -> dict[str, int]:
 def _named(name: str, titles: list[str], source: str, questions: Collection[str] = ()) -> int:
     if len(found := titled(name, titles)) != 1:
         hint = f"; its questions are {some(questions, 20)}" if questions else ""
-        raise ValueError(f"{source} has {len(found)} columns titled {name!r}{hint}")
+        raise UnclearError(f"{source} has {len(found)} columns titled {name!r}{hint}")
     return found[0]
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from dram_gym.crowds.parsing import decoding, records
+from dram_gym.crowds.parsing import delimiters, records
 from dram_gym.crowds.parsing.grid import MAX_COLUMNS, Column, Grid, Wanted, as_text, from_frame
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS
 from dram_gym.support.checks import check_choice, check_limit
@@ -25,6 +25,7 @@ MAX_PARQUET_CELLS = 2**28
 _SAMPLE_CHARACTERS, _CELLS_AT_A_TIME = 2**17, 2**21
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON = re.compile(r'\s*(\[\s*)*(\{\s*["}]|\[\s*[\["\]])')
+_TEXT_ABOVE_JSON = re.compile(r'(?:[^"\n]*\n){1,3}\s*\[?\s*\{\s*"')
 
 
 def from_file(
@@ -47,27 +48,52 @@ def from_file(
     if mark in _WORKBOOK_MARKS:
         frame = _read_workbook(path, sheet, most_rows, notes)
     else:
-        encoding = encoding or decoding.detect_encoding(path, notes)
+        encoding = encoding or "utf-8"
         try:
-            with io.TextIOWrapper(decoding.open_bytes(path), encoding) as file:
+            with io.TextIOWrapper(_open_bytes(path), encoding) as file:
                 sample = (file.read(_SAMPLE_CHARACTERS) + file.readline(2**20)).lstrip("\ufeff")
-                if not sample.strip():
-                    raise ValueError(f"{path} is empty")
+                _check_text(path, sample, encoding)
                 if _JSON.match(sample):
                     return records.from_json(str(path), sample, file, wanted, most_rows)
+            if _TEXT_ABOVE_JSON.match(sample):
+                raise ValueError(f"{path} has some text above its JSON; delete those lines")
             delimiter = _delimiter(path, sample, delimiter, one_column)
             encoding = codecs.lookup(encoding).name
             frame = _read_text(path, sample, encoding, delimiter, most_rows, wanted)
-        except (UnicodeError, LookupError) as error:
-            message = f"{path} cannot be read as {encoding} ({error}); name another with --encoding"
-            raise ValueError(message) from None
+        except (UnicodeError, LookupError):
+            raise ValueError(
+                f"{path} is not text in {encoding}; name its encoding with --encoding. For a file "
+                "from Excel, that is usually cp1252 or utf-16"
+            ) from None
     return Grid.of(str(path), [Column.of(frame.pop(name)) for name in list(frame)])
+
+
+def _open_bytes(path: Path) -> Any:
+    """A file's content, decompressed if it is gzip."""
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")
+
+
+def _check_text(path: Path, sample: str, encoding: str) -> None:
+    """A wrong encoding does not always raise an error. It may leave nulls, or garble accents."""
+    if not sample.strip():
+        raise ValueError(f"{path} is empty")
+    if "\0" in sample:
+        raise UnicodeError
+    content = sample.encode(encoding, "replace")
+    as_utf8 = content.decode("utf-8", "replace")
+    if not content.isascii() and "\ufffd" not in as_utf8 and as_utf8.lstrip("\ufeff") != sample:
+        raise ValueError(
+            f"{path} is in utf-8, not in {encoding}: use --encoding utf-8, and "
+            "save any other file in that too"
+        )
 
 
 def _checked_mark(path: Path) -> bytes:
     """The first four bytes, once the size after decompression is known to be within its limit."""
     try:
-        with decoding.open_bytes(path) as file:
+        with _open_bytes(path) as file:
             mark = file.read(4)
             limit = MAX_WORKBOOK_BYTES if mark in _WORKBOOK_MARKS else MAX_TEXT_BYTES
             if not isinstance(file, gzip.GzipFile):
@@ -83,7 +109,7 @@ def _delimiter(path: Path, sample: str, given: str | None, one_column: bool) -> 
     if one_column and not re.search(r"[,;\t|]", sample):
         return ","
     delimiter = {"tab": "\t", r"\t": "\t"}.get(given or "", given)
-    delimiter = delimiter or decoding.detect_delimiter(path, sample)
+    delimiter = delimiter or delimiters.detect_delimiter(path, sample)
     if len(delimiter) != 1:
         raise ValueError(f'the delimiter must be one character or "tab", not {delimiter!r}')
     return delimiter
@@ -92,7 +118,7 @@ def _delimiter(path: Path, sample: str, given: str | None, one_column: bool) -> 
 def _read_text(
     path: Path, sample: str, encoding: str, delimiter: str, most_rows: int | None, wanted: Wanted
 ) -> Any:
-    rows = decoding.rows_of(sample, delimiter)
+    rows = delimiters.rows_of(sample, delimiter)
     width = max(map(len, rows))
     check_limit(
         f"the number of columns in {path}", width, MAX_COLUMNS, "save it in the long layout"
@@ -107,7 +133,7 @@ def _read_text(
     try:
         with (
             warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
-            decoding.open_bytes(path) as file,
+            _open_bytes(path) as file,
             pd.read_csv(
                 file,
                 sep=delimiter,
@@ -136,7 +162,7 @@ def _read_parquet(path: Path, wanted: Wanted) -> Any:
     except ImportError:
         raise ImportError(f"{path} is Parquet, which needs pyarrow: pip install pyarrow") from None
     try:
-        with decoding.open_bytes(path) as file:
+        with _open_bytes(path) as file:
             table = parquet.ParquetFile(file)
             about, titles = table.metadata, table.schema_arrow.names
             size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
@@ -152,7 +178,7 @@ def _read_parquet(path: Path, wanted: Wanted) -> Any:
 
 def _read_workbook(path: Path, sheet: str | None, most_rows: int | None, notes: list[str]) -> Any:
     try:
-        with decoding.open_bytes(path) as file:
+        with _open_bytes(path) as file:
             if zipfile.is_zipfile(file):
                 unpacked = sum(each.file_size for each in zipfile.ZipFile(file).infolist())
                 check_limit(f"the unpacked size of {path} in bytes", unpacked, MAX_UNPACKED_BYTES)

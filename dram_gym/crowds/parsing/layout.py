@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dram_gym.crowds.parsing import answers, asking, plausible
-from dram_gym.crowds.parsing.grid import Grid
+from dram_gym.crowds.parsing import answers, exports, plausible
+from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.names import canonical_label, some
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width, first_full_row
 from dram_gym.crowds.parsing.titles import (
@@ -18,7 +18,7 @@ from dram_gym.crowds.parsing.titles import (
     task_column,
     titled,
 )
-from dram_gym.crowds.parsing.unclear import UNSHARED, UnclearError, Way
+from dram_gym.crowds.parsing.unclear import UnclearError
 from dram_gym.crowds.parsing.wide import wide_layout, worker_columns
 
 
@@ -30,6 +30,8 @@ def find_layout(
     plausible.check_not_a_survey(grid)
     if layout == "transposed":
         grid = below(grid, first_full_row(grid), False, notes).transposed()
+        if any(role_of(grid.columns[0].text(k)) == "worker" for k in range(1, len(grid.lines))):
+            raise UnclearError("with a row per worker, her name must be in the first column")
         if role_of(corner := grid.columns[0].text(0)) == "worker":
             grid.columns[0] = grid.columns[0].mapped(
                 lambda text: "task" if text == corner else text
@@ -44,20 +46,10 @@ def find_layout(
         if all(named.count(role) == 1 for role in set(order) & set(ROLES)):
             order = []  # The header names the same roles, and it knows their order better.
     if heading is None and request.titles:
-        raise ValueError(
-            f"{grid.source} has no row with the column names {request.titles}; it begins "
-            f"{some(grid.row(first_full_row(grid)), 20)}"
-        )
+        raise UnclearError(f"{grid.source} has no row with the column names {request.titles}")
     wide = layout in ("wide", "transposed")
     if heading is None and not order and not wide:
-        first = first_full_row(grid)
-        has_titles = header or (header is None and _is_header(grid[first:], []))
-        titles = grid.row(first) if has_titles else [""] * len(grid.columns)
-        raise UnclearError(
-            f"{grid.where(first)} is {some(grid.row(first))}, which does not name a task, a worker "
-            "and a label",
-            asking.ways(grid[first + has_titles :], titles, {}, request),
-        )
+        raise UnclearError(f"no row of {grid.source} names a task, a worker and a label")
 
     start = first_full_row(grid) if heading is None else heading
     if heading is None and (header or (header is None and _is_header(grid[start:], order))):
@@ -75,7 +67,7 @@ def find_layout(
     labels = [k for k, title in enumerate(titles) if role_of(title) == "label"]
     if len(labels) == 1 and "label" not in names and not wide:
         plausible.check_not_nested(data.source, titles[labels[0]], data.columns[labels[0]])
-    roles = _roles(data, titles, request, notes) if heading is not None else {}
+    roles = _roles(titles, request, notes) if heading is not None else {}
     skipped = {k for name in request.skipped for k in titled(name, titles)}
     if request.no_gold:
         skipped |= {k for k, title in enumerate(titles) if role_of(title) == "gold"}
@@ -88,12 +80,24 @@ def find_layout(
         len(numbered(titles, "worker")) > 1 and "worker" not in roles and "label" not in names
     )
     if wide or (layout is None and (by_column or not {"worker", "label"} & roles.keys())):
-        found = wide_layout(data, titles, roles, free, request, layout, notes)
+        found = wide_layout(data, titles, roles, free, layout, notes)
         if layout != "transposed":
             plausible.check_not_transposed(found, heading is not None, notes)
         return found
     found = Layout(data, titles, *map(roles.get, (*ROLES, "count")), unused=free)
-    return _long(_with_boxes_as_label(found, request, layout == "long", notes), request, notes)
+    return _long(_with_boxes_as_label(found, layout == "long", notes), request, notes)
+
+
+def titled_columns(grid: Grid, names: list[str], header: bool | None) -> list[tuple[str, Column]]:
+    """Each column's title, or "", and its cells. `names` are titles that the user gave."""
+    export = exports.recognise(grid)
+    rows = export and export[1], _find_header(grid, names), _find_header(grid, [])
+    heading = next((row for row in rows if row is not None), None)
+    start = first_full_row(grid) if heading is None else heading
+    if header is None:
+        header = heading is not None or _is_header(grid[start:], [])
+    titles = grid.row(start) if header else [""] * len(grid.columns)
+    return list(zip(titles, grid[start + header :].columns, strict=True))
 
 
 def _by_workers_titles(
@@ -115,7 +119,7 @@ def _by_workers_titles(
     return Layout(data, titles, task, gold=gold, count=count, workers=workers, unused=unused)
 
 
-def _with_boxes_as_label(found: Layout, request: Request, insist: bool, notes: list[str]) -> Layout:
+def _with_boxes_as_label(found: Layout, insist: bool, notes: list[str]) -> Layout:
     """With a label made from a column of ticks for each class, if there is no other."""
     if found.label is not None or found.worker is None or found.task is None:
         return found
@@ -127,13 +131,9 @@ def _with_boxes_as_label(found: Layout, request: Request, insist: bool, notes: l
     task, worker = columns[found.task], columns[found.worker]
     # The boxes may describe the workers or the tasks, while another column holds the label.
     if not insist and not (label.varies_within(task) and label.varies_within(worker)):
-        known = {"task": found.task, "worker": found.worker}
         raise UnclearError(
-            f"{found.data.source} has no label column among {some(titles, 20)}",
-            [
-                *asking.as_long(found.data, titles, known, request),
-                Way("--layout long", f"if {some(boxes)} are the classes"),
-            ],
+            f"{found.data.source} has no label column. A column of ticks for each class needs "
+            "--layout long, if no task's workers differ or no worker's ticks do"
         )
     notes.append(f"took the columns {some(boxes)} for classes, one ticked in each row")
     data = replace(found.data, columns=[*columns, label])
@@ -144,26 +144,15 @@ def _long(found: Layout, request: Request, notes: list[str]) -> Layout:
     data, titles = found.data, found.titles
     if found.task is None or found.worker is None or found.label is None:
         missing = next(role for role in ROLES if getattr(found, role) is None)
-        known = {role: k for role in ROLES if (k := getattr(found, role)) is not None}
-        raise UnclearError(
-            f"{data.source} has no {missing} column among {some(titles, 20)}",
-            asking.ways(data, titles, known, request),
-        )
+        raise UnclearError(f"{data.source} has no {missing} column")
     plausible.check_no_lists(found.data, found.worker, found.label)
     task = titles[found.task]
     unsure = "task" not in request.names and role_of(task) is None
     if unsure and 1 < len(data.lines) == len(data.columns[found.task].tally()):
-        known = {"worker": found.worker, "label": found.label}
-        raise UnclearError(
-            f"the column {task!r} differs in every row, so it may not be the task",
-            [
-                *asking.as_long(data, titles, known, request),
-                Way(request.option(task=task), UNSHARED),
-            ],
-        )
+        raise UnclearError(f"the column {task!r} differs in every row, so it may not be the task")
     if found.unused:
         notes.append(f"ignored the columns {some((titles[k] for k in found.unused), 20)}")
-    return found
+    return replace(found, others=found.named(found.unused))
 
 
 def _find_header(grid: Grid, names: list[str]) -> int | None:
@@ -186,11 +175,10 @@ def _find_header(grid: Grid, names: list[str]) -> int | None:
     return None
 
 
-def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) -> dict[str, int]:
+def _roles(titles: list[str], request: Request, notes: list[str]) -> dict[str, int]:
     taken = {k for name in request.titles for k in titled(name, titles)}
     free = ["taken" if k in taken else title for k, title in enumerate(titles)]
     roles: dict[str, int] = {}
-    rivals: dict[str, list[int]] = {}
     for role in (*ROLES, "count"):
         if role in request.names:
             found = titled(request.names[role], titles)
@@ -205,19 +193,9 @@ def _roles(data: Grid, titles: list[str], request: Request, notes: list[str]) ->
             notes.append(f"took the column {titles[exact[0]]!r} for the {role}")
             found = exact
         if len(found) > 1:
-            rivals[role] = found
-        elif found:
+            raise UnclearError(f"the {role} could be any of {some(titles[k] for k in found)}")
+        if found:
             roles[role] = found[0]
-    for role, found in rivals.items():
-        choices = {titles[k]: data.columns[k] for k in found}
-        cause = f"the {role} could be any of {asking.listed(choices)}"
-        if len(choices) < len(found):
-            raise ValueError(
-                f"{cause}; give each its own title, or list each column's role in --columns"
-            )
-        ways = asking.as_long(data, titles, roles, request) if role in ROLES[:3] else []
-        ways += [Way(request.option(**{role: t}), f"if {t!r} is the {role}") for t in choices]
-        raise UnclearError(cause, ways, narrow=True)
     return roles
 
 
@@ -246,6 +224,6 @@ def _by_order(
         if layout in ("wide", "transposed") or order.count("worker") > 1:
             raise ValueError("a wide layout has no label column: list worker once for each worker")
         plausible.check_no_lists(data, places["worker"], places["label"])
-        return found
+        return replace(found, others=found.named(k - 1 for k in unused))
     chosen = [k for k, role in enumerate(order) if role == "worker"]
     return replace(found, worker=None, workers=worker_columns(data, chosen, titles))

@@ -5,12 +5,14 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 NOTHING_TICKED = "(none)"
 _NUMBER = re.compile(r"([+-]?)(\d+)(?:[.,](\d*))?", re.ASCII)
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}", re.ASCII)
 _ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)
+_EXPONENT = re.compile(r"[+-]?\d(\.\d+)?[eE][+-]\d\d", re.ASCII)
 _WORD = r'( *"([^"]|"")*"|(?! *")[^,]*)'
 _QUOTED = re.compile(rf'(?=(.*,)? *"){_WORD}(,{_WORD})*', re.DOTALL)
 _MAYBE_MISSING = {
@@ -29,11 +31,14 @@ _MAYBE_MISSING = {
     ".",
 }
 _SPREADSHEET_ERRORS = {"#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"}
+_SUSPECTS = {"none", *_MAYBE_MISSING, *_SPREADSHEET_ERRORS}
 _NO_ID = {"", "NaN", "nan", "n/a", "N/A", "#N/A", "NULL", *map(str.upper, _SPREADSHEET_ERRORS)}
 
 
 def canonical_label(text: str) -> str:
     """A number in its shortest spelling, so that 1.0, 01 and 1,0 are all 1; other text as it is."""
+    if _EXPONENT.fullmatch(text):  # As a spreadsheet's scientific format writes it.
+        text = f"{Decimal(text):f}"
     if not (number := _NUMBER.fullmatch(text.replace("\N{FULLWIDTH FULL STOP}", "."))):
         return " ".join(text.split())
     sign, whole, fraction = number.groups("")
@@ -132,8 +137,8 @@ def missing_words(
             )
         else:
             missing.add(NOTHING_TICKED)
-    nones = (word for word in (*labels, *gold) if word.lower() == "none")
-    doubtful = set() if "" in missing else {*suspects([*labels, *gold]), *nones} - missing
+    suspects = {word for word in (*labels, *gold) if word.lower() in _SUSPECTS}
+    doubtful = set() if "" in missing else suspects - missing
     if not all(_NUMBER.fullmatch(word) for word in labels.keys() - missing - doubtful):
         # Among words, "None" is an ordinary class; "NA" could be a class or a gap.
         for word in sorted(doubtful & labels.keys()):
@@ -152,11 +157,6 @@ def missing_words(
         way = f"; {option('')} keeps it" if word in doubtful or not given else ""
         notes.append(f"took {word!r} in {labels[word]:,} cell(s) to mean no label{way}")
     return missing
-
-
-def suspects(words: Iterable[str]) -> list[str]:
-    """Those about which `missing_words` might ask."""
-    return [word for word in words if word.lower() in _MAYBE_MISSING | _SPREADSHEET_ERRORS]
 
 
 def spellings(names: Counter[str], what: str, case: str | None, notes: list[str]) -> dict[str, str]:

@@ -1,18 +1,16 @@
-"""Which columns of a wide table could be a panel: several workers who answer one question."""
+"""Whether a wide table's columns are a panel: several workers who answer one question."""
 
-from collections.abc import Mapping
 from itertools import combinations, islice
 
 import numpy as np
 
 from dram_gym.crowds.parsing import items
-from dram_gym.crowds.parsing.grid import NESTED, Column, Grid
+from dram_gym.crowds.parsing.grid import Column, Grid
 from dram_gym.crowds.parsing.names import folded
-from dram_gym.crowds.parsing.titles import is_verdict, mentions, words_of
-from dram_gym.support.checks import MAX_LABELS
+from dram_gym.crowds.parsing.titles import words_of
 
-MOST_ROWS, MOST_COLUMNS = 20_000, 40  # That are looked at.
-_MOST_COMPARED, _RELATED = 8, 0.1  # The second is the agreement that shows a link.
+_MOST_ROWS, _MOST_PAIRS = 20_000, 40  # That are looked at.
+_RELATED = 0.1  # The agreement that shows a link.
 _TICKS = {"": "0", "false": "0", "true": "1"}
 _ROWS_FOR_AN_EXACT_SUM, _ROWS_FOR_A_STEADY_SUM = 8, 30
 
@@ -26,43 +24,6 @@ def agreement(column: Column, groups: Column) -> float:
     if chance == 1 or not together.any():
         return float(chance == 1)
     return float((np.mean((np.diff(codes) == 0)[together]) - chance) / (1 - chance))
-
-
-def sharing_values(data: Grid, titles: list[str], known: Mapping[str, int]) -> list[int]:
-    """The most columns that draw on one set of classes and agree, as a wide table's workers do."""
-    columns = {
-        k: column[:MOST_ROWS].mapped(folded)
-        for k, column in enumerate(data.columns)
-        if column.size() <= MAX_LABELS and k != known.get("gold") and not is_verdict(titles[k])
-    }
-    tallies = {
-        k: tally
-        for k, column in columns.items()
-        if (tally := column.tally()) and NESTED not in tally
-    }
-    groups = {
-        tuple(
-            k
-            for k, tally in tallies.items()
-            if sum(tally[text] for text in tally.keys() & classes) > 0.9 * sum(tally.values())
-        )
-        for classes in islice(tallies.values(), MOST_COLUMNS)
-    }
-
-    def agree(one: Column, other: Column) -> bool:
-        """A column that follows from another, as a worker's group does, is no second opinion."""
-        apart = one.varies_within(other) and other.varies_within(one)
-        return apart and _between(one, other) > _RELATED
-
-    def members(group: tuple[int, ...]) -> list[int]:
-        """A careless worker agrees with nobody. Nor does a flag, which is full of numbers."""
-        first = [columns[k] for k in group[:_MOST_COMPARED]]
-        sure = [k for k in group if any(agree(columns[k], other) for other in first)]
-        flags = [k for k in group if columns[k].matches(r"\d+|true|false").all()]
-        kept = {*group} - {k for k in flags if not mentions(titles[k], "worker")}
-        return sorted({*sure, *kept}) if sure else []
-
-    return max(map(members, sorted(groups)), key=len, default=[])
 
 
 def by_question(data: Grid, titles: list[str], chosen: list[int]) -> list[list[int]]:
@@ -114,8 +75,8 @@ def are_shares(data: Grid, chosen: list[int]) -> bool:
 
 def _within(data: Grid, groups: list[list[int]]) -> float:
     """The mean agreement of two columns of one group."""
-    pairs = islice((pair for group in groups for pair in combinations(group, 2)), MOST_COLUMNS)
-    columns = ([data.columns[k][:MOST_ROWS].mapped(folded) for k in pair] for pair in pairs)
+    pairs = islice((pair for group in groups for pair in combinations(group, 2)), _MOST_PAIRS)
+    columns = ([data.columns[k][:_MOST_ROWS].mapped(folded) for k in pair] for pair in pairs)
     return float(np.mean([_between(*each) for each in columns]))
 
 

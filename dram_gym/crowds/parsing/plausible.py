@@ -4,20 +4,20 @@ import re
 
 import numpy as np
 
-from dram_gym.crowds.parsing import asking, names
-from dram_gym.crowds.parsing.grid import Column, Grid
-from dram_gym.crowds.parsing.records import RESHAPE
+from dram_gym.crowds.parsing import names
+from dram_gym.crowds.parsing.grid import NESTED, Column, Grid
 from dram_gym.crowds.parsing.rows import Layout
-from dram_gym.crowds.parsing.titles import ROLES, Request, is_count_title, plain
-from dram_gym.crowds.parsing.unclear import UnclearError, Way
-from dram_gym.support.arrays import Bools, Ints
+from dram_gym.crowds.parsing.titles import Request, is_count_title, plain
+from dram_gym.crowds.parsing.unclear import RESHAPE, UnclearError
+from dram_gym.support.arrays import Ints
+from dram_gym.support.checks import MAX_LABELS
 
 NO_GOLD = "--columns gold=none ignores a column of gold"
 WHOLE = r"[0-9]{1,9}(\.0)?"
 _FLAGS = {"true", "false", "t", "f", "yes", "no", "y", "n", "0", "1"}
 _FLAG_TITLES = ("golden", "goldstandard")
 _TASKS_TO_JUDGE_GOLD = 20
-_AGAIN = Way("--repeats first", "if workers did label tasks again, to keep the first label")
+_TASKS_THAT_NEVER_ALL_AGREE = 100
 
 
 def check_not_nested(source: str, title: str, label: Column) -> None:
@@ -52,73 +52,56 @@ def check_not_transposed(found: Layout, has_header: bool, notes: list[str]) -> N
     if workers > tasks:
         doubt = f"{found.data.source} would have {workers:,} workers and only {tasks:,} tasks"
         if not has_header:
-            raise UnclearError(
-                f"{doubt}. If that is right, add a first row that names the workers",
-                [Way("--layout transposed", "if each row is a worker")],
-            )
+            raise UnclearError(f"{doubt}. If that is right, add a first row that names the workers")
         notes.append(f"{doubt}; if each row is a worker, use --layout transposed")
 
 
 def is_count(title: str, column: Column) -> bool:
-    """Whether a column is titled and filled like a count."""
-    return bool(is_count_title(title) and column.matches(WHOLE).all())
+    """Whether a column is titled like a count, and mostly filled like one."""
+    return bool(is_count_title(title) and column.matches(WHOLE).mean() > 0.5)
 
 
-def check_layout(found: Layout, request: Request, repeats: str | None, notes: list[str]) -> None:
-    """Refuse a count that would be ignored, and a task column that would drop most labels."""
+def check_layout(found: Layout, notes: list[str]) -> None:
+    """Refuse a count that would be ignored, and labels that are records."""
     columns = found.data.columns
     for k in found.unused:
         if found.count is None and _counts_tasks(found, k):
-            title = found.titles[k]
-            count, skip = request.option(count=title), request.option(skip=title)
-            if request.order or not title:
-                roles = dict.fromkeys(found.workers.values(), "worker")
-                roles |= {getattr(found, r): r for r in ROLES if getattr(found, r) is not None}
-                count, skip = (asking.in_order(roles | {k: role}) for role in ("count", "skip"))
             raise UnclearError(
-                f"the column {title or k + 1!r} may count the tasks that each row stands for",
-                [Way(count, "if it counts them"), Way(skip, "if it counts something else")],
-                narrow=True,
+                f"the column {found.titles[k] or k + 1!r} may count the tasks that each row stands "
+                "for; say whether it is a count, or is to be skipped"
             )
         if "status" in plain(found.titles[k]) and (rows := columns[k].matches("rejected").sum()):
             notes.append(f"kept {rows:,} row(s) whose {found.titles[k]!r} is rejected")
-    if found.task is None or found.worker is None or found.label is None:
+    if found.label is not None:
+        check_not_nested(found.data.source, found.titles[found.label], columns[found.label])
+
+
+def check_workers_differ(found: Layout) -> None:
+    """Refuse a label on which a task's workers never differ, if they do on another column.
+
+    A few tasks may well be unanimous. So among a few, a column of times or ids does not count.
+    """
+    if found.task is None or found.worker is None or found.label is None or not found.others:
         return
-    check_not_nested(found.data.source, found.titles[found.label], columns[found.label])
+    columns = found.data.columns
     given = ~columns[found.label].equals("")
-    task, worker = columns[found.task][given], columns[found.worker][given]
-    labels, dropped = len(task.codes), asking.repeats(task, worker)
-    constant = dropped > 0 and task.codes.min() == task.codes.max()
-    if repeats:
+    task, worker, label = (columns[k][given] for k in (found.task, found.worker, found.label))
+    if label.mapped(names.folded).varies_within(task) or not worker.varies_within(task):
         return
-    if not (dropped > labels / 2 or (constant and dropped >= labels / 4)):
-        _check_task_is_whole(found, request, given, dropped)
-        return
-    known = {"worker": found.worker, "label": found.label}
-    raise UnclearError(
-        f"the task column {found.titles[found.task] or found.task + 1!r} "
-        + ("is the same in every row" if constant else f"has only {len(task.tally()):,} values")
-        + f", so {dropped:,} of {labels:,} labels would be dropped as repeats",
-        [*asking.ways(found.data[given], found.titles, known, request), _AGAIN],
+    many = np.count_nonzero(np.bincount(task.codes) > 1) >= _TASKS_THAT_NEVER_ALL_AGREE
+    others = {title: column[given] for title, column in found.others.items()}
+    nested = [title for title, column in others.items() if NESTED in column.tally()]
+    differing = {
+        t: c for t, c in others.items() if c.varies_within(task) and c.varies_within(worker)
+    }
+    few = [t for t, c in differing.items() if c.size() <= min(MAX_LABELS, len(c.codes) / 2)]
+    cause = (
+        f"the workers of a task never differ on {found.label_title}, so it is no label of theirs"
     )
-
-
-def _check_task_is_whole(found: Layout, request: Request, given: Bools, dropped: int) -> None:
-    """Refuse many repeats that ignored columns of few values tell apart, as in pairs to compare."""
-    assert found.task is not None
-    assert found.worker is not None
-    rows, columns = int(given.sum()), found.data.columns
-    if dropped < max(rows / 20, 5) or not found.titles[found.task]:
-        return
-    parts = [k for k in found.unused if found.titles[k] and 1 < len(columns[k].tally()) <= rows / 4]
-    task = Column.joined([columns[k][given] for k in (found.task, *parts)], repr)
-    if asking.repeats(task, columns[found.worker][given]) <= dropped / 10:
-        name = "+".join(found.titles[k] for k in (found.task, *parts))
-        raise UnclearError(
-            f"{dropped:,} of {rows:,} labels repeat a task and worker, but differ in "
-            + names.some(found.titles[k] for k in parts),
-            [Way(request.option(task=name), "if those are part of the task"), _AGAIN],
-        )
+    if titles := few or ([*differing] if many else []):
+        raise UnclearError(f"{cause}. They do differ on {names.some(titles)}")
+    if nested:
+        raise UnclearError(f"{cause}. Their answers may lie in the lists of {names.some(nested)}")
 
 
 def check_cells(
@@ -129,10 +112,7 @@ def check_cells(
     gold = {} if found.gold is None else found.data.columns[found.gold].tally()
     words = [name for name in workers if len(name) > 1 and not name[-1].isdigit()]
     if len(words) > 1 and workers <= classes | gold.keys():
-        raise ValueError(
-            f"the workers {names.some(sorted(workers))} are names of classes; say which column "
-            f"is which with --columns, or {RESHAPE}"
-        )
+        raise UnclearError(f"the workers {names.some(sorted(workers))} are names of classes")
     if several := [name for name in classes if "|" in name]:
         notes.append(f"each set of several choices, such as {several[0]!r}, is a class of its own")
     if task.codes.size and names.is_rounded(example := task.text(0)):
@@ -142,12 +122,8 @@ def check_cells(
     title = found.titles[found.gold]
     if gold and {text.casefold() for text in gold} <= _FLAGS and _is_flag(found, task, label):
         raise UnclearError(
-            f"the column {title!r} looks like a flag that marks gold tasks, not their true class",
-            [
-                Way(request.option(gold="none"), f"if {title!r} is only a flag"),
-                Way(request.option(gold=title), f"if {title!r} is the truth"),
-            ],
-            narrow=True,
+            f"the column {title!r} looks like a flag that marks gold tasks, not their true class; "
+            "say whether it is gold, or is to be skipped"
         )
 
 

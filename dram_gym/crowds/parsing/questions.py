@@ -3,14 +3,13 @@
 import re
 from collections.abc import Mapping
 
-from dram_gym.crowds.parsing import asking, items, plausible
+from dram_gym.crowds.parsing import items, plausible
 from dram_gym.crowds.parsing.grid import Column
 from dram_gym.crowds.parsing.names import some
 from dram_gym.crowds.parsing.platforms import Platform
-from dram_gym.crowds.parsing.titles import Request, plain, titled
-from dram_gym.crowds.parsing.unclear import UnclearError, Way
+from dram_gym.crowds.parsing.titles import plain, titled
+from dram_gym.crowds.parsing.unclear import UnclearError, listed
 
-_MOST_TRIED = 8
 _REMARKS = re.compile(r"(optional|worker)?(comment|feedback|remark|note)s?(box)?|submit(button)?")
 
 
@@ -30,18 +29,14 @@ def only(
     source: str,
     asked: Mapping[str, Column],
     platform: Platform,
-    ids: tuple[Column, Column],
+    task: Column,
     golds: Mapping[str, Column],
-    request: Request,
     notes: list[str],
 ) -> list[str]:
-    """The one question that the export shows to be the label, or the items that together are.
-
-    `ids` are each row's task and worker.
-    """
+    """The one question that the export shows to be the label, or the items that together are."""
     given = {name: column for name, column in asked.items() if column.tally()}
     if not given:
-        raise ValueError(f"{source} has no answers; if it has, use --columns label=NAME")
+        raise UnclearError(f"{source} has no answers")
     given = {n: each for n, each in given.items() if not _is_remark(n, each)} or given
     groups = {name: [name] for name in given}
     if platform.items:
@@ -51,29 +46,13 @@ def only(
                 groups[pattern] = family
     shown = list(groups)
     if platform.mixed and len(asked) > 1:
-        shown = _answers_among(given, ids[0], golds)
+        shown = _answers_among(given, task, golds)
     if len(shown) != 1:
-
-        def marked(name: str) -> bool:
-            return name.casefold() in golds and bool(golds[name.casefold()].tally())
-
-        columns = {name: given[group[0]] for name, group in groups.items()}
-        order = sorted(
-            asking.likeliest_labels(columns, *ids), key=lambda n: (n not in shown, not marked(n))
-        )
-        # Numbered answers that were not joined may still be items, so offer that first.
-        order[:0] = [
-            key
-            for key, family in items.families(order).items()
-            if platform.items and order[0] in family
-        ]
+        items_too = platform.items and items.families(given)
         raise UnclearError(
-            f"{source} has several questions, or columns that could be the label: "
-            + asking.listed({n: columns[n] for n in order if n in columns}),
-            (
-                Way(request.option(label=name), "if each number is an item" * ("#" in name))
-                for name in order[:_MOST_TRIED]
-            ),
+            f"{source} has several questions, or columns that could be the label"
+            + ". Write # for the number if numbered answers are items of one kind" * bool(items_too)
+            + f":{listed((name, given[group[0]]) for name, group in groups.items())}"
         )
     if ignored := [n for n in asked if n not in groups[shown[0]] and asked[n].tally()]:
         notes.append(f"ignored the columns {some(ignored)}")

@@ -11,10 +11,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from dram_gym.crowds.parsing.grid import MAX_COLUMNS, Column, Grid, Wanted, as_text, trim
+from dram_gym.crowds.parsing.unclear import RESHAPE
 from dram_gym.support.checks import check_limit
 
 MAX_NESTING, MAX_RECORD_CHARACTERS, MAX_CELLS = 100, 2**26, 2**28
-RESHAPE = "save it with one record or row per label, holding its task, worker and label"
 _BLOCK, _BATCH = 2**20, 500
 _ANNOTATION_KEYS = {"result", "completed_by"}
 _GAP = re.compile(r"[\s,\x1a]*")

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,7 +20,8 @@ class Layout:
     """The rows of data and each role's column. A wide layout has `workers`, a long one `worker`.
 
     `count` says how many tasks a row stands for. `unused` are the columns that nobody spoke of.
-    `gold_is_marked` if a platform says that the column is the truth.
+    `gold_is_marked` if a platform says that the column is the truth. `others` are the columns, by
+    title or number, that could be the label in place of `label`.
     """
 
     data: Grid
@@ -32,6 +34,11 @@ class Layout:
     workers: dict[str, int] = field(default_factory=dict, kw_only=True)
     unused: list[int] = field(default_factory=list, kw_only=True)
     gold_is_marked: bool = field(default=False, kw_only=True)
+    others: dict[str | int, Column] = field(default_factory=dict, kw_only=True)
+
+    def named(self, places: Iterable[int]) -> dict[str | int, Column]:
+        """These columns, by title or else by number."""
+        return {self.titles[k] or k + 1: self.data.columns[k] for k in places}
 
     @property
     def label_title(self) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dram_gym.crowds.parsing import exports
-from dram_gym.crowds.parsing.grid import Column, Grid
+from dram_gym.crowds.parsing.grid import NESTED, Column, Grid
 from dram_gym.crowds.parsing.names import canonical_label, some
 from dram_gym.crowds.parsing.panels import agreement
 from dram_gym.crowds.parsing.rows import Layout, below, first_full_row
@@ -113,6 +113,19 @@ def check_tasks_match(found: Layout) -> None:
             "several files use the same names for their tasks, but their labels hardly agree more "
             "than chance would. If each file has tasks of its own, give those names of their own"
         )
+
+
+def same_in_every_file(grid: Grid) -> list[str]:
+    """The titles of the columns that every file fills alike, row for row."""
+    data = grid[1:]
+    sizes = np.bincount(data.file_of(data.lines))
+    if np.ptp(sizes):
+        return []
+    return [
+        title
+        for title, column in zip(grid.row(0), data.columns, strict=True)
+        if NESTED not in column.texts and not np.ptp(column.codes.reshape(len(sizes), -1), 0).any()
+    ]
 
 
 def _files(grid: Grid) -> Column:

@@ -1,16 +1,15 @@
 """What the columns' titles stand for, by custom or by the option `columns`."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
 ROLES = ("task", "worker", "label", "gold")
 _WORDS = {
-    "task": "task item question example instance image img sample object unit document doc hit "
+    "task": "task item question example instance image img sample object unit document hit "
     "tweet stimulus file filename",
-    "worker": "worker annotator rater coder labeler labeller user judge observer subject performer "
+    "worker": "worker annotator rater coder labeler labeller user judge observer performer "
     "participant contributor grader reviewer assessor turker",
     "label": "label answer response rating annotation class category vote judgment judgement "
     "choice grade workerlabel workeranswer",
@@ -24,18 +23,13 @@ _ROLE_OF = {
     for word in words.split()
     for suffix in ("", "s", "id", "name")
 }
+_TASK_OR_WORKER = {"subject", "doc"}  # Either can be rated or give ratings, so it has no role.
 _VERDICT = re.compile(
     r"gold|truth|true|correct|actual|expected|target|reference|majority|consensus|final|^labels?$"
 )
 _COUNT = re.compile(r"n|counts?|freq(uency)?|weights?|(n|num|numberof)(tasks|items|cases|obs)")
 _SUMMARIES = {"mean", "average", "avg", "median", "sum", "total", "count", "counts", "std", "prob"}
 WEAK_TASK_NAMES = ("id", "q", "qid", "index", "", "unnamed0")
-_JOINING = "join the columns of one task with +, such as task=left+right"
-ADVICE = (
-    "say which column is which with --columns: their order, such as task,worker,label, or their "
-    "names, such as task=image,worker=rater,label=vote or task=image,worker=ann,worker=bob. "
-    "You may " + _JOINING
-)
 
 
 @dataclass(frozen=True)
@@ -73,7 +67,10 @@ class Request:
                     workers = []
                 names = {role: name for role, name in pairs if role != "skip"}
                 if len(names) < len({pair for pair in pairs if pair[0] != "skip"}):
-                    raise ValueError(f"--columns gives one role two columns; {_JOINING}")
+                    raise ValueError(
+                        "--columns gives one role two columns; join the columns of one task "
+                        "with +, as in task=NAME+NAME"
+                    )
                 if names.get("gold", "").lower() == "none":
                     no_gold = bool(names.pop("gold"))
                 skipped = [name for role, name in pairs if role == "skip"]
@@ -85,19 +82,15 @@ class Request:
                 return cls(order=roles, no_gold=no_gold)
         elif len(words) in (0, 3, 4):
             return cls(dict(zip(ROLES, words, strict=False)), no_gold=no_gold)
-        raise ValueError(f"--columns {','.join(words)} is unclear; {ADVICE}")
+        raise ValueError(
+            f"--columns {','.join(words)} is unclear; give the columns' roles in order, as in "
+            "task,worker,label, or their titles, as in task=NAME,worker=NAME,label=NAME"
+        )
 
     @property
     def titles(self) -> list[str]:
         """Every title that was given."""
         return [*self.names.values(), *self.skipped, *self.workers]
-
-    def option(self, **names: str) -> str:
-        """The option to type, which keeps the titles already given and adds these."""
-        pairs = [*(self.names | names).items(), *(("skip", name) for name in self.skipped)]
-        pairs += [("worker", name) for name in self.workers]
-        pairs += [("gold", "none")] * (self.no_gold and "gold" not in names)
-        return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in pairs))
 
 
 def plain(title: str) -> str:
@@ -120,17 +113,12 @@ def role_of(title: str) -> str | None:
 
 def is_verdict(title: str) -> bool:
     """Whether a title suggests the truth or a summary, and so no worker."""
-    return bool(_VERDICT.search(plain(title))) or is_summary(title)
+    return bool(_VERDICT.search(plain(title))) or not _SUMMARIES.isdisjoint(words_of(title))
 
 
 def is_count_title(title: str) -> bool:
     """Whether a title suggests that each row stands for several tasks."""
     return bool(_COUNT.fullmatch(plain(title)))
-
-
-def is_summary(title: str) -> bool:
-    """Whether a word of a title, such as mean or count, says that it was computed."""
-    return not _SUMMARIES.isdisjoint(words_of(title))
 
 
 def words_of(title: str) -> list[str]:
@@ -141,6 +129,11 @@ def words_of(title: str) -> list[str]:
 def mentions(title: str, role: str) -> bool:
     """Whether any word of a title, such as !amt_worker_ids or rater2, stands for a role."""
     return any(_ROLE_OF.get(word) == role for word in re.findall(r"[^\W\d_]+", title.casefold()))
+
+
+def could_be_either(title: str) -> bool:
+    """Whether a word of a title, such as subject2, may stand for a task or for a worker."""
+    return not _TASK_OR_WORKER.isdisjoint(word.removesuffix("s") for word in words_of(title))
 
 
 def numbered(titles: Sequence[str], role: str) -> list[int]:

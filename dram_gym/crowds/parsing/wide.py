@@ -2,24 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 
-from dram_gym.crowds.parsing import asking, items, panels, plausible
+from dram_gym.crowds.parsing import items, panels, plausible
 from dram_gym.crowds.parsing.grid import Grid
 from dram_gym.crowds.parsing.names import folded, some
-from dram_gym.crowds.parsing.records import RESHAPE
 from dram_gym.crowds.parsing.rows import Layout
 from dram_gym.crowds.parsing.titles import (
-    ADVICE,
     WEAK_TASK_NAMES,
-    Request,
-    is_summary,
+    could_be_either,
     is_verdict,
     mentions,
     numbered,
     plain,
 )
-from dram_gym.crowds.parsing.unclear import UnclearError, Way
+from dram_gym.crowds.parsing.unclear import UnclearError
 
 _NUMBERED_TAG = re.compile(r"(q|tag|feature|attribute|topic)\d+")
 
@@ -29,7 +25,6 @@ def wide_layout(
     titles: list[str],
     roles: dict[str, int],
     free: list[int],
-    request: Request,
     layout: str | None,
     notes: list[str],
 ) -> Layout:
@@ -39,13 +34,7 @@ def wide_layout(
     """
     task, gold, count = roles.get("task"), roles.get("gold"), roles.get("count")
     if roles.get("worker") == 0 and task is None:
-        raise UnclearError(
-            f"{data.source} begins each row with a worker",
-            [
-                Way("--layout transposed", "if each column is a task"),
-                *asking.as_long(data, titles, roles, request),
-            ],
-        )
+        raise UnclearError(f"{data.source} begins each row with a worker")
     free = sorted(free + [roles[role] for role in ("worker", "label") if role in roles])
     counts = [k for k in free if plausible.is_count(titles[k], data.columns[k])]
     free = [k for k in free if k not in counts]
@@ -53,10 +42,7 @@ def wide_layout(
         task = 0
         notes.append("took the first column for the task")
     if task is not None and len(data.columns[task].tally()) < 0.5 * len(data.lines):
-        raise UnclearError(
-            f"{data.source} has no worker or label column among {some(titles, 20)}",
-            asking.ways(data, titles, roles, request),
-        )
+        raise UnclearError(f"{data.source} has no worker or label column")
     chosen = [k for k in free if k != task and (titles[k] or data.columns[k].tally())]
     if task not in (None, 0) and plain(titles[0]) in WEAK_TASK_NAMES:
         chosen = [k for k in chosen if k]  # A row number, as pandas and R write.
@@ -70,14 +56,7 @@ def wide_layout(
             "the workers' labels; --columns can say otherwise"
         )
     if doubtful := [titles[k] for k in chosen if is_verdict(titles[k])]:
-        title = doubtful[0]
-        ways = [Way(_skipping(request, doubtful), f"if no worker gave {some(doubtful)}")]
-        if not is_summary(title):
-            as_gold = Way(request.option(gold=title), f"if {title!r} is the truth")
-            everybody = asking.as_wide(data, titles, roles, chosen, request, by_title=True)
-            ways = [*[as_gold] * (gold is None), *ways, Way(everybody, f"if {title!r} is a worker")]
-        ways += asking.as_panels(data, titles, roles, request)
-        raise UnclearError(f"the column {title!r} may not be a worker's", ways, narrow=True)
+        raise UnclearError(f"the column {doubtful[0]!r} may not be a worker's")
     workers = worker_columns(data, chosen, titles)
     named = roles.get("worker")
     recurs = (
@@ -85,16 +64,12 @@ def wide_layout(
     )
     if recurs or panels.are_shares(data, chosen):
         raise UnclearError(
-            f"the columns {some(workers)} look like classes or questions, not workers",
-            [Way("--layout long", f"if {titles[named]!r} is the worker")] if named in apart else [],
+            f"the columns {some(workers)} look like classes or questions, not workers"
         )
+    if layout != "transposed" and len(teams := panels.by_question(data, titles, chosen)) > 1:
+        raise UnclearError(f"the titles suggest {len(teams)} questions, and only one can be read")
     if layout not in ("wide", "transposed"):
-        _check_titles(data, titles, task, chosen, request)
-    elif layout == "wide" and len(teams := panels.by_question(data, titles, chosen)) > 1:
-        notes.append(
-            f"the titles suggest {len(teams)} questions, which are now mixed; to read one, use "
-            + asking.as_wide(data, titles, roles, teams[0], request, by_title=True)
-        )
+        _check_titles(titles, task, chosen)
     across, down = ("column", "rows") if layout == "transposed" else ("row", "columns")
     notes.append(
         f"took each {across} for a task, and {len(workers)} {down} for workers: {some(workers)}"
@@ -108,7 +83,7 @@ def worker_columns(data: Grid, chosen: list[int], titles: list[str]) -> dict[str
     """Each worker's column, by her name."""
     names = [titles[k] or f"column{k + 1}" for k in chosen]
     if len(names) < 2:
-        raise ValueError(f"{data.source} has fewer than two workers' columns; {ADVICE}")
+        raise UnclearError(f"{data.source} has fewer than two workers' columns")
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
         raise ValueError(f"{data.source} has {count} columns named {name!r}; give each worker one")
@@ -130,55 +105,35 @@ def _not_labels(data: Grid, titles: list[str], chosen: list[int]) -> list[int]:
     if pairs := [
         k for k in numbered(titles, "label") if k in apart and len(tallies[k]) < len(classes)
     ]:
-        raise ValueError(
-            f"{titles[min(sure)]!r} may name the worker who gave {titles[pairs[0]]!r}; if so, "
-            f"{RESHAPE}. If not, name the workers' columns with --columns"
+        raise UnclearError(
+            f"{titles[min(sure)]!r} may name the worker who gave {titles[pairs[0]]!r}"
         )
     return apart
 
 
-def _check_titles(
-    data: Grid, titles: list[str], task: int | None, chosen: list[int], request: Request
-) -> None:
+def _check_titles(titles: list[str], task: int | None, chosen: list[int]) -> None:
     """Ask about columns that may be tags or questions. Beside one titled task, any name will do."""
     sure = set(numbered(titles, "worker")) & set(chosen)
     questions = items.families(titles[k] for k in chosen if mentions(titles[k], "worker"))
     if len(questions) > 1:  # Such as rater1_fluency and rater1_adequacy.
         doubtful = [k for k in chosen if titles[k] not in next(iter(questions.values()))]
-    elif len(teams := panels.by_question(data, titles, chosen)) > 1:
-        doubtful = [k for k in chosen if k not in teams[0]]
     elif len(sure) > 1:
         doubtful = [k for k in chosen if k not in sure]
     elif task is not None and plain(titles[task]) in ("task", "taskid"):
         return
     else:
         doubtful = [k for k in chosen if not _is_a_workers(titles[k])]
-    if not doubtful:
-        return
-    known = {} if task is None else {"task": task}
-    ways = asking.as_panels(data, titles, known, request)
-    rest = [k for k in chosen if k not in doubtful]
-    if len(rest) > 1 and len(panels.by_question(data, titles, rest)) == 1:
-        ways.insert(
-            0, Way(_skipping(request, [titles[k] for k in doubtful]), "if no worker gave them")
+    if doubtful:
+        raise UnclearError(
+            f"the columns {some(titles[k] for k in doubtful)} may be tags or questions, since "
+            "their titles do not look like workers'"
+            + ", and if so there are no workers to compare"
+            * (len(chosen) - len(doubtful) < 2)
         )
-    if panels.by_question(data, titles, chosen) == [chosen] and not ways:
-        ways.append(Way("--layout wide", "if each is a worker"))
-    raise UnclearError(
-        f"the columns {asking.listed({titles[k]: data.columns[k] for k in doubtful})} may be tags "
-        "or questions, since their titles do not look like workers'"
-        + ", and if so there are no workers to compare"
-        * (len(rest) < 2),
-        ways,
-    )
-
-
-def _skipping(request: Request, titles: list[str]) -> str:
-    return replace(request, skipped=[*request.skipped, *titles]).option()
 
 
 def _is_a_workers(title: str) -> bool:
     """Whether a title is a worker's word, an address, initials or an id with a digit."""
-    if mentions(title, "task") or _NUMBERED_TAG.fullmatch(plain(title)):
+    if mentions(title, "task") or could_be_either(title) or _NUMBERED_TAG.fullmatch(plain(title)):
         return mentions(title, "worker")
     return mentions(title, "worker") or len(title) < 3 or bool(re.search(r"[\d@]", title))

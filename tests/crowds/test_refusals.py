@@ -1,4 +1,4 @@
-"""Each file here is read with no option, or by the first options that its refusals name."""
+"""Each file here is read right with no option, or is refused and then read right by name."""
 
 import shlex
 
@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from dram_gym.crowds import read_labels
 from dram_gym.crowds.parsing.names import listed, typed
-from tests.support import first_option
 
 TASKS, WORKERS, CLASSES = 90, 5, np.array(["elm", "fir", "oak"])
 HTML = '<p class="a">It&#39;s big&#59; it&#39;s old, tall | wide.</p>\n' * 6
@@ -72,17 +71,20 @@ WIDE = {
     "majority": _two_keys | _judges | {"majority": CLASSES[_truth]},
     "text": {"source": _first["of the task"], "sentence": _first["html"]} | _people,
 }
-FORMS = [(",", "utf-8"), (";", "utf-8-sig"), ("\t", "utf-16"), ("|", "cp1252")]
+FORMS = [(",", None), (";", "utf-8-sig"), ("\t", "utf-16"), ("|", "cp1252")]
 
 
-def advised(frame, form, tmp_path):
-    path, options = tmp_path / "labels", {}
+def read(frame, form, tmp_path, columns):
+    path, refusal = tmp_path / "labels", None
     frame.to_csv(path, index=False, sep=form[0], encoding=form[1])
     try:
-        return read_labels(path)
-    except ValueError as refusal:
-        options = first_option(refusal)
-    return read_labels(path, **options)
+        return read_labels(path, encoding=form[1])
+    except ValueError as error:
+        refusal = str(error)
+    for title in filter(None, frame):
+        assert f"\n  {title!r}: {frame[title].nunique()} value" in refusal
+        assert f"={title}" not in refusal
+    return read_labels(path, encoding=form[1], columns=columns)
 
 
 def by_task_and_worker(labels):
@@ -95,26 +97,83 @@ def by_task_and_worker(labels):
 def test_a_row_per_label(kind, form, tmp_path):
     columns = dict(each.split("=") for each in LONG[kind].split(","))
     frame = pd.DataFrame({title: CELLS[name] for title, name in columns.items()})
-    assert np.array_equal(by_task_and_worker(advised(frame, form, tmp_path)), GRID)
+    roles = {"task": "task", "worker": "worker", "worker's number": "worker"}
+    roles |= {"label": "label", "number": "label"}
+    named = [f"{roles[name]}={title}" for title, name in columns.items() if name in roles]
+    assert np.array_equal(by_task_and_worker(read(frame, form, tmp_path, named)), GRID)
 
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("kind", WIDE)
 def test_a_row_per_task(kind, form, tmp_path):
-    labels = advised(pd.DataFrame(WIDE[kind]), form, tmp_path)
+    named = [f"worker={title}" for title in WIDE[kind] if title in _judges | _people]
+    named += ["task=model+question"] * ("model" in WIDE[kind])
+    labels = read(pd.DataFrame(WIDE[kind]), form, tmp_path, named)
     assert np.array_equal(by_task_and_worker(labels), GRID)
 
 
-def test_a_property_of_the_workers_is_not_even_listed():
-    frame = pd.DataFrame({k: CELLS[k] for k in ("task", "worker", "of the worker", "number")})
-    with pytest.raises(ValueError, match=r"the label could be 'number' \([^)]*\)\. If"):
-        read_labels(frame.sort_values(["worker", "number"]))
+def test_a_refusal_lists_the_columns_and_the_form_of_the_options():
+    frame = pd.DataFrame({"pic": CELLS["task"], "who": CELLS["worker"], "tree": CELLS["label"]})
+    with pytest.raises(ValueError, match="names a task") as refusal:
+        read_labels(frame)
+    assert str(refusal.value).splitlines()[1:4] == [
+        "The columns are:",
+        "  'pic': 90 values ('500', '501', '502', ...)",
+        "  'who': 5 values ('w0', 'w1', 'w2', ...)",
+    ]
+    assert "--columns task=NAME,worker=NAME,label=NAME" in str(refusal.value)
 
 
-def test_a_long_file_in_order_of_workers_is_judged_whole():
-    task, worker = np.tile(np.arange(25_000), 2), np.arange(2).repeat(25_000)
-    frame = pd.DataFrame({"pic": task, "who": worker, "tree": CLASSES[task % 3]})
-    with pytest.raises(ValueError, match="task=pic,worker=who,label=tree"):
+@pytest.mark.parametrize(
+    "titles", [("subject", "doc"), ("doc", "rater"), ("item", "Subject ID"), ("doc_id", "subject")]
+)
+def test_a_title_that_can_mean_two_things_settles_nothing(titles):
+    frame = pd.DataFrame({titles[0]: CELLS["task"], titles[1]: CELLS["worker"], "vote": _said})
+    with pytest.raises(ValueError, match="The columns are"):
+        read_labels(frame)
+    assert np.array_equal(by_task_and_worker(read_labels(frame, columns=[*frame])), GRID)
+
+
+@pytest.mark.parametrize("word", ["subject", "doc"])
+def test_nor_does_it_with_a_number(word):
+    with pytest.raises(ValueError, match="may be tags"):
+        read_labels(
+            pd.DataFrame({"id": range(TASKS), f"{word}1": GRID[:, 0], f"{word}2": GRID[:, 1]})
+        )
+
+
+@pytest.mark.parametrize("tasks", [4, TASKS])
+@pytest.mark.parametrize(
+    ("titles", "columns"),
+    [
+        ("task worker label guess", None),
+        ("task worker label guess", "label=label"),
+        ("a b c guess", "task,worker,label"),
+        ("HITId WorkerId Input.kind Answer.guess", "label=Input.kind"),
+        ("_unit_id _worker_id kind guess", "label=kind"),
+    ],
+)
+def test_a_label_on_which_workers_never_differ_is_refused(titles, columns, tasks):
+    cells = CELLS["task"], CELLS["worker"], _truth[_task], _said
+    frame = pd.DataFrame(dict(zip(titles.split(), cells, strict=True)))[: tasks * WORKERS]
+    with pytest.raises(ValueError, match=r"never differ on .* They do differ on \['.*guess'\]"):
+        read_labels(frame, columns=columns)
+
+
+def test_a_few_unanimous_tasks_are_read_beside_ids_and_facts_about_the_workers():
+    cells = {name: CELLS[name] for name in ("task", "worker", "row", "of the worker")}
+    frame = pd.DataFrame(cells | {"label": _truth[_task]})
+    assert len(read_labels(frame).gold) == TASKS
+    many = pd.concat([frame, frame.assign(task=frame.task + TASKS, row=-frame.row)])
+    with pytest.raises(ValueError, match=r"They do differ on \['row'\]"):
+        read_labels(many)
+    assert len(read_labels(many, columns="skip=row").gold) == 2 * TASKS
+
+
+def test_a_verdict_in_a_list_is_not_passed_over_for_the_gold():
+    lists = [[{"winner": each}] for each in _said]
+    frame = pd.DataFrame({"task": _task, "worker": _worker, "label": _truth[_task], "all": lists})
+    with pytest.raises(ValueError, match=r"may lie in the lists of \['all'\]"):
         read_labels(frame)
 
 
@@ -129,48 +188,37 @@ def test_a_number_typed_in_full_width_is_the_same_class():
     assert read_labels(frame).classes == ("2",)
 
 
-def test_a_task_of_two_columns_is_found_and_they_are_not_called_ignored():
+def test_the_two_columns_of_a_task_are_not_called_ignored():
     titles = {"shop": CELLS["task"] // 9, "who": CELLS["worker"], "aspect": CELLS["task"] % 9}
     frame = pd.DataFrame(titles | {"tree": CELLS["label"]})
-    with pytest.raises(ValueError, match=r"90 tasks, 5 workers, 3 classes, 450 labels") as refusal:
-        read_labels(frame)
-    labels = read_labels(frame, **first_option(refusal.value))
+    labels = read_labels(frame, columns="shop+aspect,who,tree")
     assert np.array_equal(by_task_and_worker(labels), GRID)
     assert "ignored" not in " ".join(labels.notes)
 
 
 @pytest.mark.parametrize("title", ["{who} {what}", "{what}_{who}"])
-def test_each_question_is_offered_alone_and_no_mean_is_a_worker(title):
+def test_questions_are_never_mixed_and_no_mean_is_a_worker(title):
     other = GRID[np.random.default_rng(1).permutation(TASKS)]
     cells = {"dish": _first["task"]}
     for what, grid in {"taste": GRID, "Ann's look": other}.items():
         cells[title.format(who="mean", what=what)] = grid.mean(1).round()
         cells |= {title.format(who=who, what=what): grid[:, k] for k, who in enumerate(_people)}
-    with pytest.raises(ValueError, match=r"and 5 more, which") as refusal:
-        read_labels(frame := pd.DataFrame(cells))
-    assert str(refusal.value).count("(90 tasks, 5 workers, 3 classes, 450 labels)") == 2
-    assert np.array_equal(
-        by_task_and_worker(read_labels(frame, **first_option(refusal.value))), GRID
-    )
+    frame = pd.DataFrame(cells)
+    named = [f"worker={title.format(who=who, what='taste')}" for who in _people]
+    assert np.array_equal(by_task_and_worker(read_labels(frame, columns=named)), GRID)
+    with pytest.raises(ValueError, match="the titles suggest 2 questions"):
+        read_labels(frame[[each for each in frame if "mean" not in each]], layout="wide")
     with pytest.raises(ValueError, match=r"mean.* may not be a worker's"):
         read_labels(frame, layout="wide", columns="task=dish")
 
 
 @pytest.mark.parametrize("rounds", [[""], ["first ", "second "]])
 @pytest.mark.parametrize("blank", [0, None])
-def test_votes_by_class_are_never_offered_as_workers(rounds, blank):
+def test_votes_by_class_are_never_workers(rounds, blank):
     votes = {f"{r}{name}": (k == GRID).sum(1) for r in rounds for k, name in enumerate(CLASSES)}
     frame = pd.DataFrame({"id": _first["task"]} | votes).replace({0: blank})
-    with pytest.raises(ValueError, match="row per label") as refusal:
+    with pytest.raises(ValueError, match="look like classes"):
         read_labels(frame)
-    assert "use --" not in str(refusal.value)
-
-
-def test_an_option_that_only_leads_to_another_question_comes_with_its_answer():
-    frame = pd.DataFrame({"task": _first["task"], "majority": _truth + 1, "final": _truth + 1})
-    with pytest.raises(ValueError, match="gold=majority,skip=final") as refusal:
-        read_labels(frame := frame.assign(**_people))
-    assert len(read_labels(frame, **first_option(refusal.value)).workers) == WORKERS
 
 
 @given(st.lists(st.text("a,'\" $", min_size=1).map(str.strip).filter(bool), min_size=1), st.data())
@@ -193,32 +241,6 @@ def test_a_no_break_space_makes_no_new_task_or_worker():
     tasks, workers = ["t 1", "t\xa01", "t 2"], ["A\xa0B", "C", "A B"]
     labels = read_labels(pd.DataFrame({"task": tasks, "worker": workers, "label": ["x", "y", "x"]}))
     assert (len(labels.gold), len(labels.workers)) == (2, 2)
-
-
-def test_a_table_with_no_worker_is_not_offered_transposed():
-    frame = pd.DataFrame(
-        {"shop": CELLS["task"] // 9, "part": CELLS["task"] % 9, "tree": CELLS["label"]}
-    )
-    with pytest.raises(ValueError, match="row per label"):
-        read_labels(frame)
-
-
-def test_a_task_of_three_columns_is_found():
-    task = CELLS["task"] - 500
-    keys = {"round": task // 9, "left": task % 3, "right": task // 3 % 3}
-    frame = pd.DataFrame(keys | {"winner": CELLS["label"], "judge": CELLS["worker"]})
-    with pytest.raises(ValueError, match=r"task=round\+left\+right") as refusal:
-        read_labels(frame)
-    assert len(read_labels(frame, **first_option(refusal.value)).gold) == TASKS
-
-
-def test_a_mean_beside_named_workers_is_passed_over():
-    frame = pd.DataFrame({"id": _first["task"]} | _people | {"mean": (GRID + 1).mean(1)})
-    with pytest.raises(ValueError, match="90 tasks, 5 workers, 3 classes") as refusal:
-        read_labels(frame)
-    assert np.array_equal(
-        by_task_and_worker(read_labels(frame, **first_option(refusal.value))), GRID
-    )
 
 
 def test_a_quoted_word_may_follow_others_of_any_kind():
