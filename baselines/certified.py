@@ -166,7 +166,7 @@ class Certified(FactChecking):
             self._anchors.bet_on(matrices[:, :, 0], episodes)
         return Mechanism(matrices[:, :, 0], audit_rate, matrices[:, :, 1])
 
-    def _own_episodes(self, history: History) -> Bools | None:
+    def _own_episodes(self, history: History) -> Ints | None:
         """Which episodes of `predict`'s batch these are; None if a subclass has changed them."""
         if self._anchors and self._planning:
             episodes = self._planning[1]

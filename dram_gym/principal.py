@@ -67,7 +67,7 @@ class Principal(ABC):
     def __init__(self, env: Any) -> None:
         self.rules, self._reveal = _connect(env, privileged=self.told is not None)
         self._calls: deque[_Call] = deque(maxlen=_CALLS_KEPT)
-        self._planning: tuple[Ints, Bools] | None = None
+        self._planning: tuple[Ints, Ints] | None = None
         self._copies: list[Self] = []
 
     @abstractmethod
@@ -102,14 +102,14 @@ class Principal(ABC):
         rounds, chosen = self._planning
         hidden = self._reveal(route)
         if isinstance(hidden, np.ndarray):
-            episodes = np.flatnonzero(chosen) % len(hidden)
+            episodes = chosen % len(hidden)
             return hidden[episodes if self.batched else episodes[0]]
         if (hidden.round >= 0).any() and not np.array_equal(hidden.round, rounds):
             raise RuntimeError(
                 f"{type(self).__name__} is privileged, so it must play the very environment that "
                 "it was built with, one step at a time"
             )
-        episodes = np.flatnonzero(chosen) % len(hidden.round)
+        episodes = chosen % len(hidden.round)
         return hidden._make(part[episodes if self.batched else episodes[0]] for part in hidden)
 
     def predict(
@@ -134,18 +134,18 @@ class Principal(ABC):
         history = self.rules.decode(np.asarray(observation)[None] if single else observation)
         counts = _joined(history.pair_counts, history.audit_counts)
         actions, held_epochs, references, *memory = self._recall(history, state)
+        begins = history.round == 0
         for part in memory:
-            part[history.round == 0] = 0
+            part[begins] = 0
         history, kept = self._remember(history, memory)
-        everybody = np.ones(len(history.round), dtype=bool)
-        epochs = np.hstack([one.epoch(part) for one, part in self._split_batch(history, everybody)])
-        stale = (epochs != held_epochs) | (history.round == 0)
-        stale |= (references != history.references).any(-1)
+        epochs = self._epochs(history)
+        stale = (epochs != held_epochs) | begins
+        if self.rules.references is None:
+            stale |= (references != history.references).any(-1)
         if episode_start is not None:
             stale |= np.asarray(episode_start, dtype=bool).reshape(-1)
-        if stale.any():
-            mechanisms = (one.design(part) for one, part in self._split_batch(history, stale))
-            actions[stale] = np.vstack([self.rules.encode(each) for each in mechanisms])
+        for one, rows, own in self._split_batch(history, stale):
+            actions[rows] = self.rules.encode(one.design(own))
         state = actions.copy(), epochs, history.references, *kept
         self._calls.append(_Call(history.round, counts, state))
         return actions[0] if single else actions, state
@@ -201,13 +201,13 @@ class Principal(ABC):
     def _recall(self, history: History, state: State | None) -> State:
         """The actions in force, their epochs (NaN where unknown), their references, the memory."""
         batch = len(history.round)
-        actions = np.empty((batch, self.rules.action_size), np.float32)
-        epochs = np.full(batch, np.nan)
-        recalled = actions, epochs, history.references.copy(), *self._blank_memory(batch)
+        shape, memory = (batch, self.rules.action_size), self._blank_memory(batch)
         if state is not None:
-            if len(state) != len(recalled) or np.shape(state[0]) != actions.shape:
+            if len(state) != 3 + len(memory) or np.shape(state[0]) != shape:
                 raise ValueError("state is not what predict() returned for these episodes")
-            return tuple(np.array(part) for part in state)
+            return tuple(map(np.array, state))
+        epochs = np.full(batch, np.nan)
+        recalled = np.empty(shape, np.float32), epochs, history.references.copy(), *memory
         for call in reversed(self._calls):
             if len(call.round) == batch:
                 found = np.isnan(epochs) & call.is_continued_by(history)
@@ -217,18 +217,25 @@ class Principal(ABC):
                     break
         return recalled
 
-    def _split_batch(self, history: History, chosen: Bools) -> Iterator[tuple[Self, History]]:
-        """Who is to handle which part of a batch's `chosen` episodes."""
+    def _epochs(self, history: History) -> Any:
+        if getattr(self.epoch, "__func__", None) is Principal.epoch:
+            return history.round.copy()
+        everybody = self._split_batch(history, np.ones(len(history.round), dtype=bool))
+        return np.hstack([one.epoch(part) for one, _, part in everybody])
+
+    def _split_batch(self, history: History, chosen: Bools) -> Iterator[tuple[Self, Any, History]]:
+        """Who is to handle which of a batch's `chosen` episodes, and their history."""
         if self.batched:
-            self._planning = history.round, chosen
-            yield self, history if chosen.all() else history[chosen]
+            if (rows := chosen.nonzero()[0]).size:
+                self._planning = history.round, rows
+                yield self, rows, history if len(rows) == len(chosen) else history[rows]
             return
         if 1 < len(chosen) != len(self._copies):
             self._copies = [self._copy() for _ in chosen]
-        for episode in np.flatnonzero(chosen):
+        for episode in chosen.nonzero()[0].tolist():
             one = self._copies[episode] if len(chosen) > 1 else self
-            one._planning = history.round, np.arange(len(chosen)) == episode
-            yield one, history[episode]
+            one._planning = history.round, np.array([episode])
+            yield one, episode, history[episode]
 
 
 @dataclass(frozen=True)

@@ -51,9 +51,10 @@ class RecurrentPrincipal(Principal):
         """What `decide` has chosen in this step. It needs the memory, so call `predict` instead."""
         if self._planning is None or (decided := self._decided) is None:
             raise RuntimeError(f"{type(self).__name__} remembers its offers, so call predict()")
-        if (chosen := self._planning[1]).all():
+        rounds, chosen = self._planning
+        if len(chosen) == len(rounds):
             return decided
-        shape = len(chosen), self.rules.num_agents, *[self.rules.num_labels] * 2
+        shape = len(rounds), self.rules.num_agents, *[self.rules.num_labels] * 2
         peers, audits = (
             None if each is None else np.broadcast_to(each, shape)[chosen]
             for each in (decided.rewards, decided.audit_rewards)
@@ -66,7 +67,7 @@ class RecurrentPrincipal(Principal):
 
     def _remember(self, history: History, memory: Any) -> tuple[History, State]:
         episodes = len(history.round)
-        self._planning = history.round, np.ones(episodes, bool)
+        self._planning = history.round, np.arange(episodes)
         self._decided, kept = self.decide(history, tuple(memory))
         if [np.shape(each) for each in kept] != [each.shape for each in memory]:
             raise ValueError(

@@ -7,7 +7,7 @@ import numpy as np
 from dram_gym import History, Rules
 from dram_gym.design.bets import Bets
 from dram_gym.design.confidence import ConfidenceSet
-from dram_gym.support.arrays import Bools, Floats
+from dram_gym.support.arrays import Floats, Ints
 
 
 def blank_memory(rules: Rules, episodes: int) -> tuple[Floats, ...]:
@@ -36,11 +36,11 @@ class Anchors:
         self._bets.rounds[~self._open] = 0
         np.maximum(settled, history.round, out=settled)
 
-    def added_to(self, peers: ConfidenceSet, episodes: Bools, level: float) -> ConfidenceSet:
+    def added_to(self, peers: ConfidenceSet, episodes: Ints, level: float) -> ConfidenceSet:
         """These episodes' sets, each with its anchor."""
         anchor, floor = (each[episodes] for each in self._bets.bound(np.array(level)))
         return peers._replace(anchor=anchor.reshape(peers.anchor.shape), anchor_floor=floor.ravel())
 
-    def bet_on(self, matrices: Floats, episodes: Bools) -> None:
+    def bet_on(self, matrices: Floats, episodes: Ints) -> None:
         """From now on, bet on these episodes' [..., N, d, d] matrices."""
         self._bets.choose(episodes, matrices, self.counts[episodes])

@@ -19,13 +19,13 @@ import dram_gym
 from dram_gym import DRAMEnv, Mechanism
 from dram_gym.envs import families
 from dram_gym.support.arrays import Floats
-from dram_gym.wrappers import vector
+from dram_gym.wrappers import Preprocess, vector
 
-from .. import DRAM, Certified
+from .. import DRAM, Certified, FactChecking
 from . import paper
 
 _KINDS = ("truthful", "audited", "random")
-_BATCH = 128
+_BATCH, _RANDOM = 128, "DRAM-Random-v0"
 _FIRST_STEP = "env = gymnasium.make({!r}); env.reset(seed=0); env.step(env.action_space.sample())"
 
 
@@ -48,7 +48,9 @@ def measure(with_training: bool) -> Iterator[Ratio]:
     yield from map(_single_step, _KINDS)
     yield from map(_vector_step, _KINDS)
     yield from map(_drawn_reset, ("DRAM-Random-v0", "DRAM-Skewed-v0", "DRAM-LowerBound-v0"))
-    yield _wrapped_step()
+    yield from map(_wrapped_step, (None, _BATCH))
+    yield from _own_policies()
+    yield _many_labels()
     yield _long_step()
     yield _paper_experiment()
     yield _scoring()
@@ -121,17 +123,52 @@ def _vector_step(kind: str) -> Ratio:
     return Ratio(f"1024 steps, {kind} actions / a (1024, 27) multinomial", seconds, yardstick, "s")
 
 
-def _wrapped_step() -> Ratio:
+def _wrapped_step(batch: int | None) -> Ratio:
     """With actions like a learner's: about agreement, with its noise."""
-    bare: Any = gym.make_vec("DRAM-Random-v0", num_envs=_BATCH)
-    env: Any = vector.Preprocess(gym.make_vec("DRAM-Random-v0", num_envs=_BATCH))
-    actions = np.random.default_rng(0).normal(0, 0.2, (7, *env.action_space.shape))
+    make: Any = partial(gym.make_vec, _RANDOM, batch) if batch else partial(gym.make, _RANDOM)
+    bare, env = make(), (vector.Preprocess if batch else Preprocess)(make())
+    actions = np.random.default_rng(0).normal(0, 0.2, (7, *(env.action_space.shape or ())))
     actions += np.tile([*np.eye(3).ravel(), 0], 3)
-    yardstick = _stepper(bare, _actions(bare.unwrapped.rules, "truthful", (_BATCH,)))
+    yardstick = _stepper(
+        bare, _actions(bare.unwrapped.rules, "truthful", (batch,) if batch else ())
+    )
     steps = len(bare.unwrapped.rules.schedule)
-    seconds = _race((_stepper(env, list(actions.astype(np.float32))), steps), (yardstick, steps))
-    name = f"{_BATCH} steps of DRAM-Random-v0 through Preprocess / bare"
+    ours = _stepper(env, list(actions.astype(np.float32)))
+    seconds = _race((ours, steps), (yardstick, steps), repeats=7 if batch else 200)
+    name = f"{f'{batch} steps' if batch else 'one step'} of {_RANDOM} through Preprocess / bare"
     return Ratio(name, seconds[0], seconds[1], "s")
+
+
+def _own_policies() -> Iterator[Ratio]:
+    """What scoring adds to the loop that a user would write, for policies that cost nothing."""
+    env: Any = gym.make(_RANDOM)
+    mechanism, episodes = Mechanism(3 * np.eye(3)), 100
+    action = env.unwrapped.rules.encode(mechanism)
+
+    def constant(observation: Any) -> Any:
+        return action
+
+    class Constant(dram_gym.Principal):
+        def design(self, history: dram_gym.History) -> Mechanism:
+            return mechanism
+
+    def loop() -> None:
+        for seed in range(episodes):
+            (observation, _), ended = env.reset(seed=seed), False
+            while not ended:
+                observation, _, ended, _, _ = env.step(constant(observation))
+
+    for name, policy in {"function": constant, "Principal": Constant}.items():
+        ours, yardstick = _race(
+            (partial(dram_gym.evaluate, policy, _RANDOM, episodes), 1), (loop, 1)
+        )
+        yield Ratio(f"scoring a constant {name} / a plain loop", ours, yardstick, "s")
+
+
+def _many_labels() -> Ratio:
+    score = partial(dram_gym.evaluate, FactChecking, _RANDOM, 1, num_labels=30)
+    three, four = _race(*((partial(score, num_agents=n), 1) for n in (3, 4)))
+    return Ratio("fact-checking with 30 labels, three agents / four", three, four, "s")
 
 
 def _drawn_reset(env_id: str) -> Ratio:

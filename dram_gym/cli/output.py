@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -62,7 +63,8 @@ def run_with_bar(
     with progress_bar() as bar:
         total = sum(entry.plan.parts[-1].stop for entry in live.values())
         task = bar.add_task("episodes", total=total)
-        results = run_entries(list(live.values()), jobs, scheduler, lambda n: bar.advance(task, n))
+        advance = None if bar.disable else partial(bar.advance, task)
+        results = run_entries(list(live.values()), jobs, scheduler, advance)
     played = dict(zip(live, results, strict=True))
     return {key: played.get(key, each.principal) for key, each in entries.items()}
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dram_gym.game.history import COUNT_PRECISION
-from dram_gym.support.arrays import Bools, Floats, normalized
+from dram_gym.support.arrays import Bools, Floats, Ints, normalized
 
 _LARGEST_STAKE, _MOST_LOST = 0.25, 0.9  # A stake that could lose more in a round is given up.
 _ROUNDS_AT_LARGEST_STAKE = 400  # The best stake is about 5 / sqrt(rounds), so (5 / 0.25)^2.
@@ -44,7 +44,7 @@ class Bets(NamedTuple):
         stakes = 1 + max(math.ceil(math.log(horizon / _ROUNDS_AT_LARGEST_STAKE, 4)), 0)
         return cls(*(np.zeros((*pairs, *size)) for size in ((d, d), (d, d), (), (stakes,))))
 
-    def choose(self, which: Bools, shapes: Floats, counts: Floats) -> None:
+    def choose(self, which: Ints | Bools, shapes: Floats, counts: Floats) -> None:
         """Name these pairs' shapes for the coming rounds. `counts` sets their shift and scale."""
         law = normalized(counts + 1 / counts.shape[-1], (-1, -2))
         centred = shapes - (law * shapes).sum((-1, -2), keepdims=True)

@@ -123,7 +123,7 @@ class BaseEnv:
         if self._watch_pay:
             self._watch_pay = not warn_if_underpaid(self.rules, game.reward, game.round - began)
         if self.observer:
-            self.observer.stepped(self, game, action)
+            self.observer.stepped(self, game)
         return game
 
     def public_observation(self) -> NDArray[np.float32]:

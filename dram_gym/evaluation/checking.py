@@ -12,6 +12,7 @@ import numpy as np
 
 from dram_gym.evaluation.plan import Plan
 from dram_gym.evaluation.playing import play_batch, play_loop
+from dram_gym.evaluation.progress import Advance, Ticker, by_steps
 from dram_gym.evaluation.results import Results
 from dram_gym.wrappers.replay.policy import ModelPolicy
 
@@ -33,8 +34,9 @@ class Batch(NamedTuple):
     actions: dict[int, Any]
 
 
-def taped_batch(policy: ModelPolicy, plan: Plan, part: range) -> Batch:
-    """Play a part, in any process."""
+def taped_batch(policy: ModelPolicy, plan: Plan, part: range, advance: Advance | None) -> Batch:
+    """Play a part, in any process. Without `advance`, a long one tells of its progress itself."""
+    advance = advance or Ticker(f"episodes {part[0]} to {part[-1]}", len(part))
     tape: list[Any] = []
 
     def keep(_: range, step: int, action: Any) -> Any:
@@ -42,7 +44,7 @@ def taped_batch(policy: ModelPolicy, plan: Plan, part: range) -> Batch:
             tape.append(np.array(action))
         return action
 
-    results = play_batch(policy, plan, part, tap=keep)
+    results = play_batch(policy, plan, part, by_steps(advance, len(plan.rules.schedule)), keep)
     rows = 0, len(part) - 1, int(results.penalized_regret.argmax())
     return Batch(part, results, {part[e]: np.array([each[e] for each in tape]) for e in rows})
 
@@ -65,7 +67,8 @@ def check(policy: ModelPolicy, plan: Plan, batches: Sequence[Batch]) -> None:
             raise ValueError(f"{policy._name} acts otherwise in a batch than alone. {_CAUSES}")
         return tape[step][None]
 
-    looped = play_loop(policy, plan, chosen, tap=compare).penalized_regret
+    watch = by_steps(Ticker("checking the batches", len(chosen)), len(plan.rules.schedule))
+    looped = play_loop(policy, plan, chosen, watch, compare).penalized_regret
     for number, regret in zip(chosen, looped, strict=True):
         whole = len(actions[number]) == len(plan.rules.schedule)
         if whole and not np.isclose(regret, regrets[number], rtol=1e-6):

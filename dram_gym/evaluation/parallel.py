@@ -1,12 +1,13 @@
 """Playing the parts of many evaluations, in this process, on local cores or on a Dask cluster."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dram_gym.evaluation import checking, playing
 from dram_gym.evaluation.plan import Plan
+from dram_gym.evaluation.progress import Advance, Ticker, by_steps
 from dram_gym.evaluation.results import Results, join
 from dram_gym.support.checks import as_count
 
@@ -27,7 +28,7 @@ def run_entries(
     entries: Sequence[Entry],
     jobs: int = 1,
     scheduler: str | None = None,
-    advance: Callable[[int], None] = lambda episodes: None,
+    advance: Advance | None = None,
 ) -> list[Results]:
     """Each entry's results. Parts already in an entry's folder are read, not played again.
 
@@ -37,13 +38,15 @@ def run_entries(
         entries: what to evaluate.
         jobs: the number of local processes; -1 for one per core.
         scheduler: the address of a Dask scheduler, to use in place of local processes.
-        advance: called with the number of episodes that have been finished.
+        advance: is told of the progress. By default, long work prints it.
     """
     import joblib  # Here, so that a process which only steps starts sooner.
 
     if jobs != -1:
         jobs = as_count("jobs (or -1 for every core)", jobs)
     policies = [playing.as_policy(entry.principal) for entry in entries]
+    advance = advance or Ticker("scoring", sum(each.plan.parts[-1].stop for each in entries))
+    here = advance if jobs == 1 and scheduler is None else None
     done: list[dict[int, Results]] = [{} for _ in entries]
     left: list[list[range]] = [[] for _ in entries]
     for k, (_, plan, folder) in enumerate(entries):
@@ -54,7 +57,9 @@ def run_entries(
                 done[k][part.start] = stored
                 advance(len(part))
     play = joblib.delayed(checking.taped_batch)
-    tasks = [play(policies[k], entries[k].plan, part) for k in range(len(left)) for part in left[k]]
+    tasks = [
+        play(policies[k], entries[k].plan, part, here) for k in range(len(left)) for part in left[k]
+    ]
     with (
         _backend(jobs, scheduler),
         closing(joblib.Parallel(return_as="generator")(tasks)) as played,
@@ -69,12 +74,13 @@ def run_entries(
                     own[part.start] = results
                     if folder is not None:
                         results.save(_file(folder, part), overwrite=True)
-                advance(sum(len(each.part) for each in batches))
+                if here is None:
+                    advance(sum(len(each.part) for each in batches))
         next(played, None)  # Or joblib would take its work to be cancelled, and stop its workers.
     for policy, (_, plan, _), own in zip(policies, entries, done, strict=True):
         if not own:
-            every = range(plan.parts[-1].stop)
-            own[0] = playing.play_loop(policy, plan, every, lambda game, _: advance(game.over))
+            watch = by_steps(advance, len(plan.rules.schedule))
+            own[0] = playing.play_loop(policy, plan, range(plan.parts[-1].stop), watch)
     return [join([own[start] for start in sorted(own)]) for own in done]
 
 

@@ -15,11 +15,12 @@ from dram_gym.envs.vector import DRAMVectorEnv
 from dram_gym.evaluation import records
 from dram_gym.evaluation.seeds import MAX_EPISODES, first_seed
 from dram_gym.game.rules import Rules
-from dram_gym.support.checks import as_count
+from dram_gym.support.checks import as_count, check_limit
 from dram_gym.wrappers.replay.chain import IncompatibleError
 from dram_gym.wrappers.replay.reading import MONITORS, Wrapped, read
 
 _PART_EPISODES, _PART_CELLS = 250, 2**16
+_MOST_STEPS = 10**10  # In all. Even a constant policy needs hours for them.
 _LIMITS = "max_episode_steps", "_max_episode_steps"  # Of our vector game, and of `TimeLimit`.
 
 
@@ -65,6 +66,12 @@ class Plan:
             keywords.pop(name, None)
         env = DRAMVectorEnv(1, **keywords)
         keywords.pop("max_episode_steps", None)
+        check_limit(
+            f"the number of steps in {episodes:,} episode(s)",
+            episodes * len(env.rules.schedule),
+            _MOST_STEPS,
+            "`schedule` is the number of rounds in a step, so raise it or leave it out",
+        )
         if wrapped is None:
             wrapped = read(gym.make(env_id, **keywords)) if has_wrappers(env_id) else Wrapped()
         limits = (

@@ -63,9 +63,9 @@ class Recorder:
             raise IncompatibleError(_RESEEDED)
         return self._seed
 
-    def stepped(self, env: BaseEnv, game: Game, action: Any) -> None:
+    def stepped(self, env: BaseEnv, game: Game) -> None:
         """Note a step."""
-        if np.abs(np.asarray(action)).max() > 1.001:
+        if game.clipped:
             warnings.warn(_CLIPPED, stacklevel=1)
         if self._id != id(self):
             record(ON_A_COPY)

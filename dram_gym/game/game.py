@@ -50,6 +50,7 @@ class Game:
         truthful: [E, N] who was truthful.
         accounts: [E, N, 3] each agent's `regret.ACCOUNTS`.
         reward: [E] the environment's reward.
+        clipped: whether the latest action had an entry outside [-1, 1].
         last: the latest step's offer and play, if any.
         counts: the latest step's counts, whether or not they have reached the principal.
         agents: this game's own copy of the agents' model.
@@ -127,7 +128,7 @@ class Game:
         rules, law, gaps, figures = self.rules, self.law, self.gaps, self.figures
         rewards, p, values = self._rewards, self._audit_rate, self._values
         began, end, costs, prices = self.round, self._end, self.costs, self._prices
-        rules.read_action(action, batch, self._matrices, p)
+        self.clipped = rules.read_action(action, batch, self._matrices, p)
 
         law.fill_values(self._honestly_sent, rewards, p, values)
         tempted = gaps.tempted if fill_gaps(values, law.audit_joint, costs, *gaps) else None

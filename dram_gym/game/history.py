@@ -49,8 +49,10 @@ class History:
 
     def __getitem__(self, episodes: Any) -> "History":
         """One episode of a batch, or a smaller batch."""
-        parts = (part[episodes] for part in vars(self).values())
-        return History(*(part if part.ndim else part.item() for part in parts))
+        parts = [part[episodes] for part in vars(self).values()]
+        if not parts[0].ndim:
+            parts[:3] = map(int, parts[:3])
+        return History(*parts)
 
 
 def as_batch(history: History) -> History:

@@ -52,11 +52,16 @@ def _matrices(name: str, value: ArrayLike) -> Floats:
 
 
 @lean_kernel
-def split_action(flat: Floats, least: float, most: float, matrices: Floats, p: Floats) -> bool:
-    """Fill [1 or 2, E, N, d, d] matrices and [E] rates from a row of actions, if all are finite."""
+def split_action(flat: Floats, least: float, most: float, matrices: Floats, p: Floats) -> float:
+    """Fill [1 or 2, E, N, d, d] matrices and [E] rates from a row of actions.
+
+    Returns the largest size of an entry; or inf, with nothing filled, if any is not finite.
+    """
+    largest = 0.0
     for at in range(len(flat)):
         if not math.isfinite(flat[at]):
-            return False
+            return math.inf
+        largest = max(largest, abs(flat[at]))
     at, (kinds, episodes, agents, d, _) = 0, matrices.shape
     for e in range(episodes):
         for kind in range(kinds):
@@ -67,4 +72,4 @@ def split_action(flat: Floats, least: float, most: float, matrices: Floats, p: F
                         at += 1
         p[e] = min(max(flat[at], 0.0), 1.0)
         at += 1
-    return True
+    return largest

@@ -132,13 +132,13 @@ class Rules:
                     "matrix; drop them, or make the environment with audit_matrix=True"
                 )
         rate = mechanism.audit_rate
-        batch = np.broadcast_shapes(peers.shape[:-3], audits.shape[:-3], np.shape(rate))
-        matrices = np.empty((*batch, 2, self.num_agents, self.num_labels, self.num_labels))
-        matrices[..., 0, :, :, :], matrices[..., 1, :, :, :] = peers, audits
+        shapes = peers.shape[:-3], audits.shape[:-3], getattr(rate, "shape", ())
+        batch = np.broadcast_shapes(*shapes) if any(shapes) else ()
         action = np.empty((*batch, self.action_size), dtype=np.float32)
-        action[..., :-1] = (
-            matrices.reshape(*batch, -1)[..., : self.action_size - 1] / self.max_payment
-        )
+        matrices = action[..., :-1].reshape(*batch, -1, self.num_agents, *peers.shape[-2:])
+        matrices[..., 0, :, :, :] = peers / self.max_payment
+        if self.audit_matrix:
+            matrices[..., 1, :, :, :] = audits / self.max_payment
         action[..., -1] = rate
         return action
 
@@ -169,8 +169,8 @@ class Rules:
         rewards, *audit_rewards = matrices if batch else matrices[:, 0]
         return Mechanism(rewards, p if batch else p[0], *audit_rewards)
 
-    def read_action(self, action: Any, batch: tuple[int, ...], matrices: Floats, p: Floats) -> None:
-        """Internal: fill [1 or 2, E, N, d, d] matrices and [E] rates from one action or a batch."""
+    def read_action(self, action: Any, batch: tuple[int, ...], matrices: Floats, p: Floats) -> bool:
+        """Internal: fill [1 or 2, E, N, d, d] matrices and [E] rates, and say if any is clipped."""
         flat: Floats
         if type(action) is np.ndarray and action.dtype.kind == "f":
             flat = action.astype(np.float64, order="C")
@@ -183,8 +183,10 @@ class Rules:
                 f"action has shape {flat.shape}, not {(*batch, self.action_size)}; "
                 "rules.encode(Mechanism(...)) builds one"
             )
-        if not split_action(flat.ravel(), self.min_payment, self.max_payment, matrices, p):
+        largest = split_action(flat.ravel(), self.min_payment, self.max_payment, matrices, p)
+        if largest == math.inf:
             as_floats("action", flat)  # It raises, naming the entry.
+        return largest > 1.001
 
     def checked(self, observation: ArrayLike) -> NDArray[np.float32]:
         """Internal: an observation or a batch as a kernel takes it, if it is the game's own."""

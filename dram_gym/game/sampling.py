@@ -21,6 +21,8 @@ from dram_gym.support.arrays import Bools, Floats, Ints
 from dram_gym.support.compiling import inner_kernel, kernel, lean_kernel
 
 AUDIT = 0
+# A smaller table is kept even where the walk is quicker, since published episodes rest on it.
+_LARGEST_TABLE = 2**16
 Chances = tuple[Ints, Floats, Floats, Bools | None]
 """[E, 4] random streams; [E] audit rates; [E, N, d, d] P(report | observation), forced lies
 included; and [E] where some of those are neither 0 nor 1, or None if nowhere."""
@@ -58,7 +60,7 @@ class Sampler:
                 Sampler(Law(each, law.pairing.episode(e), law.forced[[e]]), every_pair)
                 for e, each in enumerate(population.members)
             ]
-        elif not (self._can_walk and (agents > 8 or d ** (agents - 3) > agents)):
+        elif not (self._can_walk and _walk_is_cheaper(agents, d)):
             self._table = _tabulate(population.table(), _audit_labels(population, False))
 
     def draw(self, rounds: int, counts: Floats, chances: Chances) -> None:
@@ -99,6 +101,11 @@ class Sampler:
                 table = np.tensordot(table, channel, axes=(1, 0))
             reported = *_tabulate(table[None], labels), as_drawn, self.partners[one]
             from_table(streams[one], self._episodes[:1], rounds, p[one], *reported, counts[one])
+
+
+def _walk_is_cheaper(agents: int, d: int) -> bool:
+    """A draw from the table visits all its d^(N + 1) cells, and the walk skips the empty ones."""
+    return agents > 8 or d ** (agents - 3) > agents or d ** (agents + 1) > _LARGEST_TABLE
 
 
 def check_table_size(population: Population, mixed: bool, every_pair: bool) -> None:

@@ -155,8 +155,12 @@ def test_local_and_dask_workers_give_the_same_results():
 def test_an_interrupted_evaluation_plays_only_its_missing_parts(tmp_path, monkeypatch):
     entry = Entry(DRAM, Plan.of("DRAM-v0", 1300, 0, {"horizon": 100}), tmp_path)
 
+    told = []
+
     def interrupt(episodes):
-        raise KeyboardInterrupt
+        told.append(episodes)
+        if sum(told) > 1000:
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         run_entries([entry], advance=interrupt)

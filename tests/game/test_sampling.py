@@ -115,6 +115,17 @@ def test_counts_and_regret_are_distributed_as_round_by_round(case, kind):
     assert abs(plain[:, -1].mean() - expected) < 4.5 * stats.sem(plain[:, -1])
 
 
+@pytest.mark.parametrize("references", [[1, 0], [1, 2, 0]])
+def test_few_agents_may_walk_too_as_they_do_with_many_labels(references, monkeypatch):
+    monkeypatch.setattr("dram_gym.game.sampling._LARGEST_TABLE", 0)
+    monkeypatch.delattr("dram_gym.game.sampling.from_table")
+    rng, n = np.random.default_rng(4), len(references)
+    instance, table = random_world(rng, n, 3, "skills")
+    game = references, rng.uniform(-2, 2, (n, 3, 3)), 0.3, 40, 6000
+    plain = simulate(rng, table, script("truthful", rng, n, 3), *game)
+    assert largest_z(sample(instance, None, *game)[0], plain) < 5
+
+
 def test_a_batch_of_one_agrees_too():
     rng = np.random.default_rng(2)
     instance, table = random_world(rng, 3, 3, "skills")
