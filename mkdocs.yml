@@ -16,7 +16,7 @@ validation:
   anchors: warn
 
 theme:
-  name: material
+  name: materialx
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 
@@ -47,20 +47,18 @@ nav:
   - Tutorial: tutorial.md
   - The environment: environment.md
   - Training: training.md
+  - Learning by gradient: learner.md
   - Find out what went wrong: tracing.md
   - The standard suite: suite.md
   - The paper: paper.md
   - Further:
-      - A learner to start from: learner.md
-      - Training in detail: training-details.md
       - Scoring in detail: scoring.md
       - Variants of the game: variants.md
       - Other baselines: baselines.md
-      - Suites 2 and 3: older-suites.md
       - The paper in detail: claims.md
       - Proofs: proofs.md
       - Label files and payments: crowds.md
-      - Commands: reference.md
+      - Commands and libraries: reference.md
       - Speed: speed.md
       - Compatibility: compatibility.md
       - Changelog: changelog.md

@@ -1,4 +1,4 @@
-"""MkDocs hooks that let the same Markdown work in the repository and on the site.
+"""Hooks that let the same Markdown work in the repository and on the site.
 
 The README becomes the front page, and the changelog a page too. Any other linked file that is
 outside the site becomes a page that shows it.
@@ -8,9 +8,9 @@ import os
 import re
 from pathlib import Path
 
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.exceptions import PluginError
-from mkdocs.structure.files import File, Files, InclusionLevel
+from properdocs.config.defaults import ProperDocsConfig
+from properdocs.exceptions import PluginError
+from properdocs.structure.files import File, Files, InclusionLevel
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
@@ -18,7 +18,7 @@ FROM_ROOT = {ROOT / "README.md": "index.md", ROOT / "CHANGELOG.md": "changelog.m
 LOCAL_LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+(?=[)#])")
 
 
-def on_files(files: Files, config: MkDocsConfig) -> Files:
+def on_files(files: Files, config: ProperDocsConfig) -> Files:
     """Add the root's pages and the listings, and point every link at its page."""
     outside: set[Path] = set()
     for page in files.documentation_pages():

@@ -1,4 +1,4 @@
-"""PPO in plain torch, to copy and change. It trains in about two minutes, and is then scored.
+"""PPO in plain torch, to copy and change. It trains in a minute or two, and is then scored.
 
 The algorithm is that of Schulman et al., "Proximal Policy Optimization Algorithms" (2017).
 """

@@ -5,13 +5,15 @@ import shlex
 from dataclasses import replace
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from dram_gym import DRAMEnv, Results, SuiteResults
+from dram_gym import DRAMEnv, Results, SuiteResults, evaluate
 from dram_gym.benchmark.suites import SUITES
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.envs.settings import Settings
+from examples import incentive_net
 from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -98,6 +100,25 @@ def test_the_shared_example_enters_the_suite(tmp_path, monkeypatch):
     answer = SuiteResults.load(tmp_path / "a.npz")
     assert answer.results["judges"].told == "nothing: untrained"
     assert float(answer.score) > 0.5
+
+
+def test_the_gradient_example_learns_enters_the_suite_and_plays_any_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(incentive_net, "GAMES", dict.fromkeys(incentive_net.GAMES, 16))
+    monkeypatch.setattr(incentive_net, "CHECKPOINTS", 1)
+    monkeypatch.setattr(incentive_net, "BATCH", 24)
+    monkeypatch.setattr(incentive_net, "VALIDATION_EPISODES", 2)
+    monkeypatch.chdir(tmp_path)
+    regrets = []
+    for updates in (0, 15):
+        options = f"--updates {updates} --save {updates}.pt --enter {updates}.npz --episodes 4"
+        monkeypatch.setattr("sys.argv", ["", *options.split()])
+        incentive_net.main()
+        results = SuiteResults.load(f"{updates}.npz").results["random"]
+        regrets.append(np.median(results.penalized_regret))
+    assert regrets[1] < regrets[0] / 2
+    assert results.told == "trained on simulated games"
+    other = evaluate(incentive_net.load("15.pt"), "DRAM-Random-v0", 2, num_agents=2, num_labels=5)
+    assert np.isfinite(other.penalized_regret).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*are pickles")

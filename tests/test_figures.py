@@ -6,11 +6,9 @@ import pytest
 
 import docs.remake.__main__  # noqa: F401 - It lists the sections.
 from docs.remake import pages
-from docs.remake.sections import SECTIONS, both, compare, leaderboard
+from docs.remake.sections import SECTIONS, both, compare
 from docs.remake.shell import Finished, Shell
 from tests.support import python
-
-SHORT = "--env DRAM-v0 --set horizon=1e4"
 
 
 def numbers(text):
@@ -28,7 +26,7 @@ def shell(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
-@pytest.mark.parametrize("section", ["paper", "known-law", "lookup", "standard"])
+@pytest.mark.parametrize("section", ["paper", "lookup", "standard"])
 def test_a_quick_section_prints_what_the_pages_say(section, shell):
     for name, fresh in SECTIONS[section].make(shell).items():
         if isinstance(fresh, str):
@@ -36,25 +34,10 @@ def test_a_quick_section_prints_what_the_pages_say(section, shell):
             assert numbers(published) == pytest.approx(numbers(fresh), rel=0.01), name
 
 
-@pytest.mark.parametrize(
-    ("block", "row", "options", "principal"),
-    [
-        ("certified.table", f"`{SHORT}`", SHORT, "certified"),
-        ("learned.table", "shipped", "--env skewed", "learned"),
-    ],
-)
-def test_a_headline_figure_is_todays(block, row, options, principal, shell):
-    cell = re.search(rf"\| {row} \| ([^|]*)", pages.published()[block])[1]
-    fresh = both(compare(shell, options, principal))
+def test_the_shipped_networks_figure_is_todays(shell):
+    cell = re.search(r"\| shipped \| ([^|]*)", pages.published()["learned.table"])[1]
+    fresh = both(compare(shell, "--env skewed", "learned"))
     assert numbers(cell)[0] == pytest.approx(numbers(fresh)[0], rel=0.01), "run ./run figures"
-
-
-def test_a_compact_leaderboard_names_each_principals_worst_scenario(shell):
-    options = "--scenarios random,collusion --episodes 2 --principals dram --out small"
-    found = shell.json(f"dram-gym benchmark --suite 2 {options}")
-    text = leaderboard(found, "violation_rate", "most violations", 1)
-    assert re.search(r"\| dram \|.*\| 100.0% in `collusion` \|", text)
-    assert re.search(r"\| fact-checking \| 1 \| nothing \| 1 \(1-[\d.]+\) \| none \|", text)
 
 
 def test_every_mark_is_filled_by_a_section():

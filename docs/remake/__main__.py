@@ -7,12 +7,12 @@ from pathlib import Path
 
 from docs.remake import (  # noqa: F401 - They list sections.
     crowds,
-    exploration,
     game,
+    gradient,
     pages,
     principals,
     published,
-    shared,
+    searching,
     standard,
     stock,
     timings,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from docs.remake.pages import Output
-from docs.remake.sections import both, compare, section, table
+from docs.remake.sections import section, table
 from docs.remake.shell import Shell
 from dram_gym.crowds import design_pooled, read_labels
 
@@ -14,24 +14,6 @@ _COST = 0.05
 def edx(shell: Shell) -> Output:
     command = "python -m docs.remake.studies.joints data/edx/joints.json"
     return {"table": shell.run(command).printed}
-
-
-@section(needs_data=True)
-def crowds(shell: Shell) -> Output:
-    teams = {
-        "CIFAR-10N": "data/cifar10n/labels_wide.csv --workers slot1,slot2,slot3",
-        "sentiment": "data/possent/answer.csv --gold data/possent/truth.csv --workers w5,w16,w20",
-        "faces": "data/face/answer.csv --gold data/face/truth.csv --workers w3,w7,w8",
-    }
-    rows = []
-    for name, options in teams.items():
-        fit = shell.json(f"dram-gym calibrate {options} --out {name}.json")
-        accuracies = ", ".join(f"{each['accuracy']:.3f}" for each in fit["chosen"])
-        played = (compare(shell, f"--instance {name}.json", each) for each in ("certified", "dram"))
-        sizes = str(fit["classes"]), f"{fit['shared_tasks']:,}"
-        rows.append([name, accuracies, *sizes, *map(both, played)])
-    header = ["crowd", "accuracies", "d", "shared tasks", "Certified", "DRAM"]
-    return {"table": table(header, rows, 2)}
 
 
 @section(needs_data=True)

@@ -23,7 +23,6 @@ def dram(shell: Shell) -> Output:
         "dram-plus": "DRAM+",
         "fact-checking": "Fact-checking only",
         "naive-lp": "Naive LP",
-        "certified": "Certified, our own",
     }
     variants = "dram(widen=0.15)", "dram-plus(estimator=symmetric)"
     played = {name: compare(shell, "--env DRAM-v0", name) for name in (*described, *variants)}
@@ -84,17 +83,6 @@ def scaling(shell: Shell) -> Output:
 
 
 @section()
-def known_law(shell: Shell) -> Output:
-    printed = shell.run("python -m docs.remake.studies.known_law").printed
-    least, escapes = printed.strip().split("\n\n")
-    noisy = {
-        model: compare(shell, f"--set agents={model} --episodes 2", "oracle")["penalized_regret"]
-        for model in ("quantal", "learners")
-    }
-    return {"least": least, "escapes": escapes} | {k: f"{v:,.0f}" for k, v in noisy.items()}
-
-
-@section()
 def platforms(shell: Shell) -> Output:
     ids = "DRAM-NoFines-v0", "DRAM-Collusion-v0"
     names = "oracle", "certified", "gold-only", "dram", "quadratic-score", "fact-checking"
@@ -103,9 +91,3 @@ def platforms(shell: Shell) -> Output:
         for name in names
     ]
     return {"table": table(["principal", *(f"`{env}`" for env in ids)], rows)}
-
-
-@section()
-def bandits(shell: Shell) -> Output:
-    printed = shell.run("python examples/further/learning_agents.py 20").printed
-    return {"table": f"```text\n{printed}```"}

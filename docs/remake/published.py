@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from baselines import load_run
-from docs.remake import shared
+from docs.remake import gradient, shared
 from docs.remake.pages import Output
 from docs.remake.sections import section
 from docs.remake.shell import Shell
@@ -44,6 +44,7 @@ def write_learners(folder: Path) -> None:
         write_row(algo, [scored(folder / "entries" / algo / str(s)).results for s in _SEEDS])
         write_row(f"{algo}-untrained", [scored(folder / "untrained" / algo).results])
     write_answers("ppo-shared", folder / "shared")
+    write_answers("incentive-net", folder / "gradient")
 
 
 def write_answers(name: str, folder: Path) -> None:
@@ -66,6 +67,7 @@ def published(shell: Shell) -> Output:
         for algo in _ALGORITHMS
     )
     shared.enter(shell)
+    gradient.enter(shell)
     write_learners(shell.folder)
     means = {algo: np.mean([each.result() for each in runs]) for algo, runs in started.items()}
     return {"minutes": " and ".join(f"{mean:.0f} for {a.upper()}" for a, mean in means.items())}

@@ -93,20 +93,3 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: in
     """A Markdown table of cells that are Markdown already."""
     rule = ["---" if k < text_columns else "---:" for k in range(len(header))]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-
-
-def leaderboard(found: Any, figure: str, title: str, decimals: int) -> str:
-    """The ranking in the JSON of `benchmark`, with the scenario of each one's largest `figure`."""
-    rows = []
-    for name, each in found["principals"].items():
-        cells = [cell for cell in found["scenarios"] if cell["principal"] == name]
-        worst = max(cells, key=lambda cell: cell[figure])
-        track = "search_" * (each["score"] is None)
-        ends = (each[f"{track}score{end}"] for end in ("", "_low", "_high"))
-        rank = f"{each[f'{track}rank'] or ''}" + " ≈" * bool(each[f"{track}overlaps"])
-        score = tables.ratio_text(Estimate(*ends))
-        most = f"{worst[figure]:.{decimals}%} in `{worst['scenario']}`"
-        rows.append([name, rank, each["told"], score, most if worst[figure] else "none"])
-    shrunk = ", ".join(found["stands_for"])
-    note = f"\nThese played with `shrink=true`: {shrunk}.\n" if shrunk else ""
-    return table(["principal", "rank", "told", "score", title], rows, 3) + note

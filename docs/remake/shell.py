@@ -70,7 +70,7 @@ class Shell:
         return json.loads(self.run(f"{command} --json").printed)
 
     def _finish(self, words: list[str]) -> Finished:
-        for option in {"--out", "--save"} & {*words}:
+        for option in {"--out", "--save", "--enter"} & {*words}:
             if "benchmark" not in words:  # Start afresh, for a true time.
                 out = self.folder / words[words.index(option) + 1]
                 shutil.rmtree(out) if out.is_dir() else out.unlink(missing_ok=True)

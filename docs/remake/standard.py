@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from docs.remake.pages import Output
-from docs.remake.sections import Stage, regret, section, table
+from docs.remake.sections import Stage, section, table
 from docs.remake.shell import Shell
 from dram_gym import published
 from dram_gym.benchmark.suites import STANDARD, tasks_of
@@ -101,26 +101,12 @@ def _name(axes: Any, points: dict[str, tuple[float, float]]) -> None:
 @section(stage=Stage.FROM_PUBLISHED_ROWS)
 def standard(shell: Shell) -> Output:
     found = shell.json("dram-gym benchmark --out standard")
-    ppo = [each for each in found["scenarios"] if each["principal"] == "ppo"]
-    rows = [
-        [
-            f"`{each['scenario']}`",
-            regret(each),
-            f"{each['median_penalized_regret']:,.0f}",
-            f"{each['violating_share']:.2%}",
-            f"{each['untruthful_share']:.2%}",
-        ]
-        for each in ppo
-    ]
     _draw(found, shell.folder / "leaderboard.png")
-    header = ["task", "penalized regret", "its median", "violating rounds", "reports lost"]
     boards = {
         each: leaderboard(published(), each)._replace(caption="") for each in (TRUTHFUL, SEARCH)
     }
     return {track: board.markdown() for track, board in boards.items()} | {
         "headline": _headline(found),
-        "ppo": table(header, rows),
-        "random": f"{ppo[0]['penalized_regret']:,.0f}",
         "leaderboard.png": shell.folder / "leaderboard.png",
     }
 
@@ -141,4 +127,7 @@ def other_rules(shell: Shell) -> Output:
 
 @section()
 def intervals(shell: Shell) -> Output:
-    return {"runs": shell.run("python -m docs.remake.studies.score_coverage").printed}
+    return {
+        "runs": shell.run("python -m docs.remake.studies.score_coverage").printed,
+        "ratios": shell.run("python -m docs.remake.studies.ratio_coverage").printed,
+    }

@@ -12,7 +12,7 @@ from dram_gym.benchmark.suites import STANDARD, SUITES, tasks_of
 from dram_gym.benchmark.tracks import LIMITED, SEARCH, TRACKS, TRUTHFUL, Standing, standing
 from dram_gym.evaluation import tables
 from dram_gym.evaluation.runs import Runs, all_told, refuse_copies
-from dram_gym.evaluation.scoring import TOLERANCE, ZERO, Share, ratio_of, shares_in
+from dram_gym.evaluation.scoring import TOLERANCE, UNIT, ZERO, Share, ratio_of, shares_in
 from dram_gym.evaluation.statistics import Estimate
 from dram_gym.evaluation.tables import Table, ratio_text
 
@@ -62,7 +62,8 @@ def report(scores: Scores, suite: str = STANDARD, scope: str = "") -> Report:
         if tasks := [task for task in whole if task in scores]:
             board = _Board(track, tasks, played, shares)
             part = "" if tasks == whole else f" on {len(tasks)} of {len(whole)} tasks"
-            boards[track] = board.table(records, scope, part)
+            if board.order != [UNIT] or len(names) == 1:  # Or else nobody has entered it.
+                boards[track] = board.table(records, scope, part)
             ratios += board.ratio_records()
             order += board.order
             for name in board.standings:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from dram_gym.benchmark.tracks import track_of
 from dram_gym.envs.scenarios import keywords_of
+from dram_gym.evaluation.seeds import STANDARD
 from dram_gym.support.checks import check_choice
 
 
@@ -60,7 +61,6 @@ SUITES: dict[str, dict[str, Scenario]] = {
         "hidden-costs": Scenario(_HIDDEN, 500),
     },
 }
-STANDARD = "4"
 SCALE = "dram_gym_baselines:Oracle", "dram_gym_baselines:FactChecking"
 """Who sets every suite's 0 and its 1. They are entry points, as an id's environment is."""
 _NAMES = {"estimation": "2", "exploration": "3", "standard": STANDARD}

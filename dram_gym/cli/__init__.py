@@ -90,7 +90,8 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("DRAM_GYM_TRACEBACK"):
             raise
-        message = "\n".join([f"error: {_describe(error)}", *getattr(error, "__notes__", ())])
+        parts = [f"error: {_describe(error)}", *getattr(error, "__notes__", ())]
+        message = ("\n" if "\n" in parts[0] else ", ").join(parts)
         print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
         sys.exit(2)
 

@@ -44,7 +44,7 @@ def benchmark(
     context: typer.Context,
     suite: Annotated[
         str,
-        typer.Option(help="standard, which is suite 4; estimation (2); or exploration (3)."),
+        typer.Option(help="standard, estimation (2) or exploration (3)."),
     ] = "standard",
     principals: options.Entrants = None,
     tasks: Annotated[

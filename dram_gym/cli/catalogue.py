@@ -86,7 +86,7 @@ def check_saved(name: str, saved: dict[str, Any], wanted: dict[str, Any]) -> Non
     ):
         raise ValueError(
             f"{name} holds {described(saved)}, but this table is of {described(wanted)}; "
-            "give the game, --set, --episodes and --seed that it was scored with"
+            "give the options that it was scored with, such as --episodes, --seed or --set"
         )
 
 
@@ -236,7 +236,7 @@ def _run(name: str) -> Entrant:
 
 
 def _entry(name: str) -> Entrant:
-    """A policy for each task of suite 4 whose training has finished."""
+    """A policy for each task of the standard suite whose training has finished."""
     runs = {task: _run(os.path.join(name, task)) for task in SuiteEntry.load(Path(name)).finished}
     policies = {task: runs[own].principal for task, own in TRAINED_FOR.items() if own in runs}
     digests, known = (

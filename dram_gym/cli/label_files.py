@@ -80,7 +80,7 @@ def explained(crowd: "Labels") -> Iterator["Labels"]:
     try:
         yield crowd
     except Exception as error:
-        error.add_note(" ".join(_summary(crowd.counts(), crowd.notes)))
+        error.add_note(f"after this reading: {' '.join(_summary(crowd.counts(), crowd.notes))}")
         raise
 
 

@@ -89,7 +89,7 @@ def _named(env: str) -> tuple[str, dict[str, Any]]:
     except ValueError as error:
         if env.removeprefix("dram_gym:").upper().startswith("DRAM"):
             raise
-        raise ValueError(f"{unknown('scenario', env, scenarios)}; and {error}") from None
+        raise ValueError(f"{unknown('task', env, scenarios)}; and {error}") from None
 
 
 def flags_for(env: str, keywords: dict[str, Any]) -> str:

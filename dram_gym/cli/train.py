@@ -23,6 +23,7 @@ from dram_gym_baselines.learned.run import (
     GRADIENT,
     GRADIENT_ACTION,
     MIXTURE,
+    SETTINGS,
     Run,
 )
 from dram_gym_baselines.learned.verdict import concerns
@@ -43,7 +44,7 @@ def train(
         str | None,
         typer.Option(
             metavar="ID",
-            help="An id or a scenario. Default: DRAM-Random-v0, or for --algo gradient a "
+            help="An id or a suite's task. Default: DRAM-Random-v0, or for --algo gradient a "
             "mixture of simulated games.",
         ),
     ] = None,
@@ -71,7 +72,7 @@ def train(
         ),
     ] = None,
     gamma: Annotated[
-        float | None, typer.Option(help="The discount. The default suits the action.")
+        float | None, typer.Option(help="The discount. The default suits the game.")
     ] = None,
     seed: options.Seed = 0,
     settings: options.Set = None,
@@ -108,6 +109,8 @@ def train(
         env, keywords = options.game_from(env, settings, instance)
         if (plan := Plan.of(env, 1, seed, keywords)).wrapped.transforms:
             raise ValueError(f"{env} is registered with wrappers; --action chooses those")
+        if gamma is None and action == "preprocessed" and plan.rules.min_cost < plan.rules.cost:
+            gamma = _discount_for_a_search(algo, out)
         run = Run(env, algo, action, seed, plan.settings()["keywords"], violations, gamma)
     if is_test_only(keywords):
         warnings.warn(
@@ -148,6 +151,14 @@ def train(
     principals = shlex.quote(f"{rivals},{folder}")
     command = f"dram-gym compare {options.flags_for(env, keywords)} --principals {principals}"
     output.say(f"Score it with: {command}", whole=True)
+
+
+def _discount_for_a_search(algo: str, out: Path) -> float | None:
+    """That of the run which is resumed, or else the suite's for hidden costs."""
+    from dram_gym_baselines.learned.recipes import task_settings  # Loads torch.
+
+    resumed = (out / SETTINGS).exists()
+    return Run.load(out).gamma if resumed else task_settings(algo, "hidden-costs").get("gamma")
 
 
 def _train_suite(suite: str, entry: SuiteEntry, out: Path, jobs: int) -> None:

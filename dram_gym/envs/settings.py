@@ -167,12 +167,16 @@ def _instance(given: Settings, horizon: int) -> Instance | Callable[[Any], Insta
 
 
 def _fact_check_scale(given: float | None, instance: Any, example: Instance, cost: float) -> float:
+    guessed = given is None and not isinstance(instance, Instance | Family)
     if given is None and not isinstance(instance, Instance):
         at_paper_cost = instance.fact_check_scale if isinstance(instance, Family) else 1.0
         given = at_paper_cost * (cost / _PAPER_COST)
     if given is not None:
         scale = checks.as_number("fact_check_scale", given, strict=True)
-        _warn_unless_truthful(scale, example, cost)
+        if (fault := _why_untruthful(scale, example, cost)) and guessed:
+            raise DesignError(f"{fault}. Set fact_check_scale to suit every instance that you draw")
+        if fault:
+            warnings.warn(f"{fault}; no principal's guarantee holds", stacklevel=2)
         return scale
     try:
         scale = 1.15 * fact_check_scale(instance, cost)
@@ -183,18 +187,17 @@ def _fact_check_scale(given: float | None, instance: Any, example: Instance, cos
     return round(math.ceil(scale * 10.0**digits - 1e-9) / 10.0**digits, digits)
 
 
-def _warn_unless_truthful(scale: float, instance: Instance, cost: float) -> None:
+def _why_untruthful(scale: float, instance: Instance, cost: float) -> str | None:
     try:
         least = fact_check_scale(instance, cost)
     except DesignError as error:
-        warnings.warn(f"{error}; no principal's guarantee holds", stacklevel=2)
-        return
-    if scale < least * (1 - 1e-9):
-        warnings.warn(
-            f"fact_check_scale = {scale:g} is too low to make every agent truthful, which takes "
-            f"{least:.4g}; no principal's guarantee holds",
-            stacklevel=2,
-        )
+        return str(error)
+    if scale >= least * (1 - 1e-9):
+        return None
+    return (
+        f"fact_check_scale = {scale:g} is too low to make every agent truthful, which takes "
+        f"{least:.4g}"
+    )
 
 
 def _agents(model: Any) -> Agents:

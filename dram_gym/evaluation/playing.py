@@ -38,8 +38,8 @@ def as_policy(principal: Any) -> ModelPolicy:
         raise TypeError("saved results cannot play again; name the policy itself")
     if isinstance(principal, Mapping):
         raise TypeError(
-            "this principal has a policy for each task of suite 4; score it on that suite, or name "
-            "one task's policy"
+            "this principal has a policy for each task of the standard suite; score it on that "
+            "suite, or name one task's policy"
         )
     return principal if isinstance(principal, ModelPolicy) else ModelPolicy(principal)
 

@@ -182,35 +182,35 @@ def plot_profile(
     faint_by: str = "violated",
     least_share: float = LEAST_SHARE,
 ) -> "Axes":
-    """Each principal's excess over the oracle, as a share of fact-checking's, in each scenario.
+    """Each principal's excess over the oracle, as a share of fact-checking's, in each task.
 
     Shares are as in a suite's score, and have 95% bootstrap intervals. A marker is faint
-    where the principal has a violation in over 1% of that scenario's episodes.
+    where the principal has a violation in over 1% of that task's episodes.
 
     Args:
-        results: by scenario, what `plot_curves` takes, with rows "oracle" and "fact-checking".
+        results: by task, what `plot_curves` takes, with rows "oracle" and "fact-checking".
         ax: where to draw; by default, a new pyplot figure.
         styles: as in `plot_curves`.
         faint_by: "untruthful_share" makes it faint where over 1% of reports are lost instead.
         least_share: the least share that counts.
     """
     if not results or not all(isinstance(rows, Mapping) for rows in results.values()):
-        raise TypeError("plot_profile takes {scenario: {principal: results}}, with one at least")
+        raise TypeError("plot_profile takes {task: {principal: results}}, with one at least")
     check_choice("faint_by", faint_by, _FAINT)
     scores = {s: {n: as_runs(each) for n, each in rows.items()} for s, rows in results.items()}
-    shares = {scenario: shares_in(scenario, rows, least_share) for scenario, rows in scores.items()}
+    shares = {task: shares_in(task, rows, least_share) for task, rows in scores.items()}
     field = {name: scores[s][name] for s, rows in shares.items() for name in rows}
     ax, handles = titled_axes(ax, f"Faint: {_FAINT[faint_by]}"), []
     for index, name in enumerate(field):
         look = _style(name, styles, markersize=5.5)
         look["linestyle"] = ""
         handles += ax.plot([], [], **look)
-        for row, scenario in enumerate(shares):
-            if name in shares[scenario]:
-                share, low, high = shares[scenario][name].estimate()
+        for row, task in enumerate(shares):
+            if name in shares[task]:
+                share, low, high = shares[task][name].estimate()
                 # Staggered, so that principals which tie can still be told apart.
                 height = row + 0.8 * ((index + 0.5) / len(field) - 0.5)
-                faint = scores[scenario][name].stack(faint_by).mean() > TOLERANCE
+                faint = scores[task][name].stack(faint_by).mean() > TOLERANCE
                 alpha = 0.3 if faint else 1
                 ax.plot([low, high], [height] * 2, color=look["color"], alpha=alpha, linewidth=1)
                 ax.plot(share, height, **look)[0].set_alpha(alpha)

@@ -77,7 +77,7 @@ def shares_of(
     if not (unit := excess[UNIT].mean()) > 0:
         raise ValueError(
             f"fact-checking is as good as the oracle in these episodes of {scenario!r}, so there "
-            "is no scale to score on; play more episodes, or leave that scenario out"
+            "is no scale to score on; play more episodes, or leave that task out"
         )
     means = _resampled_means(excess, _seed_of(scenario))
     units = np.where((means[UNIT] > 0) & (excess[UNIT].shape[1] > 1), means[UNIT], np.nan)

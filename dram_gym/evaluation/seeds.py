@@ -5,7 +5,9 @@ from dram_gym.support.checks import as_count, check_choice
 STREAMS = ("evaluation", "training", "validation", "benchmark")
 MAX_EPISODES = 10**7
 SEEDS_APART, SUITES_APART = 10_000, 1000
-"""A scenario's seed in the benchmark stream is made of the user's seed, the suite and its index."""
+"""A task's seed in the benchmark stream is made of the user's seed, the suite and its index."""
+STANDARD = "4"
+"""The number of the standard suite."""
 
 
 def first_seed(stream: str, seed: int) -> int:
@@ -21,7 +23,9 @@ def first_seed(stream: str, seed: int) -> int:
 def seed_name(stream: str, seed: int) -> str:
     """What to call some episodes, in the numbers that a user would type."""
     if stream == "benchmark":
-        return f"suite {seed % SEEDS_APART // SUITES_APART}, seed {seed // SEEDS_APART}"
+        suite = str(seed % SEEDS_APART // SUITES_APART)
+        title = "the standard suite" if suite == STANDARD else f"suite {suite}"
+        return f"{title}, seed {seed // SEEDS_APART}"
     return f"seed {seed}" if stream == STREAMS[0] else f"{stream} seed {seed}"
 
 

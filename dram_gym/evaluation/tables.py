@@ -60,12 +60,19 @@ class Table(NamedTuple):
             for row, cells in zip(body, self.rows, strict=True):
                 for k in range(self.text_columns):
                     lines = textwrap.wrap(printable(cells[k]), _LONG_TEXT, break_long_words=False)
+                    lines = [part for line in lines for part in _at_slashes(line)]
                     row[k] = _on_lines([*map(_latex_text, lines)], "l", "t")
-            columns = "@{}" + r"@{\hspace{0.7em}}".join(columns) + "@{}"
+                for k in range(self.text_columns, len(row)):  # Brackets go below their figure.
+                    row[k] = _on_lines(re.split(r" (?=\()", row[k]), "r", "t")
+            columns = "@{}" + r"@{\hspace{0.55em}}".join(columns) + "@{}"
         top, *rest = (" & ".join(row) + r" \\" for row in (head, *body))
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", top, r"\midrule", *rest]
         caption = [f"% {_latex_text(self.caption)}"] if self.caption else []
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *caption, ""])
+
+
+def _at_slashes(line: str) -> list[str]:
+    return re.split(r"(?<=/)", line) if len(line) > _LONG_TEXT else [line]
 
 
 def printable(text: object) -> str:

@@ -21,14 +21,14 @@ def opened(episodes, seed=0, **keywords):
     env = gym.make_vec(ID, episodes, **keywords).unwrapped
     env.reset(seed=seed)
     books = Books(env.rules, episodes)
-    books.observe(env.public_history())
+    books.observe(env.rules.decode(env.public_observation()))
     return env, books
 
 
 def step(env, books, cuts):
     """The info after an offer, whose replies are entered in the books."""
     *_, info = env.step(env.rules.encode(books.offer(cuts + np.zeros_like(books.bracket.high))))
-    books.observe(env.public_history())
+    books.observe(env.rules.decode(env.public_observation()))
     return info
 
 
@@ -37,9 +37,9 @@ def test_a_copy_of_the_books_goes_on_alike_and_leaves_the_original_alone():
     for _ in range(3):
         action = env.rules.encode(books.offer(np.tile([0.5, 0, 0], (2, 1))))
         env.step(action), other.step(action)
-        books.observe(env.public_history())
+        books.observe(env.rules.decode(env.public_observation()))
     twin, before = books.copy(), [each.copy() for each in books.arrays]
-    twin.observe(other.public_history())
+    twin.observe(other.rules.decode(other.public_observation()))
     theirs = [step(other, twin, [0.5, 0, 0]) for _ in range(5)]
     np.testing.assert_equal(books.arrays, before)
     np.testing.assert_equal([step(env, books, [0.5, 0, 0]) for _ in range(5)], theirs)
@@ -48,7 +48,7 @@ def test_a_copy_of_the_books_goes_on_alike_and_leaves_the_original_alone():
 def test_prober_is_its_search_played_through_the_books():
     env, books = opened(4, first_seed("evaluation", 0), horizon=3000)
     for _ in range(len(env.rules.schedule)):
-        info = step(env, books, search(books, env.public_history()))
+        info = step(env, books, search(books, env.rules.decode(env.public_observation())))
     expected = evaluate(Prober, ID, 4, horizon=3000).penalized_regret
     assert info["penalized_regret"].tolist() == expected.tolist()
 

@@ -15,7 +15,7 @@ def test_each_law_in_a_batch_gets_its_own_episode():
     laws = [[[0.4, 0.1], [0.1, 0.4]], [[0.25, 0.25], [0.25, 0.25]], [[0.45, 0.05], [0.05, 0.45]]]
     instances = [Instance.from_joint(law) for law in laws]
     rules = DRAMEnv(instance=instances[0]).rules
-    (checking, _, certified, _), _ = joints.play(instances, rules, 0)
+    (checking, _, certified, _), _ = joints.play(instances, rules, 0, joints.PRINCIPALS.values())
     assert checking == pytest.approx(10**6 * (3 + 2 * (rules.fact_check_scale - 0.3)), rel=1e-5)
     assert certified[1] > certified[0] > certified[2]
 

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from baselines import Prober, Tagger
-from docs.remake.studies import headroom
-from dram_gym import DRAMEnv, DRAMVectorEnv, Instance, evaluate
+from dram_gym import DRAMVectorEnv, Instance, evaluate
 from dram_gym_baselines.tagger import _Notes
 from tests.support import symmetric
 
@@ -89,15 +88,3 @@ def test_where_tags_stop_working_it_hands_over(keywords):
     *_, (notes, info, _) = steps(**keywords)
     assert notes.over.mean() > 0.3
     assert np.median(info["untruthful_share"]) < 0.3
-
-
-def test_the_estimates_of_headroom_match_a_search_of_two_steps_by_hand():
-    # One probe is refused with a chance of q. The second step is too long to risk.
-    rules, q = (
-        DRAMEnv(hidden_costs=0.25, horizon=1010, schedule=[10, 1010]).rules,
-        np.linspace(0, 1),
-    )
-    taken, loss = (1 - q) ** 2 * 1010 * 0.225 / 2, 10 * (3 - 0.1875)
-    expected = taken + q * (loss + 1000 * 0.225 * q / 2)
-    assert headroom.without_grudges(rules, 1, 1) == pytest.approx(expected.min(), rel=0.01)
-    assert headroom.with_grudges(rules, 1) == pytest.approx(3 * expected.min(), rel=0.01)

@@ -99,7 +99,7 @@ def test_a_run_that_fits_only_some_tasks_has_no_score_and_the_others_keep_theirs
         (("train", "--suite", 4, "--algo", "gradient", "--out", "x"), "unknown algorithm"),
         (("train", "--jobs", 2, "--out", "x"), "only for --suite"),
         (("benchmark", "--suite", 3, "--principals", STORED / "entry-v1"), "drop --suite"),
-        (("compare", "--principals", STORED / "entry-v1"), "each task of suite 4"),
+        (("compare", "--principals", STORED / "entry-v1"), "each task of the standard suite"),
         ((*SCORE, STORED / "results-v2.npz"), "results of one game"),
         ((*SCORE, STORED / "suite-v1.npz", "--seed", 1), "but this table is of"),
     ],
@@ -129,7 +129,9 @@ def test_run_suite_agrees_with_the_command_and_its_answer_is_a_row(command):
     first = answer.results["random"].settings["first_seed"]
     worst = trace(DRAM, "DRAM-Random-v0", "worst", first, episodes=2).penalized_regret.sum()
     assert worst == pytest.approx(answer.results["random"].penalized_regret.max())
-    assert "suite 4, seed 0" in tables.comparison({"a": answer.results["random"]}).caption
+    assert (
+        "the standard suite, seed 0" in tables.comparison({"a": answer.results["random"]}).caption
+    )
     with pytest.raises(ValueError, match="are copies"):
         tables.leaderboard({"mine": [answer, SuiteResults.load("mine.npz")]})
     assert "mine (2 runs)" in tables.leaderboard({"mine": [answer, run_suite(DRAM, 2)]}).latex()

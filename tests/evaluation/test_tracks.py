@@ -138,7 +138,7 @@ def test_the_published_rows_are_small_and_every_learner_has_three_seeds_and_a_co
     assert sum(path.stat().st_size for path in publishing.FOLDER.iterdir()) < 2_000_000
     learners = published().keys() - PRINCIPALS.keys()
     trained = {name for name in learners if not name.endswith("-untrained")}
-    assert {"ppo", "sac", "ppo-shared"} <= trained
+    assert {"ppo", "sac", "ppo-shared", "incentive-net"} <= trained
     assert learners - trained == {f"{name}-untrained" for name in trained}
     assert {len(published()[name]) for name in trained} == {3}
 
@@ -156,3 +156,14 @@ def test_certified_keeps_its_peers_when_noisy_agents_miss_a_few_reports():
     ours, theirs = (evaluate(each, episodes=5, agents="quantal") for each in (Certified, DRAM))
     assert not ours.violated.any()
     assert ours.penalized_regret.mean() < theirs.penalized_regret.mean() / 4
+
+
+def test_a_track_that_nobody_entered_has_no_table():
+    scale = {
+        name: Runs([evaluate(each, episodes=2, horizon=9)])
+        for name, each in {"oracle": Oracle, "fact-checking": FactChecking}.items()
+    }
+    mine = {"mine": Runs([evaluate(DRAM, episodes=2, horizon=9)])}
+    assert [*leaderboard.report({"random": scale | mine, "hidden-costs": scale}).boards] == [
+        "truthful"
+    ]

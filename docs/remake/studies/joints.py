@@ -4,7 +4,9 @@ FILE is a JSON list of d x d joint laws.
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
@@ -25,7 +27,7 @@ PRINCIPALS = {
 }
 
 
-def play(instances: list[Instance], rules: Rules, seed: int) -> Floats:
+def play(instances: list[Instance], rules: Rules, seed: int, kinds: Sequence[Any]) -> Floats:
     """[regret or violated, principal, law] for laws whose games have the same rules."""
     waiting: list[Instance] = []
     env = dram_gym.DRAMVectorEnv(
@@ -35,7 +37,7 @@ def play(instances: list[Instance], rules: Rules, seed: int) -> Floats:
         max_payment=max(rules.max_payment, rules.fact_check_scale),
     )
     figures = []
-    for kind in PRINCIPALS.values():
+    for kind in kinds:
         principal, state = kind(env), None
         waiting[:] = instances
         observation, info = env.reset(seed=first_seed("evaluation", seed))
@@ -46,12 +48,19 @@ def play(instances: list[Instance], rules: Rules, seed: int) -> Floats:
     return np.array(figures).swapaxes(0, 1)
 
 
-def main(path: Path, jobs: int = -1) -> None:
+def play_all(path: Path, kinds: Sequence[Any], jobs: int) -> Floats:
+    """The same for all the laws in a file."""
     batches: dict[Rules, list[Instance]] = {}
     for instance in map(Instance.from_joint, read_json(path)):
         batches.setdefault(dram_gym.DRAMEnv(instance=instance).rules, []).append(instance)
-    tasks = (joblib.delayed(play)(batches[rules], rules, k) for k, rules in enumerate(batches))
-    regret, violated = np.concatenate(joblib.Parallel(jobs)(tasks), axis=-1)
+    tasks = (
+        joblib.delayed(play)(batches[rules], rules, k, kinds) for k, rules in enumerate(batches)
+    )
+    return np.concatenate(joblib.Parallel(jobs)(tasks), axis=-1)
+
+
+def main(path: Path, jobs: int = -1) -> None:
+    regret, violated = play_all(path, [*PRINCIPALS.values()], jobs)
     rows = [
         [
             name,

@@ -1,6 +1,6 @@
 """Time and memory to calibrate simulated files: python -m docs.remake.studies.large_files
 
-Unix only. The files have no gold, so that Dawid-Skene runs too. The largest takes 2.3 GB of disk.
+Unix only. The files have no gold, so that Dawid-Skene runs too.
 """
 
 import multiprocessing
@@ -103,12 +103,8 @@ def measure(labels: int, layout: str = "plain CSV") -> tuple[float, float]:
 
 
 def main() -> None:
-    rows = [
-        [layout, f"{n:,}", *(f"{figure:,.1f}" for figure in measure(n, layout))]
-        for layout in _LAYOUTS
-        for n in (10**6, 10**7)
-    ]
-    print(Table(["layout", "labels", "seconds", "peak MB"], rows, 1).markdown())
+    rows = [[layout, *(f"{x:,.1f}" for x in measure(10**6, layout))] for layout in _LAYOUTS]
+    print(Table(["layout", "seconds", "peak MB"], rows, 1).markdown())
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def main(trials: int = 600) -> None:
             coverage(trials).items(), _TAILS.values(), strict=True
         )
     ]
-    header = ["one principal has", "in the only scenario", f"in one of {_SCENARIOS}"]
+    header = ["one principal has", "in the only task", f"in one of {_SCENARIOS}"]
     print(Table(header, rows).markdown())
 
 

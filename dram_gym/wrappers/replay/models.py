@@ -196,6 +196,7 @@ def check_rules(
             f"the model was trained with {'; '.join(conflicts)}, so its actions would mean "
             "something else here; score it with the settings that it was trained with"
         )
+    differing.pop("fact_check_scale", None)  # It reflects the agents, and no model sees it.
     if differing:
         message = f"the model was trained for other rules: {'; '.join(differing.values())}"
         warnings.warn(message, stacklevel=2)
