@@ -131,7 +131,7 @@ def _check_some_table(tables: list[Any], pooled: bool) -> None:
     if any(each.payments for each in tables):
         return
     if pooled:
-        raise ValueError(f"there is no table for the whole crowd: {tables[0].reason}")
+        raise ValueError(f"there is no table for the whole crowd:\n  {tables[0].reason}")
     reasons = [f"  {each.worker!r}: {each.reason}" for each in tables[:_MOST_REASONS]]
     raise ValueError("\n".join([f"no worker gets a table of her own; {_POOLED}", *reasons]))
 

@@ -15,7 +15,7 @@ from dram_gym.evaluation.runs import Runs, Scored, as_runs, describe
 from dram_gym.evaluation.statistics import Estimate
 
 UNKNOWN = "unknown"
-_WIDE, _LONG_TEXT = 7, 16  # The columns of a table that needs care to fit a page; a cell's length.
+_WIDE, _LONG_TEXT = 7, 14  # The columns of a table that needs care to fit a page; a cell's length.
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
