@@ -162,3 +162,14 @@ def plain_loop(act, env, episodes, reset=lambda: None):
 def agreement(env, scale=3.0, audit_rate=0.0):
     rules = env.unwrapped.rules
     return rules.encode(Mechanism(scale * np.eye(rules.num_labels), audit_rate))
+
+
+def modules_with(text):
+    """The names of our modules whose source holds this text."""
+    packages = {"dram_gym": ROOT / "dram_gym", "dram_gym_baselines": ROOT / "baselines"}
+    return [
+        ".".join([name, *path.relative_to(folder).with_suffix("").parts]).removesuffix(".__init__")
+        for name, folder in packages.items()
+        for path in sorted(folder.rglob("*.py"))
+        if text in path.read_text(encoding="utf-8")
+    ]

@@ -14,16 +14,10 @@ from dram_gym.benchmark.suites import SUITES
 from dram_gym.envs.scenarios import SCENARIOS
 from dram_gym.envs.settings import Settings
 from examples import incentive_net
-from tests.support import ROOT, python
+from tests.support import ROOT, modules_with, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PACKAGES = {"dram_gym": ROOT / "dram_gym", "dram_gym_baselines": ROOT / "baselines"}
-MODULES_WITH_EXAMPLES = [
-    ".".join([package, *path.relative_to(folder).with_suffix("").parts]).removesuffix(".__init__")
-    for package, folder in PACKAGES.items()
-    for path in sorted(folder.rglob("*.py"))
-    if ">>> " in path.read_text(encoding="utf-8")
-]
+MODULES_WITH_EXAMPLES = modules_with(">>> ")
 
 
 @pytest.fixture

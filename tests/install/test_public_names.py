@@ -4,15 +4,9 @@ import importlib
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import modules_with
 
-PACKAGES = {"dram_gym": ROOT / "dram_gym", "dram_gym_baselines": ROOT / "baselines"}
-PUBLIC_MODULES = [
-    ".".join([package, *path.relative_to(folder).with_suffix("").parts]).removesuffix(".__init__")
-    for package, folder in PACKAGES.items()
-    for path in sorted(folder.rglob("*.py"))
-    if "\n__all__ = " in path.read_text(encoding="utf-8")
-]
+PUBLIC_MODULES = modules_with("\n__all__ = ")
 
 
 @pytest.mark.parametrize("name", ["baselines", *PUBLIC_MODULES])
