@@ -85,8 +85,7 @@ def _by_role(words: list[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     role = ""
     for word in words if "=" in "".join(words[:1]) else ():
-        role = (
-            word.partition("=")[0].strip().lower() if "=" in word else role
-        )  # Titles hold commas.
+        if "=" in word:  # Or else it is the rest of a title that holds a comma.
+            role = word.partition("=")[0].strip().lower()
         found.setdefault(role, []).append(word)
     return found

@@ -13,6 +13,7 @@ from dram_gym.crowds.parsing.platforms import PLATFORMS, Platform
 from dram_gym.crowds.parsing.rows import MOST_TITLE_ROWS, Layout, below, check_width
 from dram_gym.crowds.parsing.titles import ROLES, Request, plain, role_of, titled
 from dram_gym.crowds.parsing.unclear import UnclearError
+from dram_gym.support.arrays import Ints
 
 Found = dict[str, tuple[str, Column]]
 """By role, a title and its cells."""
@@ -103,7 +104,8 @@ def export_layout(
         labels = items.without_padding(labels, inputs, notes)
         rows = np.repeat(np.arange(len(data.lines)), len(labels))
         others = {title: column[rows] for title, column in others.items()}
-        data, found = _item_by_item(data, titles, found, labels, request, notes)
+        found = _item_by_item(data, titles, found, labels, rows, request, notes)
+        data = replace(data, lines=data.lines[rows])
     else:
         (found["label"],) = labels.items()
     if "gold" not in found and not request.no_gold:
@@ -181,16 +183,16 @@ def _item_by_item(
     titles: list[str],
     found: Found,
     labels: dict[str, Column],
+    rows: Ints,
     request: Request,
     notes: list[str],
-) -> tuple[Grid, Found]:
-    """With a row for each of the items in a row."""
+) -> Found:
+    """With a cell for each item. `rows` has the row that each comes from."""
     first, numbers = next(iter(labels)), list(map(items.numbers, labels))
     notes.append(
         f"took the {len(labels)} numbered answers {first!r} to {[*labels][-1]!r} for as many tasks "
         "in each row; if they are different questions, choose one with --columns label=NAME"
     )
-    rows = np.repeat(np.arange(len(data.lines)), len(labels))
     each = {role: (title, column[rows]) for role, (title, column) in found.items()}
     each["task"] = f"{found['task'][0]} and the number", items.tasks(found["task"][1], numbers)
     each["label"] = items.pattern(first), items.stacked(list(labels.values()))
@@ -203,7 +205,7 @@ def _item_by_item(
             )
         elif role == "gold":
             raise UnclearError("each item needs its own gold; write # in place of its number")
-    return replace(data, lines=data.lines[rows]), each
+    return each
 
 
 def _is_pattern(name: str, titles: list[str]) -> bool:
